@@ -12,8 +12,8 @@ from benchmarks.harness import (
     print_table,
     repeat,
 )
-from lqestim.inference._bootstrap_intervals import percentile
-from lqestim.inference._varied_percentile import varied_percentile_interval
+from lqestim.inference.resampling._intervals import percentile
+from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
 
 LEVEL = 0.9
 METHODS = ("percentile", "varied_percentile", "adjusted_varied_percentile")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import lqestim as lq
 from lqestim.distributions._law import Law
-from lqestim.persistence import _Persistent
+from lqestim.persistence import Persistent
 
 PAGE = Path(__file__).with_name("api.md")
 GROUPS = {
@@ -85,7 +85,7 @@ def entry(name: str, public: object, seen: dict[tuple[type, str], str], call: bo
 
 
 def results() -> list[type]:
-    stored = (cls for cls in _Persistent.__subclasses__() if ".inference." in cls.__module__)
+    stored = (cls for cls in Persistent.__subclasses__() if ".inference." in cls.__module__)
     return sorted(stored, key=lambda cls: cls.__name__)
 
 

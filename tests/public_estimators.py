@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 import lqestim as lq
-from tests.records import RATE, SERVICE_RATE, STEP, record
+from tests.simulated import RATE, SERVICE_RATE, STEP, record
 
 ESTIMATORS = [
     public

@@ -14,7 +14,7 @@ from lqestim.cli._questions import Questions
 from lqestim.cli._reading import describe
 from lqestim.cli._units import Units
 from lqestim.datasets import load_kernel_queue
-from lqestim.estimators._mg1 import MG1Estimator
+from lqestim.estimators import MG1Estimator
 
 _FLAGS = ("fit", "-", "--unit", "ms", "--delay", "--alpha", "5", "20", "60")
 #: The fewest that give a 95% interval, to keep the wait short.

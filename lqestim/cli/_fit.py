@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from lqestim._typing import Array
-from lqestim._warn import warn
+from lqestim._base import Array, warn
 from lqestim.cli._delivery import deliver
 from lqestim.cli._progress import Progress
 from lqestim.cli._questions import Questions
@@ -18,17 +17,16 @@ from lqestim.cli._reading import PING, column_title, read
 from lqestim.cli._report import Report, default_alphas
 from lqestim.cli._units import Units
 from lqestim.cli._waits import ask_about_waits
-from lqestim.estimators._delay import DelayToWorkload
-from lqestim.estimators._grid_probe import GridProbeExponentEstimator
-from lqestim.estimators._job_size import JobSizeEstimator
-from lqestim.estimators._poisson_probe import PoissonProbeExponentEstimator
+from lqestim.estimators import (
+    DelayToWorkload,
+    GridProbeExponentEstimator,
+    JobSizeEstimator,
+    PoissonProbeExponentEstimator,
+)
 from lqestim.exceptions import IdleReadingsWarning
-from lqestim.inference._refitting import stages
-from lqestim.io._cells import words_of
-from lqestim.io._clocks import seconds_of
-from lqestim.io._options import count_of
-from lqestim.io._workload import read_workload
-from lqestim.moments._sampling import looks_poisson
+from lqestim.inference import stages
+from lqestim.io import count_of, read_workload, seconds_of, words_of
+from lqestim.records import looks_poisson
 
 _MOST_RESAMPLES = 99
 _DELAY_WORDS = {"delay", "latency", "rtt", "owd", "ping"}

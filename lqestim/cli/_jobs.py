@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
-from lqestim._warn import warn
+from lqestim._base import SECONDS, Array, warn
 from lqestim.cli._delivery import deliver
 from lqestim.cli._progress import Progress
 from lqestim.cli._questions import Questions
@@ -21,12 +20,10 @@ from lqestim.cli._report import PERCENTILES, Report, default_alphas
 from lqestim.cli._ruin import ask_about_ruin
 from lqestim.cli._units import Units, figure
 from lqestim.cli._waits import ask_about_waits, of_law
-from lqestim.estimators._mg1 import MG1Estimator
+from lqestim.estimators import MG1Estimator
 from lqestim.exceptions import ReadingWarning, ServiceRateWarning
-from lqestim.io._clocks import seconds_of
-from lqestim.io._jobs import read_jobs
-from lqestim.io._units import SECONDS
-from lqestim.models._simulation import workload_from_jobs
+from lqestim.io import read_jobs, seconds_of
+from lqestim.models import workload_from_jobs
 
 _MOST_RESAMPLES = 999
 #: Outside these loads, an assumed service rate of 1 is in the wrong units.

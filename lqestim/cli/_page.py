@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.cli._files import replacing
 from lqestim.cli._messages import in_command_terms
 from lqestim.cli._questions import Questions

@@ -6,11 +6,11 @@ import argparse
 from typing import Any, NoReturn
 
 from lqestim import __version__
+from lqestim._limits import LIMITS
 from lqestim.cli import _values as values
 from lqestim.cli._messages import visible
 from lqestim.cli._shared_flags import add_output, add_questions, add_reading
 from lqestim.cli._simulate_flags import add_simulation
-from lqestim.io._limits import LIMITS
 
 _EXAMPLES = """examples:
   lqestim demo

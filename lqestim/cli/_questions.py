@@ -11,12 +11,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.cli._progress import Progress
 from lqestim.cli._report import Report
-from lqestim.inference._bootstrap import bootstrap
-from lqestim.inference._refitting import stages
-from lqestim.inference._varied_percentile import varied_percentile_interval
+from lqestim.inference import bootstrap, stages, varied_percentile_interval
 
 #: Maps a fitted estimator to some numbers. Where an unstable queue has no answer it gives the
 #: worst one, such as an endless wait: dropping those replicates would hide just that risk.

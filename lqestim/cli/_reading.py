@@ -9,14 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from lqestim._base import find_unit
 from lqestim.cli._messages import in_command_terms
 from lqestim.cli._shared_flags import READING_FLAGS
 from lqestim.cli._units import Units
-from lqestim.io._clocks import seconds_of
-from lqestim.io._options import quote
-from lqestim.io._ping import FORMAT as PING
-from lqestim.io._times import to_seconds
-from lqestim.io._units import find_unit
+from lqestim.io import FORMAT as PING
+from lqestim.io import quote, seconds_of, to_seconds
 
 
 def read(

@@ -7,13 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.cli._messages import in_command_terms
 from lqestim.cli._units import Units
-from lqestim.inference._model_check import check_model
-from lqestim.inference._refitting import stages
-from lqestim.inference._stability import stability_test
-from lqestim.moments._record import natural_alphas
+from lqestim.inference import check_model, stability_test, stages
+from lqestim.records import natural_alphas
 
 PERCENTILES = (50, 90, 99)
 #: The library's advice speaks of waits and servers.

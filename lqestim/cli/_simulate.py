@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from lqestim._limits import MAX_ROWS
 from lqestim.cli._files import check_destinations, replacing
 from lqestim.cli._progress import Progress
-from lqestim.io._limits import MAX_ROWS
-from lqestim.models._inputs import (
+from lqestim.models import (
     BrownianMotion,
     CompoundPoisson,
     GammaProcess,
     InverseGaussianProcess,
+    LevyQueue,
+    poisson_times,
 )
-from lqestim.models._queue import LevyQueue
-from lqestim.models._simulation import poisson_times
 
 
 def run(args: Namespace) -> None:

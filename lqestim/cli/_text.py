@@ -19,7 +19,7 @@ from lqestim.cli._typeset import (
     with_interval,
 )
 from lqestim.cli._units import Units, exact, figure, percent
-from lqestim.io._options import count_of
+from lqestim.io import count_of
 
 _VERDICTS = {
     "stable": "Stable: the data show that the load is below 1",

@@ -7,8 +7,8 @@ from argparse import Namespace
 from dataclasses import dataclass, replace
 from typing import Any
 
+from lqestim._base import SECONDS, find_unit
 from lqestim.cli._values import Quantity
-from lqestim.io._units import SECONDS, find_unit
 
 _SHOWN = ("ns", "us", "ms", "s", "min", "h", "day", "year")
 _LONG = {"s": "second", "min": "minute", "h": "hour"}

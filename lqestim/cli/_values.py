@@ -8,7 +8,7 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lqestim.io._units import SECONDS, find_unit
+from lqestim._base import SECONDS, find_unit
 
 
 class Quantity(NamedTuple):

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.cli._questions import Questions
-from lqestim.inference._service_level import service_level
-from lqestim.models._sizes import DiscreteSizes
+from lqestim.inference import service_level
+from lqestim.models import DiscreteSizes
 
 #: Maps a service rate to the workloads that the data themselves show at it, if they show any.
 Seen = Callable[[float], Array | None]

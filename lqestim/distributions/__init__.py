@@ -1,1 +1,82 @@
 """From a transform to a law: inversion, saddlepoint and tail approximations."""
+
+from lqestim.distributions._law import Law
+from lqestim.distributions._roots import snap_to_atoms
+from lqestim.distributions._tail_law import RescaledLaw, TailLaw
+from lqestim.distributions._tails import (
+    ATOM_SLACK,
+    AtAtoms,
+    Convolved,
+    Exponentials,
+    Ramps,
+    Shifted,
+    Steps,
+    Tail,
+    TailSum,
+)
+from lqestim.distributions.approximations._curve_piece import CurvePiece
+from lqestim.distributions.approximations._saddlepoint import SaddlepointCurve
+from lqestim.distributions.approximations._saddlepoint_cumulants import (
+    SERIES_TERMS,
+    BusyPeriodCumulants,
+    Derivatives,
+    LadderTransform,
+    SojournCumulants,
+    WorkloadCumulants,
+    logarithm,
+)
+from lqestim.distributions.approximations._sakurai import JumpMeasure, SakuraiCurve
+from lqestim.distributions.approximations._two_term import (
+    TailSummary,
+    cramer_lundberg,
+    tijms,
+    willmot,
+)
+from lqestim.distributions.inversion._fourier_series import invert_pointwise, unit_nodes
+from lqestim.distributions.inversion._lines import Lines
+from lqestim.distributions.inversion._panels import TailPanels
+from lqestim.distributions.inversion._tail_inversion import (
+    FIRST_TERMS,
+    OCTAVE_START,
+    TailInversion,
+    series_weights,
+)
+
+__all__ = [
+    "ATOM_SLACK",
+    "FIRST_TERMS",
+    "OCTAVE_START",
+    "SERIES_TERMS",
+    "AtAtoms",
+    "BusyPeriodCumulants",
+    "Convolved",
+    "CurvePiece",
+    "Derivatives",
+    "Exponentials",
+    "JumpMeasure",
+    "LadderTransform",
+    "Law",
+    "Lines",
+    "Ramps",
+    "RescaledLaw",
+    "SaddlepointCurve",
+    "SakuraiCurve",
+    "Shifted",
+    "SojournCumulants",
+    "Steps",
+    "Tail",
+    "TailInversion",
+    "TailLaw",
+    "TailPanels",
+    "TailSum",
+    "TailSummary",
+    "WorkloadCumulants",
+    "cramer_lundberg",
+    "invert_pointwise",
+    "logarithm",
+    "series_weights",
+    "snap_to_atoms",
+    "tijms",
+    "unit_nodes",
+    "willmot",
+]

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._arguments import check_count, check_generator
-from lqestim._typing import Array, Seed
+from lqestim._base import Array, Seed, check_count, check_generator
 from lqestim.distributions._roots import solve_decreasing
-from lqestim.persistence import _Persistent
+from lqestim.persistence import Persistent
 
 
-class Law(_Persistent):
+class Law(Persistent):
     """A probability law on [0, ∞), possibly with an atom at zero.
 
     It behaves like a frozen :mod:`scipy.stats` law. Every method takes a number or an array of

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lqestim._typing import Array
+from lqestim._base import Array
 
 _TINY = 1e-300
 _TOLERANCE = 1e-13

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.distributions._law import Law
 from lqestim.distributions._roots import snap_to_atoms
 from lqestim.distributions._tails import ATOM_SLACK, Tail

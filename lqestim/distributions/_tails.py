@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lqestim._typing import Array
+from lqestim._base import Array
 
 #: A point this close to an atom, relatively, counts as the atom, which absorbs rounding.
 ATOM_SLACK = 1e-12

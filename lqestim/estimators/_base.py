@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from lqestim.persistence import _Persistent
+from lqestim.persistence import Persistent
 
 
-class _Estimator(_Persistent, BaseEstimator):
+class _Estimator(Persistent, BaseEstimator):
     """An estimator that reads one record, with or without a column of times.
 
     ``fit`` calls ``_remember_columns`` last, so that a fit that fails leaves nothing that looks

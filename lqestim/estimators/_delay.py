@@ -8,14 +8,10 @@ import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._arguments import check_choice, check_finite, check_positive
-from lqestim._typing import Array
-from lqestim._warn import warn
+from lqestim._base import Array, check_choice, check_finite, check_positive, warn
 from lqestim.estimators._base import _Estimator
 from lqestim.exceptions import IdleReadingsWarning
-from lqestim.moments._idle_band import idle_ceiling
-from lqestim.moments._record import MIN_READINGS
-from lqestim.moments._table import split_columns
+from lqestim.records import MIN_READINGS, idle_ceiling, split_columns
 
 
 class DelayToWorkload(TransformerMixin, _Estimator):

@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._arguments import check_choice, check_count, check_probability
-from lqestim._typing import Array
+from lqestim._base import Array, check_amounts, check_choice, check_count, check_probability, chunks
 from lqestim.estimators._workload import _WorkloadEstimator
-from lqestim.models._checks import check_amounts
-from lqestim.models._queue import LevyQueue
-from lqestim.moments import _variance
-from lqestim.moments._asymptotic import closed_form_covariance
-from lqestim.moments._curve import ExponentCurve
-from lqestim.moments._transform import chunks
+from lqestim.methods import (
+    ExponentCurve,
+    closed_form_covariance,
+    covariance,
+    half_width,
+    pointwise_level,
+    standard_error,
+)
+from lqestim.models import LevyQueue
 
 # Intervals are worked out for this many α at a time, which bounds memory.
 _ALPHAS_AT_ONCE = 64
@@ -73,7 +75,7 @@ class _ExponentEstimator(_WorkloadEstimator):
         flat, _ = self._alphas(alpha)
         if kind == "closed_form":
             return closed_form_covariance(self._curve, flat)
-        return _variance.covariance(self._curve.influence(flat)[1] * flat)
+        return covariance(self._curve.influence(flat)[1] * flat)
 
     def confidence_interval(
         self, alpha: ArrayLike, confidence_level: float = 0.95
@@ -116,8 +118,8 @@ class _ExponentEstimator(_WorkloadEstimator):
         level = check_probability("confidence_level", confidence_level)
         flat, shape = self._alphas(alpha)
         slope, influence = self._curve.influence(flat)
-        level = _variance.pointwise_level(influence[:, flat > 0], level)
-        width = _variance.half_width(influence, level)
+        level = pointwise_level(influence[:, flat > 0], level)
+        width = half_width(influence, level)
         low, high = flat * (slope - width), flat * (slope + width)
         return low.reshape(shape)[()], high.reshape(shape)[()]
 
@@ -161,7 +163,7 @@ class _ExponentEstimator(_WorkloadEstimator):
         """The standard error of ``load_``."""
         check_is_fitted(self)
         influence = self._curve.influence(np.zeros(1))[1]
-        return float(_variance.standard_error(influence)[0] / self._curve.service_rate)
+        return float(standard_error(influence)[0] / self._curve.service_rate)
 
     @property
     def queue_(self) -> LevyQueue:
@@ -179,6 +181,6 @@ class _ExponentEstimator(_WorkloadEstimator):
         bounds = np.empty((2, len(alpha)))
         for group in chunks(len(alpha), _ALPHAS_AT_ONCE):
             slope, influence = self._curve.influence(alpha[group])
-            width = _variance.half_width(influence, level)
+            width = half_width(influence, level)
             bounds[:, group] = slope - width, slope + width
         return bounds

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from lqestim._arguments import check_choice, check_count, check_generator, check_positive
-from lqestim._typing import Seed
+from lqestim._base import Seed, check_choice, check_count, check_generator, check_positive
 from lqestim.estimators._exponent import _ExponentEstimator
-from lqestim.moments._curve import ExponentCurve
-from lqestim.moments._diagnosis import Diagnosis
-from lqestim.moments._level import AllPointsCurve, ProbeCurve
-from lqestim.moments._record import grid_record
+from lqestim.methods import AllPointsCurve, Diagnosis, ExponentCurve, ProbeCurve
+from lqestim.records import grid_record
 
 _METHODS = ("auto", "probe", "all_points", "efficient")
 _NO_IDLE_ADVICE = (

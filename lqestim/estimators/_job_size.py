@@ -8,16 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._arguments import check_choice, check_positive
-from lqestim._typing import Array
+from lqestim._base import Array, check_amounts, check_choice, check_positive
 from lqestim.estimators._workload import _WorkloadEstimator
-from lqestim.models._checks import check_amounts
-from lqestim.models._inputs import CompoundPoisson
-from lqestim.models._piecewise_sizes import ExcessSizes
-from lqestim.models._queue import LevyQueue
-from lqestim.moments._scheme import read_scheme
-from lqestim.moments._size_methods import by_decompounding, by_exponent, by_likelihood
-from lqestim.moments._size_transform import jump_exponent
+from lqestim.methods import by_decompounding, by_exponent, by_likelihood, jump_exponent, read_scheme
+from lqestim.models import CompoundPoisson, ExcessSizes, LevyQueue
 
 _METHODS = ("auto", "likelihood", "blend", "hansen_pitts", "exponent")
 _SMOOTHINGS = ("grenander", "kernel")

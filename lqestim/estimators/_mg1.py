@@ -7,17 +7,19 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from lqestim._arguments import check_choice, check_count, check_positive
-from lqestim._typing import Array
-from lqestim._warn import warn
+from lqestim._base import Array, check_choice, check_count, check_positive, warn
 from lqestim.estimators._base import _Estimator
 from lqestim.exceptions import ReadingWarning, SamplingWarning
-from lqestim.models._inputs import CompoundPoisson
-from lqestim.models._queue import LevyQueue
-from lqestim.models._sizes import DiscreteSizes, GammaSizes, JobSizeLaw
-from lqestim.moments import _jobs
-from lqestim.moments._arrival_gaps import find_lone_gap
-from lqestim.moments._jobs import JobLog
+from lqestim.models import CompoundPoisson, DiscreteSizes, GammaSizes, JobSizeLaw, LevyQueue
+from lqestim.records import (
+    JobLog,
+    check_max_gap,
+    erlang_shape,
+    expected_waits,
+    find_lone_gap,
+    rate_discrepancy,
+    size_discrepancy,
+)
 
 #: A lone gap that takes this share of the log's time moves the arrival rate enough to warn.
 _NOTABLE_SHARE = 0.1
@@ -114,7 +116,7 @@ class MG1Estimator(_Estimator):
         """
         check_choice("sizes", self.sizes, ("observed", "erlang"))
         service_rate = check_positive("service_rate", self.service_rate)
-        _jobs.check_max_gap(self.max_gap)
+        check_max_gap(self.max_gap)
         log = JobLog.from_table(X, allow_nan=False)
         sizes = _usable_sizes(log)
         rate = self._fit_rate(log)
@@ -147,7 +149,7 @@ class MG1Estimator(_Estimator):
             shape = check_count("erlang_shape", shape)
         if self.sizes == "observed":
             return DiscreteSizes(sizes), None
-        shape = shape or _jobs.erlang_shape(sizes)
+        shape = shape or erlang_shape(sizes)
         return GammaSizes(shape, sizes.mean() / shape), shape
 
     def predict(self, X: Any) -> Array:
@@ -163,7 +165,7 @@ class MG1Estimator(_Estimator):
             return np.full(log.n_arrivals, self.queue_.waiting_time().mean())
         sizes = np.where(np.isnan(log.logged_sizes), self.size_.mean(), log.logged_sizes)
         waits = np.empty(log.n_arrivals)
-        waits[log.rows] = _jobs.expected_waits(
+        waits[log.rows] = expected_waits(
             log.times, sizes / self.queue_.service_rate, self.arrival_rate_
         )
         return waits
@@ -180,9 +182,9 @@ class MG1Estimator(_Estimator):
         log = JobLog.from_table(X)
         loss, sizes = 0.0, log.sizes
         if log.spans_time:
-            loss += _jobs.rate_discrepancy(log.recorded_gaps("auto"), self.arrival_rate_)
+            loss += rate_discrepancy(log.recorded_gaps("auto"), self.arrival_rate_)
         if sizes.any():
-            loss += _jobs.size_discrepancy(sizes, self.size_.transform)
+            loss += size_discrepancy(sizes, self.size_.transform)
         elif not log.spans_time:
             raise ValueError("X has neither a positive size nor a gap to score. Pass more rows.")
         return -loss

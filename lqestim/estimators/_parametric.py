@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._arguments import check_positive, check_probability
-from lqestim._typing import Array
-from lqestim._warn import warn
+from lqestim._base import Array, check_positive, check_probability, warn
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.exceptions import AccuracyWarning, BoundaryWarning
-from lqestim.models._queue import LevyQueue
-from lqestim.moments._brownian_fit import fit_brownian
-from lqestim.moments._families import JUMP_FAMILIES, family_name
-from lqestim.moments._job_sums import job_sums
-from lqestim.moments._parametric import fit_family
-from lqestim.moments._scheme import read_scheme
-from lqestim.moments._variance import half_width
+from lqestim.methods import (
+    JUMP_FAMILIES,
+    family_name,
+    fit_brownian,
+    fit_family,
+    half_width,
+    job_sums,
+    read_scheme,
+)
+from lqestim.models import LevyQueue
 
 
 class ParametricEstimator(_WorkloadEstimator):

@@ -6,18 +6,20 @@ from typing import Any, Self
 
 from sklearn.base import clone
 
-from lqestim._arguments import check_choice, check_positive
-from lqestim._typing import Array, Seed
+from lqestim._base import Array, Seed, check_choice, check_positive
 from lqestim.estimators._exponent import _ExponentEstimator
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.estimators._psi_mle import PsiMLE
 from lqestim.estimators._regression_psi import RegressionPsi
-from lqestim.moments._curve import ExponentCurve
-from lqestim.moments._diagnosis import Diagnosis
-from lqestim.moments._level import DirectCurve
-from lqestim.moments._psi_sections import SectionedPsi
-from lqestim.moments._record import Record, poisson_record
-from lqestim.moments._two_step import PsiEstimate, TwoStepCurve
+from lqestim.methods import (
+    Diagnosis,
+    DirectCurve,
+    ExponentCurve,
+    PsiEstimate,
+    SectionedPsi,
+    TwoStepCurve,
+)
+from lqestim.records import Record, poisson_record
 
 _METHODS = ("auto", "two_step", "direct", "efficient")
 _NO_IDLE_ADVICE = "With Brownian input or a very busy queue, leave method and psi_estimator unset."

@@ -8,16 +8,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._arguments import check_positive
-from lqestim._typing import Array, Seed
-from lqestim._warn import warn
+from lqestim._base import Array, Seed, check_positive, warn
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.exceptions import BoundaryWarning
-from lqestim.models._queue import LevyQueue
-from lqestim.moments._record import Record, poisson_record
-from lqestim.moments._symptoms import warn_if_shuffled
-from lqestim.moments._two_step import PsiEstimate, TwoStepCurve
-from lqestim.moments._variance import standard_error
+from lqestim.methods import PsiEstimate, TwoStepCurve, standard_error
+from lqestim.models import LevyQueue
+from lqestim.records import Record, poisson_record, warn_if_shuffled
 
 
 class _PsiEstimator(_WorkloadEstimator, ABC):

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.estimators._psi import _PsiEstimator
-from lqestim.models._transition import idle_probability
-from lqestim.moments._psi_likelihood import LikelihoodPsi
-from lqestim.moments._record import Record
-from lqestim.moments._symptoms import DELAY_ADVICE
+from lqestim.methods import LikelihoodPsi
+from lqestim.models import idle_probability
+from lqestim.records import DELAY_ADVICE, Record
 
 
 class PsiMLE(_PsiEstimator):

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from lqestim.estimators._psi import _PsiEstimator
-from lqestim.moments._psi_regression import LeastSquaresPsi
-from lqestim.moments._record import Record
-from lqestim.moments._symptoms import examine_idleness
+from lqestim.methods import LeastSquaresPsi
+from lqestim.records import Record, examine_idleness
 
 
 class RegressionPsi(_PsiEstimator):

@@ -6,12 +6,10 @@ from typing import Any, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._arguments import check_choice, check_count, check_positive
-from lqestim._typing import Seed
+from lqestim._base import Seed, check_choice, check_count, check_positive
 from lqestim.estimators._psi import _PsiEstimator
-from lqestim.moments._psi_threshold import DriftPsi, choose_threshold
-from lqestim.moments._record import Record
-from lqestim.moments._symptoms import examine_idleness
+from lqestim.methods import DriftPsi, choose_threshold
+from lqestim.records import Record, examine_idleness
 
 
 class ThresholdPsi(_PsiEstimator):

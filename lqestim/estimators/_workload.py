@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.estimators._base import _Estimator
-from lqestim.models._queue import LevyQueue
-from lqestim.moments._prediction import skill
-from lqestim.moments._record import read_columns
+from lqestim.methods import skill
+from lqestim.models import LevyQueue
+from lqestim.records import read_columns
 
 
 class _WorkloadEstimator(_Estimator):

@@ -8,15 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from lqestim._arguments import check_generator, check_positive
-from lqestim._typing import Array, Seed
-from lqestim.models._increments import reflected_increments
-from lqestim.models._inputs import job_streams
-from lqestim.models._queue import LevyQueue
-from lqestim.moments._record import Record
-from lqestim.moments._scheme import read_scheme
-from lqestim.moments._transform import chunks
-from lqestim.persistence import _Persistent
+from lqestim._base import Array, Seed, check_generator, check_positive, chunks
+from lqestim.methods import read_scheme
+from lqestim.models import LevyQueue, job_streams, reflected_increments
+from lqestim.persistence import Persistent
+from lqestim.records import Record
 
 #: Transitions simulated in all, as long as each gets between 5 and 99 replicates.
 _BUDGET = 200_000
@@ -30,7 +26,7 @@ _GRAIN = 0.03
 
 
 @dataclass(frozen=True, repr=False)
-class GoodnessOfFitResult(_Persistent):
+class GoodnessOfFitResult(Persistent):
     """The outcome of :func:`goodness_of_fit`.
 
     Attributes

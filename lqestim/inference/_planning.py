@@ -7,13 +7,12 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from lqestim._arguments import check_choice, check_generator, check_positive, check_probability
-from lqestim._typing import Seed
+from lqestim._base import Seed, check_choice, check_generator, check_positive, check_probability
 from lqestim.exceptions import UnstableQueueError
 from lqestim.inference._goodness_of_fit import check_queue
 from lqestim.inference._variance_curve import VarianceModel
-from lqestim.models._queue import LevyQueue
-from lqestim.moments._record import MIN_READINGS
+from lqestim.models import LevyQueue
+from lqestim.records import MIN_READINGS
 
 _POISSON_METHODS = ("auto", "efficient", "two_step", "direct")
 _GRID_METHODS = ("auto", "efficient", "all_points")

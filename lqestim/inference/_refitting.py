@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from lqestim._typing import Array
+from lqestim._base import Array
 
 _PLAIN = (type(None), str, int, float, np.number)
 

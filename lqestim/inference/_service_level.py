@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from lqestim._arguments import check_count, check_positive, check_probability
-from lqestim._typing import Array
-from lqestim.inference._bootstrap_result import ConfidenceInterval
-from lqestim.moments._record import Record, read_columns
-from lqestim.moments._scheme import read_scheme
-from lqestim.moments._table import Columns
-from lqestim.persistence import _Persistent
+from lqestim._base import Array, check_count, check_positive, check_probability
+from lqestim.inference.resampling._result import ConfidenceInterval
+from lqestim.methods import read_scheme
+from lqestim.persistence import Persistent
+from lqestim.records import Columns, Record, read_columns
 
 #: A record without a long busy period understates both the probability and the dependence. So the
 #: upper limit counts on only m² / (m + this) of the m independent readings that it seems to hold.
@@ -30,7 +28,7 @@ _MOST_WINDOWS = 200_000
 
 
 @dataclass(frozen=True, repr=False)
-class ServiceLevel(_Persistent):
+class ServiceLevel(Persistent):
     """The outcome of :func:`service_level` for a whole record.
 
     Attributes

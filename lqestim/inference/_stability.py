@@ -9,14 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lqestim._arguments import check_positive, check_probability
-from lqestim._typing import Array
-from lqestim._warn import warn
+from lqestim._base import Array, check_positive, check_probability, warn
 from lqestim.exceptions import IdleReadingsWarning
-from lqestim.moments._jobs import JobLog
-from lqestim.moments._record import Record
-from lqestim.moments._scheme import read_scheme
-from lqestim.persistence import _Persistent
+from lqestim.methods import read_scheme
+from lqestim.persistence import Persistent
+from lqestim.records import JobLog, Record
 
 #: A change counts in full if it starts this many mean falls above zero.
 _FULL_WEIGHT = 6.0
@@ -29,7 +26,7 @@ _CLEAR, _RESTING = 0.01, 0.1
 
 
 @dataclass(frozen=True, repr=False)
-class StabilityResult(_Persistent):
+class StabilityResult(Persistent):
     """The outcome of :func:`stability_test`.
 
     Attributes

@@ -9,14 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from lqestim._typing import Array
-from lqestim.estimators._grid_probe import GridProbeExponentEstimator
-from lqestim.estimators._poisson_probe import PoissonProbeExponentEstimator
+from lqestim._base import Array
+from lqestim.estimators import GridProbeExponentEstimator, PoissonProbeExponentEstimator
 from lqestim.exceptions import LqestimWarning
-from lqestim.models._inputs import job_streams
-from lqestim.models._queue import LevyQueue
-from lqestim.models._simulation import poisson_times
-from lqestim.moments._asymptotic import direct_covariance, two_step_covariance
+from lqestim.methods import direct_covariance, two_step_covariance
+from lqestim.models import LevyQueue, job_streams, poisson_times
 
 #: A simulated record holds about this many busy readings, within these bounds on its length.
 _BUSY_READINGS, _SHORTEST, _LONGEST = 30_000, 60_000, 400_000

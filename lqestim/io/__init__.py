@@ -1,1 +1,20 @@
 """Reading users' files."""
+
+from lqestim.io._cells import words_of
+from lqestim.io._clocks import seconds_of
+from lqestim.io._jobs import read_jobs
+from lqestim.io._options import count_of, quote
+from lqestim.io._times import to_seconds
+from lqestim.io._workload import read_workload
+from lqestim.io.formats._ping import FORMAT
+
+__all__ = [
+    "FORMAT",
+    "count_of",
+    "quote",
+    "read_jobs",
+    "read_workload",
+    "seconds_of",
+    "to_seconds",
+    "words_of",
+]

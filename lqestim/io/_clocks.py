@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
+from lqestim._base import SECONDS, Array
 from lqestim.io._table import Table
-from lqestim.io._units import SECONDS
 
 _HOUR, DAY = SECONDS["h"], SECONDS["day"]
 #: The weeks in which clocks go forward, as month and day: North America, Europe, New Zealand,

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
+from lqestim._base import Array, find_unit
 from lqestim.io._cells import words_of
 from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, quote, quote_all
 from lqestim.io._table import Table
 from lqestim.io._times import unix_unit
-from lqestim.io._units import find_unit
 
 
 def _words(text: str) -> frozenset[str]:

@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.io._cells import CLOCK, MISSING, month_of, tidy, words_of
 from lqestim.io._clocks import DAY, on_a_steady_clock, past_midnight
 from lqestim.io._options import quote, quote_all

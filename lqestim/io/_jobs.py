@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lqestim.io import _ping
 from lqestim.io._columns import SIZES, holds_gaps
 from lqestim.io._options import Column, Conditions, Options, count_of
 from lqestim.io._series import Series, read_series
 from lqestim.io._source import Source
+from lqestim.io.formats import _ping
 
 
 def read_jobs(

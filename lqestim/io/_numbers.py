@@ -9,11 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
+from lqestim._base import SECONDS, Array, find_unit
 from lqestim.io._cells import MISSING, NUMBER, kind_of, tidy
 from lqestim.io._options import quote, quote_all
 from lqestim.io._table import Table
-from lqestim.io._units import SECONDS, find_unit
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:

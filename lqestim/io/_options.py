@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
-from lqestim._arguments import check_positive
-from lqestim.io._units import check_unit
+from lqestim._base import check_positive, check_unit
 
 #: A column's name, or its number counted from 1.
 Column: TypeAlias = str | int

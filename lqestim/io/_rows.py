@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.io._cells import kind_of, tidy
 from lqestim.io._clocks import seconds_of
 from lqestim.io._dates import read_dates

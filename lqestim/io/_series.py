@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
-from lqestim._warn import warn
+from lqestim._base import Array, find_unit, warn
 from lqestim.exceptions import ReadingWarning
 from lqestim.io._clocks import seconds_of
 from lqestim.io._columns import READINGS, Columns, Role, choose_columns, holds_gaps
-from lqestim.io._formats import read_table
 from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, Options, count_of, quote
 from lqestim.io._rows import filter_rows
@@ -23,7 +21,7 @@ from lqestim.io._several_series import find_series
 from lqestim.io._source import Source
 from lqestim.io._table import Table
 from lqestim.io._times import Times, read_times, to_seconds
-from lqestim.io._units import find_unit
+from lqestim.io.formats._detection import read_table
 
 _MISSING_CODES = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
+from lqestim._base import Array
 from lqestim.io._cells import tidy, words_of
 from lqestim.io._columns import Columns
 from lqestim.io._options import quote_all

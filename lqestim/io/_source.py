@@ -17,7 +17,7 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from lqestim.io import _limits
+from lqestim import _limits
 from lqestim.io._options import Remarks, count_of, quote, quote_all
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from lqestim._base import find_unit
 from lqestim.io._cells import kind_of, words_of
 from lqestim.io._options import Column, Options, Remarks, quote, quote_all
-from lqestim.io._units import find_unit
 
 _SAMPLE = 100
 

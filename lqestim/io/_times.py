@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
+from lqestim._base import SECONDS, Array, find_unit
 from lqestim.io._cells import words_of
 from lqestim.io._clocks import on_a_steady_clock
 from lqestim.io._dates import read_dates
 from lqestim.io._numbers import read_numbers
 from lqestim.io._table import Table, spread
-from lqestim.io._units import SECONDS, find_unit
 
 #: Numbers that all lie between 1990 and 2100, in one of these units, are Unix times.
 _UNIX_RANGE = (6.3e8, 4.1e9)

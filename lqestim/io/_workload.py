@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lqestim._typing import Array
-from lqestim.io import _ping
+from lqestim._base import Array
 from lqestim.io._columns import READINGS
 from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, Conditions, Options, count_of
 from lqestim.io._series import Series, read_series
 from lqestim.io._several_series import check_one_path
 from lqestim.io._source import Source
+from lqestim.io.formats import _ping
 
 #: With a larger share of tied times, the times are too coarse or the rows are several series.
 _MOST_TIES = 0.05

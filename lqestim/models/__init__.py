@@ -1,1 +1,38 @@
 """Lévy inputs, job-size laws, the queue and its simulation."""
+
+from lqestim.models._levy_queue import LevyQueue
+from lqestim.models.dynamics._exponential_gap import (
+    idle_probability,
+    transition_mean,
+    transition_second_moment,
+)
+from lqestim.models.dynamics._increments import reflected_increments
+from lqestim.models.dynamics._simulation import poisson_times, workload_from_jobs
+from lqestim.models.inputs._levy_input import LevyInput
+from lqestim.models.inputs._processes import BrownianMotion, CompoundPoisson, job_streams
+from lqestim.models.inputs._subordinators import GammaProcess, InverseGaussianProcess
+from lqestim.models.sizes._discrete import DiscreteSizes
+from lqestim.models.sizes._gamma import GammaSizes
+from lqestim.models.sizes._piecewise import ExcessSizes, PiecewiseSizes
+from lqestim.models.sizes._size_law import JobSizeLaw
+
+__all__ = [
+    "BrownianMotion",
+    "CompoundPoisson",
+    "DiscreteSizes",
+    "ExcessSizes",
+    "GammaProcess",
+    "GammaSizes",
+    "InverseGaussianProcess",
+    "JobSizeLaw",
+    "LevyInput",
+    "LevyQueue",
+    "PiecewiseSizes",
+    "idle_probability",
+    "job_streams",
+    "poisson_times",
+    "reflected_increments",
+    "transition_mean",
+    "transition_second_moment",
+    "workload_from_jobs",
+]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from lqestim.models._inputs import LevyInput
-from lqestim.models._net_input import NetInput
-from lqestim.models._workload_law import WorkloadLaw
+from lqestim.models.inputs._laplace_exponent import NetInput
+from lqestim.models.inputs._processes import LevyInput
+from lqestim.models.laws._workload import WorkloadLaw
 
 #: The target is lowered by this share, so that the error of the inversion cannot break it.
 _MARGIN = 2e-7

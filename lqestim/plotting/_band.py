@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lqestim._arguments import check_choice, check_count, check_probability
-from lqestim._typing import Array, Seed
-from lqestim.inference._bootstrap import bootstrap
-from lqestim.inference._bootstrap_result import BootstrapResult
+from lqestim._base import Array, Seed, check_choice, check_count, check_probability
+from lqestim.inference import BootstrapResult, bootstrap
 from lqestim.plotting._display import _Display
 from lqestim.plotting._fitted import Fitted
 from lqestim.plotting._text import legend_entry

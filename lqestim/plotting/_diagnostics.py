@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy import special
 
-from lqestim._arguments import check_choice, check_probability
-from lqestim._typing import Array
-from lqestim.inference._check_results import ModelCheck
-from lqestim.inference._model_check import check_model
+from lqestim._base import Array, check_choice, check_probability
+from lqestim.inference import ModelCheck, check_model
 from lqestim.plotting._display import (
     Request,
     _Display,

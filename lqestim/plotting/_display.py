@@ -6,7 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict, TypeVar
 from weakref import WeakKeyDictionary
 
-from lqestim.persistence import _Persistent
+from lqestim.persistence import Persistent
 from lqestim.plotting._text import plain, typeset
 from lqestim.plotting._units import Unit, UnitLike, against_stated
 
@@ -118,7 +118,7 @@ class Request:
         return display.plot(self._ax, **self._line_kw) if self._draw else display
 
 
-class _Display(_Persistent):
+class _Display(Persistent):
     """Attributes that end in "_" are the artists that ``plot`` made. Pickles omit them."""
 
     #: The size of a figure of its own, in inches. A display that states one takes a page's width.

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._typing import Array, Seed
-from lqestim.inference._refitting import stages
-from lqestim.models._queue import LevyQueue
+from lqestim._base import Array, Seed
+from lqestim.inference import stages
+from lqestim.models import LevyQueue
 from lqestim.plotting._band import BandRequest, _CurveDisplay, along, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Fitted, queue_of

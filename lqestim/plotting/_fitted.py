@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim.estimators._delay import DelayToWorkload
-from lqestim.inference._refitting import stages, transform
-from lqestim.moments._table import holds_dates, split_columns
+from lqestim.estimators import DelayToWorkload
+from lqestim.inference import stages, transform
 from lqestim.plotting._display import Labels
+from lqestim.records import holds_dates, split_columns
 
 
 class Clock(NamedTuple):

@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._arguments import check_choice
-from lqestim._typing import Array, Seed
-from lqestim.inference._refitting import stages
-from lqestim.moments._jobs import JobLog
+from lqestim._base import Array, Seed, check_choice
+from lqestim.inference import stages
 from lqestim.plotting._band import BandRequest, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Fitted
 from lqestim.plotting._survival import SCALES, _SurvivalDisplay, check_law
 from lqestim.plotting._units import Unit
+from lqestim.records import JobLog
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

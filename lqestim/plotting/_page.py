@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from lqestim._arguments import check_choice, check_positive
+from lqestim._base import check_choice, check_positive
 from lqestim.plotting._display import _Display, require_matplotlib
 from lqestim.plotting._text import plain, shrink_to_fit, typeset
 

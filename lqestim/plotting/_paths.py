@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lqestim._typing import Array
-from lqestim.models._simulation import workload_from_jobs
-from lqestim.moments._jobs import JobLog
-from lqestim.moments._record import time_order
-from lqestim.moments._sampling import find_holes, gaps_look_exponential
-from lqestim.moments._table import split_columns
+from lqestim._base import Array
+from lqestim.models import workload_from_jobs
+from lqestim.records import JobLog, find_holes, gaps_look_exponential, split_columns, time_order
 
 #: A path is thinned for this many columns of pixels.
 COLUMNS = 2048

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._arguments import check_choice
-from lqestim._typing import Array
-from lqestim.models._checks import check_amounts, check_flat
+from lqestim._base import Array, check_amounts, check_choice, check_flat
 from lqestim.plotting._band import _CurveDisplay, along, check_points
 from lqestim.plotting._display import Labels
 from lqestim.plotting._text import legend_entry

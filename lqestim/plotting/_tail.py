@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._arguments import check_choice, check_positive
-from lqestim._typing import Array, Seed
+from lqestim._base import Array, Seed, check_choice, check_positive
 from lqestim.exceptions import UnstableQueueError
-from lqestim.moments._jobs import JobLog
-from lqestim.moments._record import read_columns
 from lqestim.plotting._band import BandRequest, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Fitted, queue_of
 from lqestim.plotting._paths import Replay
 from lqestim.plotting._survival import SCALES, _SurvivalDisplay, check_law
 from lqestim.plotting._units import Unit
+from lqestim.records import JobLog, read_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

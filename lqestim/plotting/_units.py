@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple, TypeAlias
 
-from lqestim._arguments import check_positive
+from lqestim._base import check_positive
 from lqestim.plotting._text import plain
 
 #: The name of the data's unit, or the size and the name of another unit to show them in.

@@ -9,16 +9,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._arguments import check_choice, check_positive
-from lqestim._typing import Array
-from lqestim.models._checks import check_flat, check_numbers
-from lqestim.moments._jobs import JobLog
+from lqestim._base import Array, check_choice, check_flat, check_numbers, check_positive
 from lqestim.plotting._display import Labels, Options, Request, _Display, add_legend, label_axes
 from lqestim.plotting._fitted import Clock, Fitted, clock_of, column_name, units_of
 from lqestim.plotting._path_artists import PathArtists
 from lqestim.plotting._paths import Path, Replay, path_of_readings
 from lqestim.plotting._text import legend_entry, plain
 from lqestim.plotting._units import Unit
+from lqestim.records import JobLog
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from lqestim.distributions._inversion import invert_pointwise
-from lqestim.distributions._lines import Lines
-from lqestim.distributions._panels import TailPanels
 from lqestim.distributions._roots import solve_decreasing
-from lqestim.distributions._tail_inversion import TailInversion
+from lqestim.distributions.inversion._fourier_series import invert_pointwise
+from lqestim.distributions.inversion._lines import Lines
+from lqestim.distributions.inversion._panels import TailPanels
+from lqestim.distributions.inversion._tail_inversion import TailInversion
 from lqestim.exceptions import AccuracyWarning
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
-from lqestim.distributions._monotone_curve import MonotoneCurve
+from lqestim.distributions.approximations._monotone_curve import MonotoneCurve
 
 NODES = np.geomspace(1e-6, 1e6, 100)
 X = np.geomspace(1e-9, 1e7, 20_001)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lqestim as lq
 from lqestim.exceptions import IdleReadingsWarning
-from tests.records import record
+from tests.simulated import record
 
 X = record()
 WORKLOAD = X[:, 1]

@@ -12,7 +12,7 @@ from lqestim.exceptions import (
     RowOrderWarning,
     ServiceRateWarning,
 )
-from tests.records import QUEUES, RATE, SERVICE_RATE, STEP, grid_model, poisson_model, record
+from tests.simulated import QUEUES, RATE, SERVICE_RATE, STEP, grid_model, poisson_model, record
 
 MODELS = {"poisson": poisson_model, "grid": grid_model}
 

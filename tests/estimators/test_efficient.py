@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_less
 
-from lqestim.moments._transform import CHUNK
-from tests.records import (
+from lqestim._base import CHUNK
+from tests.simulated import (
     ALPHA,
     QUEUES,
     RATE,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal, assert_array_less
 
 import lqestim as lq
-from tests.records import (
+from tests.simulated import (
     ALPHA,
     QUEUES,
     RATE,

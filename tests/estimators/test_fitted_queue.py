@@ -6,7 +6,7 @@ from numpy.testing import assert_array_less
 
 import lqestim as lq
 from lqestim.exceptions import UnstableQueueError
-from tests.records import (
+from tests.simulated import (
     ALPHA,
     QUEUES,
     RATE,

@@ -9,7 +9,7 @@ import lqestim as lq
 from benchmarks import study_accuracy, study_brownian, study_cross_validation, study_fitted_queue
 from benchmarks import study_intervals as intervals
 from benchmarks.harness import repeat
-from tests.records import (
+from tests.simulated import (
     ALPHA,
     QUEUES,
     RATE,

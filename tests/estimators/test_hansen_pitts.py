@@ -8,7 +8,7 @@ from scipy import spatial, stats
 import lqestim as lq
 from benchmarks.size_cases import job_queue, readings, size_errors
 from lqestim.exceptions import FewCyclesWarning, IdleReadingsWarning
-from lqestim.moments._decompounding import kernel_density
+from lqestim.methods.sizes._decompounding import kernel_density
 from tests.law_checks import assert_valid_law
 
 each_smoothing = pytest.mark.parametrize("smoothing", ["grenander", "kernel"])

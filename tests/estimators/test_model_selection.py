@@ -9,8 +9,8 @@ from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from lqestim.exceptions import RowOrderWarning
-from lqestim.moments._prediction import skill
-from tests.records import QUEUES, RATE, SERVICE_RATE, STEP, grid_model, poisson_model, record
+from lqestim.methods._prediction import skill
+from tests.simulated import QUEUES, RATE, SERVICE_RATE, STEP, grid_model, poisson_model, record
 
 
 def best(model, name, values, X, cv=None):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import lqestim as lq
-from tests.records import RATE, SERVICE_RATE, STEP, grid_model, poisson_model, record
+from tests.simulated import RATE, SERVICE_RATE, STEP, grid_model, poisson_model, record
 
 V = record()[:, 1]
 GRID = record(scheme="grid")[:, 1]

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import lqestim as lq
 from lqestim.exceptions import BoundaryWarning
 from tests.own_estimator import IdlePairsPsi
-from tests.records import (
+from tests.simulated import (
     QUEUES,
     RATE,
     SERVICE_RATE,

@@ -20,8 +20,8 @@ from sklearn.preprocessing import FunctionTransformer
 
 import lqestim as lq
 from lqestim.exceptions import BootstrapWarning, FewCyclesWarning, UnstableQueueError
-from lqestim.inference import _replicates
-from lqestim.inference._bootstrap_result import METHODS
+from lqestim.inference.resampling import _replicates
+from lqestim.inference.resampling._result import METHODS
 
 RATE, SERVICE_RATE = 3.0, 2.0
 TIMES = lq.poisson_times(RATE, 3000, random_state=0)

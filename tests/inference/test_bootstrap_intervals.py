@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from lqestim.exceptions import BootstrapWarning
-from lqestim.inference import _bootstrap_intervals as intervals
+from lqestim.inference.resampling import _intervals as intervals
 
 
 def test_percentile_takes_order_statistics():

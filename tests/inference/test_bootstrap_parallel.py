@@ -12,7 +12,7 @@ import threadpoolctl
 from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
-from lqestim.inference._splicing import Splicer
+from lqestim.inference.resampling._splicing import Splicer
 
 QUEUE = lq.LevyQueue(lq.GammaProcess(shape=3.0, rate=2.0), service_rate=2.0)
 X = QUEUE.simulate(0.5 * np.arange(2000), random_state=0)

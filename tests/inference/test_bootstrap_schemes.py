@@ -6,18 +6,18 @@ import pytest
 from scipy import signal, stats
 
 import lqestim as lq
-from lqestim.inference._block_length import outlasts_blocks, stationary_block_length
-from lqestim.inference._bootstrap_job_blocks import JobBlockScheme
-from lqestim.inference._schemes import (
+from lqestim.inference.resampling._block_length import outlasts_blocks, stationary_block_length
+from lqestim.inference.resampling._job_blocks import JobBlockScheme
+from lqestim.inference.resampling._schemes import (
     BlockScheme,
     CycleScheme,
     MatchedBlockScheme,
     ShiftedBlockScheme,
 )
-from lqestim.inference._splicing import Splicer
-from lqestim.moments._record import read_record
-from lqestim.moments._sampling import looks_poisson
-from lqestim.moments._table import split_columns
+from lqestim.inference.resampling._splicing import Splicer
+from lqestim.records._record import read_record
+from lqestim.records._sampling import looks_poisson
+from lqestim.records._table import split_columns
 
 QUEUE = lq.LevyQueue(lq.CompoundPoisson(3.0, stats.expon(scale=0.5)), service_rate=2.0)
 TIMES = lq.poisson_times(4.0, 1200, random_state=0).round(6)

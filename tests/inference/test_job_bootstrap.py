@@ -10,8 +10,8 @@ import lqestim as lq
 from benchmarks import study_chung_coverage as study
 from benchmarks.harness import repeat
 from lqestim.exceptions import BootstrapWarning, ReadingWarning
-from lqestim.inference._job_scheme import JobScheme
-from lqestim.inference._varied_percentile import varied_percentile_interval
+from lqestim.inference.resampling._job_scheme import JobScheme
+from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
 
 SPEED = 4.0
 

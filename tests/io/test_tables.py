@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import lqestim as lq
+from lqestim import _limits
 from lqestim.exceptions import ReadingWarning
-from lqestim.io import _limits
 from tests.io.reading import assert_reads, read
 
 CLEAN = "time,delay\n1,1234.5\n2.5,0\n4,0.25\n7,12\n"

@@ -7,7 +7,7 @@ from scipy import stats
 
 import lqestim as lq
 from lqestim.exceptions import UnstableQueueError
-from lqestim.models import _transient_law
+from lqestim.models.laws import _transient as _transient_law
 from tests.models.queues import assert_mean, make_queue
 from tests.models.references import exponential_ruin, lattice_workload_cdf
 

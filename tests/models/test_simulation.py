@@ -7,7 +7,7 @@ from scipy import stats
 
 import lqestim as lq
 from lqestim.exceptions import UnstableQueueError
-from lqestim.models._simulation import stationary_workloads
+from lqestim.models.dynamics._simulation import stationary_workloads
 from tests.models.queues import KINDS, SERVICE_RATE, assert_mean, make_queue
 
 SLOW = pytest.mark.slow

@@ -14,7 +14,7 @@ import lqestim as lq
 from lqestim.persistence import FORMAT_VERSION
 from tests.own_estimator import IdlePairsPsi
 from tests.public_estimators import ESTIMATORS, data, make, results
-from tests.records import ALPHA, QUEUES, RATE, SERVICE_RATE, grid_model, poisson_model, record
+from tests.simulated import ALPHA, QUEUES, RATE, SERVICE_RATE, grid_model, poisson_model, record
 
 FOLDER = Path(__file__).parent
 N = 400

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 import lqestim as lq
 from lqestim import persistence
 from tests.pickles.examples import FOLDER, answers, build
-from tests.records import poisson_model, record
+from tests.simulated import poisson_model, record
 
 FRESH_PROCESS = """
 import pickle, sys, joblib

@@ -1,0 +1,48 @@
+"""Arguments, messages, warnings, chunks and units of time."""
+
+from lqestim._base._arguments import (
+    check_choice,
+    check_count,
+    check_finite,
+    check_generator,
+    check_positive,
+    check_probability,
+)
+from lqestim._base._array_arguments import (
+    as_numbers,
+    check_amounts,
+    check_flat,
+    check_numbers,
+    refuse,
+)
+from lqestim._base._chunks import CHUNK, chunks
+from lqestim._base._log_bins import MANTISSA_BITS, OCTAVES, coarse_bins, log_bin
+from lqestim._base._time_units import SECONDS, check_unit, find_unit
+from lqestim._base._typing import Array, Seed
+from lqestim._base._warnings import warn
+
+__all__ = [
+    "CHUNK",
+    "MANTISSA_BITS",
+    "OCTAVES",
+    "SECONDS",
+    "Array",
+    "Seed",
+    "as_numbers",
+    "check_amounts",
+    "check_choice",
+    "check_count",
+    "check_finite",
+    "check_flat",
+    "check_generator",
+    "check_numbers",
+    "check_positive",
+    "check_probability",
+    "check_unit",
+    "chunks",
+    "coarse_bins",
+    "find_unit",
+    "log_bin",
+    "refuse",
+    "warn",
+]

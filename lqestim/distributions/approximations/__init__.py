@@ -1,0 +1,1 @@
+"""The saddlepoint method and the classical tail approximations."""

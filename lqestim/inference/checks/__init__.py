@@ -1,0 +1,1 @@
+"""Checks of a record against the model's assumptions."""

@@ -1,0 +1,64 @@
+"""Is the input the same throughout the record?"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lqestim._base import Array
+from lqestim.inference.checks._residuals import Surprises
+from lqestim.inference.checks._results import FEWEST, LEVEL, Check
+
+#: Halves of a record pass if they differ by less than this share, in mean and in variance.
+_MEAN_TOLERANCE = 0.05
+_VARIANCE_TOLERANCE = 0.2
+
+_ADVICE = (
+    "The fit describes an average input that never occurred. In the busier part the load is "
+    "higher and the waits are longer than it says, and its intervals are too narrow. Fit the "
+    "parts separately and plan for the busier one; service_level with a window shows them."
+)
+
+
+class _Shift(NamedTuple):
+    pvalue: float
+    #: In multiples of the tolerance.
+    size: float
+    #: The share of the record before the change.
+    position: float
+    what: str
+
+
+def check_constant_input(series: list[Surprises]) -> Check:
+    """Look for a change in the mean or the variance of the surprises, by their running sums."""
+    shifts = []
+    for each in series:
+        shifts.append(_shift(each.values / _MEAN_TOLERANCE, f"mean of the {each.label}"))
+        squares = each.values**2
+        excess = each.project(squares / squares.mean())
+        if excess.std() > 1e-3:
+            shifts.append(_shift(excess / _VARIANCE_TOLERANCE, f"spread of the {each.label}"))
+    if not shifts:
+        finding = f"This needs {FEWEST} readings or jobs that vary."
+        return Check("constant_input", "skipped", None, finding, _ADVICE)
+    pvalue = min(1.0, len(shifts) * min(shift.pvalue for shift in shifts))
+    significant = [shift for shift in shifts if len(shifts) * shift.pvalue < LEVEL]
+    if not significant:
+        return Check("constant_input", "passed", pvalue, "No sign of a change.", _ADVICE)
+    shift = max(significant, key=lambda shift: shift.size)
+    if shift.size < 1:
+        finding = f"The {shift.what} shifts too little to matter."
+        return Check("constant_input", "passed", pvalue, finding, _ADVICE)
+    finding = f"The {shift.what} shifts, most clearly {shift.position:.0%} into the record."
+    return Check("constant_input", "failed", pvalue, finding, _ADVICE)
+
+
+def _shift(values: Array, what: str) -> _Shift:
+    """The largest running sum, which is that of a Brownian bridge if nothing changes."""
+    totals = np.abs(np.cumsum(values))
+    peak = int(totals.argmax())
+    pvalue = special.kolmogorov(totals[peak] / np.linalg.norm(values))
+    # A step of d in the middle takes the running sum to d · n / 4.
+    return _Shift(float(pvalue), 4 * totals[peak] / len(values), (peak + 1) / len(values), what)

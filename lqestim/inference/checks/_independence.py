@@ -1,0 +1,87 @@
+"""Does the past say anything about the work that comes next?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from lqestim.inference.checks._balance import Balance
+from lqestim.inference.checks._residuals import Surprises
+from lqestim.inference.checks._results import FEWEST, LEVEL, Check
+
+_WINDOWS = (1, 4, 16, 64, 256, 1024)
+#: A window must fit into the record this many times.
+_FITS = 40
+#: Waits grow about as the long-run variance does. A change by less than this factor passes.
+_TOLERANCE = 1.25
+
+_BURSTS = (
+    "The input comes in bursts or cycles, and the model assumes that it does not. The load is "
+    "still about right, but real waits can be many times longer than the fitted queue says, the "
+    "capacity needed is understated, and intervals and p-values are too optimistic. Take waits "
+    "from the record itself, with service_level."
+)
+_SMOOTH = (
+    "The input is steadier over long spans than the model allows: senders may slow down when the "
+    "queue is long, a full buffer may drop work, or the readings are mostly noise. The fitted "
+    "queue then misjudges long waits, usually as too likely, and cannot say what another service "
+    "rate would do. Take waits from the record itself, with service_level."
+)
+
+
+def check_independence(series: list[Surprises], balance: Balance | None = None) -> Check:
+    """Regress each surprise on the sum of those before it, over windows of several lengths.
+
+    The surprises leave out what the level explains near zero. ``balance`` tests that part.
+    """
+    check = _check_memory(series)
+    if balance is None or not check.passed:
+        return check
+    if balance.pvalue >= LEVEL:
+        return replace(check, pvalue=check.pvalue and min(check.pvalue, balance.pvalue))
+    amount, advice = ("More", _BURSTS) if balance.slow else ("Less", _SMOOTH)
+    finding = f"{amount} work arrives when the queue is long than when it is short."
+    return Check("independence", "failed", balance.pvalue, finding, advice)
+
+
+def _check_memory(series: list[Surprises]) -> Check:
+    tests = [(*test, each.label) for each in series for test in _window_tests(each)]
+    if not tests:
+        finding = f"This needs {FEWEST} readings or jobs that vary."
+        return Check("independence", "skipped", None, finding, _BURSTS)
+    pvalue = min(1.0, len(tests) * min(test[0] for test in tests))
+    significant = [test[1:] for test in tests if len(tests) * test[0] < LEVEL]
+    if not significant:
+        return Check("independence", "passed", pvalue, "No sign of bursts or feedback.", _BURSTS)
+    # Bursts come first: the quiet spells between them also look like offsets.
+    ratio, label = max(significant)
+    if ratio > _TOLERANCE:
+        finding = f"The {label} cluster: over long spans, {ratio:.1f} times the expected variance."
+        return Check("independence", "failed", pvalue, finding, _BURSTS)
+    ratio, label = min(significant)
+    if ratio < 1 / _TOLERANCE:
+        finding = f"The {label} offset each other: over long spans they vary too little."
+        return Check("independence", "failed", pvalue, finding, _SMOOTH)
+    finding = f"The {label} depend on the past too weakly to matter."
+    return Check("independence", "passed", pvalue, finding, _BURSTS)
+
+
+def _window_tests(series: Surprises) -> Iterator[tuple[float, float]]:
+    """Yield a p-value for each window, and the long-run variance over the one-step variance."""
+    values, n = series.values, len(series.values)
+    squares, totals = values**2, np.append(0.0, np.cumsum(values[:-1]))
+    for window in _WINDOWS:
+        if window * _FITS > n:
+            return
+        past = totals.copy()
+        past[window:] -= totals[:-window]
+        past = series.project(past)
+        score = values @ past
+        # The first form allows for a changing variance, but is too small if jumps are rare.
+        variance = max(squares @ past**2, squares.mean() * (past @ past))
+        if variance > 0:
+            pvalue = 2 * special.ndtr(-abs(score) / np.sqrt(variance))
+            yield float(pvalue), float(1 + 2 * score / squares.sum())

@@ -1,0 +1,166 @@
+"""Hold a record against the assumptions of the estimator that was fitted to it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from lqestim._base import Array
+from lqestim.inference._refitting import stages, transform
+from lqestim.inference.checks._balance import Balance, compare_long_and_short
+from lqestim.inference.checks._constancy import check_constant_input
+from lqestim.inference.checks._cycles import check_busy_periods, check_cycles
+from lqestim.inference.checks._drain import Falls, check_service_rate
+from lqestim.inference.checks._independence import check_independence
+from lqestim.inference.checks._residuals import Surprises, job_surprises, workload_surprises
+from lqestim.inference.checks._results import Check, ModelCheck
+from lqestim.inference.checks._timing import check_arrival_times, check_probe_times
+from lqestim.methods import read_scheme
+from lqestim.records import JobLog, Record, examine_idleness, gaps_look_exponential
+
+#: The methods that learn the load from the share of idle readings alone.
+_IDLE_METHODS = ("direct", "probe", "all_points", "hansen_pitts")
+#: Days and months differ in length, so a rounded time may stand for this much more than the least.
+_UNEVEN_CALENDAR = 1.15
+
+
+def check_model(fitted: Any, X: Any) -> ModelCheck:
+    """Check whether a record behaves like a Lévy-driven queue, as the fit assumes.
+
+    Parameters
+    ----------
+    fitted : estimator or Pipeline
+        Any fitted estimator of lqestim, or a pipeline or parameter search that ends in one. It
+        tells the service rate, the sampling scheme and whether ``X`` is a job log.
+    X : array-like
+        What ``fit`` was given, or another record of the same kind.
+
+    Returns
+    -------
+    ModelCheck
+        ``passed`` is true if no check failed. Print it for a table, or index it by name for a
+        check's ``verdict``, ``pvalue``, ``finding`` and ``advice``:
+
+        - "independence": neither the past nor the queue's length says what work comes next.
+        - "constant_input": the input is the same throughout.
+        - "service_rate": the workload drains at the service rate. Not for job logs.
+        - "timing": probes or arrivals are Poisson where that is assumed, and ignore the workload.
+        - "cycles": the queue empties often enough.
+
+    Notes
+    -----
+    A check fails if its test is significant at 1% and the departure is large enough to matter,
+    so a long record does not fail on measurement jitter. No check uses the fitted law of the
+    input; :func:`goodness_of_fit` tests a stated one.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> queue = lq.LevyQueue(lq.GammaProcess(shape=1.4, rate=2.0))
+    >>> X = queue.simulate(range(5000), random_state=0)
+    >>> fitted = lq.GridProbeExponentEstimator(grid_step=1.0).fit(X)
+    >>> report = lq.check_model(fitted, X)
+    >>> report.passed, report["independence"].verdict
+    (True, 'passed')
+    """
+    estimator, X, jitter = _unwrap(fitted, X)
+    if getattr(estimator, "reads_job_log", False):
+        return _check_jobs(estimator, X)
+    return _check_workloads(estimator, X, jitter)
+
+
+def _unwrap(fitted: Any, X: Any) -> tuple[Any, Any, float]:
+    """The final estimator, ``X`` as it reaches it, and the widest idle band on the way."""
+    transformers, estimator = stages(fitted)
+    if not (hasattr(estimator, "fit") and hasattr(estimator, "service_rate")):
+        if hasattr(estimator, "fit"):
+            check_is_fitted(estimator)
+        raise ValueError(
+            "check_model needs a fitted estimator of lqestim, or a pipeline that ends in one, and "
+            f"then X. Got {type(estimator).__name__}. To test a stated queue, use goodness_of_fit."
+        )
+    check_is_fitted(estimator)
+    bands = [getattr(step, "idle_tol_", 0.0) * getattr(step, "scale", 1.0) for step in transformers]
+    return estimator, transform(transformers, X), max(bands, default=0.0)
+
+
+def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
+    idle_tol, service_rate = getattr(estimator, "idle_tol", 0.0), float(estimator.service_rate)
+    step = getattr(estimator, "grid_step_", None)
+    rate = getattr(estimator, "sampling_rate_", None) if step is None else None
+    record = read_scheme(X, None, None, idle_tol, required=False).record
+    if record.steps is None and step is not None:
+        record = replace(record, steps=float(step))
+    series = workload_surprises(record, service_rate)
+    idles = _rests_at_zero(record)
+    falls, balance = None, Balance()
+    gaps = None if rate is None else np.full(record.n_transitions, 1 / rate)
+    gaps = gaps if record.steps is None else record.gaps
+    if gaps is not None:
+        falls = Falls(record, service_rate * gaps, max(jitter, idle_tol))
+        if idles:
+            poisson = record.steps is None or gaps_look_exponential(gaps)
+            balance = compare_long_and_short(record, service_rate * gaps, poisson)
+    # An imbalance is blamed on the input if the falls vouch for the service rate, or if the input
+    # is known to be at fault anyway.
+    vouched = falls is not None and falls.confirm_rate
+    independence = check_independence(series, balance if vouched else None)
+    constancy = check_constant_input(series)
+    if vouched or not (independence.passed and constancy.passed):
+        balance = Balance()
+    checks = [
+        independence,
+        constancy,
+        check_service_rate(falls, service_rate, balance, idles),
+        check_probe_times(record, poisson=rate is not None),
+        check_cycles(record, getattr(estimator, "method_", None) in _IDLE_METHODS),
+    ]
+    return _collect(checks, series)
+
+
+def _rests_at_zero(record: Record) -> bool:
+    """Whether readings of 0 measure the idle time."""
+    return int(np.count_nonzero(record.after == 0)) >= 3 and examine_idleness(record).usable
+
+
+def _check_jobs(estimator: Any, X: Any) -> ModelCheck:
+    gaps, sizes = _untied(JobLog.from_table(X), getattr(estimator, "max_gap", "auto"))
+    parts, net = job_surprises(gaps, sizes)
+    checks = [
+        check_independence(parts + net),
+        check_constant_input(parts),
+        check_arrival_times(gaps),
+        check_busy_periods(gaps, sizes, estimator.service_rate),
+    ]
+    per_job = [replace(each, values=each.values[1::2] + each.values[2::2]) for each in net]
+    return _collect(checks, per_job or parts)
+
+
+def _untied(log: JobLog, max_gap: float | str) -> tuple[Array, Array]:
+    """The gaps and the sizes, with holes closed and rounded times spread over their tick.
+
+    Poisson arrivals are uniform within a tick, so spreading them at random restores their law.
+    The seed is fixed: a verdict must not change from one call to the next.
+    """
+    if not log.spans_time:
+        return np.empty(0), log.logged_sizes
+    gaps, counts = log.instants()
+    holes = log.holes(max_gap)
+    if holes.all():
+        return np.empty(0), log.logged_sizes
+    gaps = np.where(holes, gaps[~holes].mean(), gaps)
+    if counts.max() == 1:
+        return gaps, log.logged_sizes
+    ticks = np.append(np.where(gaps < _UNEVEN_CALENDAR * gaps.min(), gaps, gaps.min()), gaps.min())
+    times = np.repeat(np.append(0.0, np.cumsum(gaps)), counts)
+    times += np.repeat(ticks, counts) * np.random.RandomState(20190701).random(len(times))
+    order = np.argsort(times, kind="stable")
+    return np.diff(times[order]), log.logged_sizes[order]
+
+
+def _collect(checks: list[Check], series: list[Surprises]) -> ModelCheck:
+    residuals = series[0].values / series[0].values.std() if series else np.empty(0)
+    return ModelCheck({check.name: check for check in checks}, residuals)

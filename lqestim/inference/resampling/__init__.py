@@ -1,0 +1,1 @@
+"""Resampling schemes, replicates and the intervals that follow."""

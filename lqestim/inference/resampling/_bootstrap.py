@@ -1,0 +1,228 @@
+"""Intervals for any statistic of any estimator."""
+
+from __future__ import annotations
+
+import copy
+import time
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from lqestim._base import (
+    Array,
+    Seed,
+    check_choice,
+    check_count,
+    check_finite,
+    check_generator,
+    check_probability,
+    warn,
+)
+from lqestim.inference._refitting import Refitter
+from lqestim.inference.resampling._block_length import outlasts_blocks
+from lqestim.inference.resampling._intervals import acceleration
+from lqestim.inference.resampling._replicates import Isolation, Outcomes, Runner, Work, run_batch
+from lqestim.inference.resampling._result import VARIED_METHODS, BootstrapResult, check_method
+from lqestim.inference.resampling._scheme_choice import MAX_GROUPS, SCHEMES, choose_plans
+from lqestim.inference.resampling._splicing import MIN_BLOCK_LENGTH
+from lqestim.inference.resampling._warnings import (
+    report_failures,
+    report_jackknife_failures,
+    report_strays,
+)
+
+
+def bootstrap(
+    estimator: Any,
+    X: Any,
+    statistic: Callable[[Any], Any],
+    n_resamples: int = 999,
+    scheme: str = "auto",
+    method: str = "percentile",
+    confidence_level: float = 0.95,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    *,
+    block_length: float | None = None,
+    progress: bool | None = None,
+) -> BootstrapResult:
+    """Refit an estimator on resampled records, and give an interval for a statistic of it.
+
+    Parameters
+    ----------
+    estimator : estimator or pipeline
+        Anything with ``fit`` and ``get_params``, fitted or not. It is cloned, never changed.
+    X : array-like
+        The record, as ``estimator.fit`` takes it.
+    statistic : callable
+        Maps a fitted clone to a number or an array, such as ``lambda fit: fit.load_``.
+    n_resamples : int, default 999
+        A 95% interval needs at least 39, and steadies at about a thousand.
+    scheme : {"auto", "cycles", "blocks", "simulation", "jobs"}, default "auto"
+        How records are resampled. Times travel with their rows.
+
+        - ``"cycles"``: whole cycles between idle readings.
+        - ``"blocks"``: the stationary bootstrap of Politis and Romano (1994), with a hole at each
+          join. For an estimator that cannot see holes, the blocks meet at equal levels instead.
+          A job log is cut into blocks of jobs, which keeps any dependence between them.
+        - ``"simulation"``: paths of the fitted ``queue_``. Only the last step of a pipeline is
+          refitted. For a job log this is ``"jobs"``.
+        - ``"jobs"``: exponential gaps and resampled sizes for a job log, Chung (2010), 4.1.2.
+        - ``"auto"``: cycles if there are plenty, and otherwise blocks. For a job log, jobs unless
+          they clearly depend on each other, and then blocks.
+    method : str, default "percentile"
+        ``"percentile"``, ``"basic"``, ``"normal"``, ``"bias_corrected"``, ``"bca"`` (with a
+        jackknife over at most 100 blocks) or ``"highest_density"``. For a statistic that explodes
+        as the load nears 1, also ``"varied_percentile"``, Chung's (4.1.5) to (4.1.7), and
+        ``"adjusted_varied_percentile"``, which adds (4.1.8). Letter case does not matter.
+    confidence_level : float, default 0.95
+    n_jobs : int, optional
+        Workers for joblib, −1 for all. The result does not depend on it.
+    random_state : int, Generator or RandomState, optional
+        Seeds the resamples, and every ``random_state`` among the parameters of their estimators.
+    block_length : float, optional
+        The mean number of rows in a block, at least 10; it makes ``"auto"`` mean ``"blocks"``.
+        By default it is found from the record and the statistic.
+    progress : bool, optional
+        Whether to show a progress bar on standard error. By default one appears after two seconds,
+        in a terminal or a notebook.
+
+    Returns
+    -------
+    BootstrapResult
+        With ``estimate``, ``confidence_interval`` (low, high), ``standard_error``,
+        ``bootstrap_distribution`` (replicates along the last axis), ``n_failed``, ``n_unstable``
+        and ``scheme``. ``confidence_band()`` gives limits that hold for a whole curve at once, and
+        ``interval(confidence_level, method)`` gives other intervals from the same replicates.
+
+    Warns
+    -----
+    BootstrapWarning
+        If replicates failed or lie far from the estimate, or the record holds too few blocks.
+    FewCyclesWarning
+        If too few cycles were resampled.
+
+    Notes
+    -----
+    Errors and warnings of the fit on ``X`` itself reach you as usual. Within replicates, warnings
+    are ignored, and an error or a NaN counts as a failure.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> queue = lq.LevyQueue(lq.CompoundPoisson(rate=1.0, size=0.5))
+    >>> X = queue.simulate(lq.poisson_times(2.0, 5000, random_state=0), random_state=1)
+    >>> estimator = lq.PoissonProbeExponentEstimator(sampling_rate=2.0, method="direct")
+    >>> result = lq.bootstrap(estimator, X, lambda fit: fit.load_, n_resamples=199, random_state=2)
+    >>> low, high = result.confidence_interval
+    >>> low < queue.load < high, result.scheme
+    (True, 'cycles')
+    """
+    _check_callables(estimator, statistic)
+    n_resamples = check_count("n_resamples", n_resamples, minimum=2)
+    check_choice("scheme", scheme, SCHEMES)
+    method = check_method(method)
+    confidence_level = check_probability("confidence_level", confidence_level)
+    _check_options(n_jobs, block_length, scheme, progress)
+    rng = check_generator(random_state)
+    entropy = rng.integers(2**32, size=4).tolist()
+
+    refitter = Refitter(estimator, statistic, rng)
+    started = time.perf_counter()
+    fitted = refitter.fit(copy.deepcopy(X))  # A transformer may work in place.
+    estimate = refitter.evaluate(fitted)
+    seconds = time.perf_counter() - started
+
+    with Isolation():
+        refitter, plans = choose_plans(refitter, fitted, X, scheme, block_length, rng)
+    with_loads = method in VARIED_METHODS or plans[0].record is None
+    work = Work(refitter, plans, estimate.shape, entropy, with_loads)
+
+    with Runner(work, n_jobs, seconds, progress) as runner:
+        chosen, jackknife = _settle_plan(work, runner)
+        plan = plans[chosen]
+        if plan.warning is not None:
+            warn(plan.warning)
+        outcomes = runner.run(chosen, "bootstrap", n_resamples)
+        report_failures(outcomes)
+        centre = _centre(work, runner, min(n_resamples, MAX_GROUPS))
+        skew = None
+        if method == "bca":
+            jackknife = jackknife or runner.run(chosen, "jackknife", plan.n_groups)
+            report_jackknife_failures(jackknife)
+            skew = acceleration(np.array(jackknife.values or [estimate.ravel()]))
+
+    replicates = np.array(outcomes.values)
+    report_strays(replicates, estimate.ravel() if centre is None else centre, plan.name)
+    return BootstrapResult(
+        estimate=estimate if estimate.ndim else float(estimate),
+        bootstrap_distribution=replicates.T.reshape(*estimate.shape, -1),
+        n_failed=outcomes.n_failed,
+        n_unstable=outcomes.n_unstable,
+        scheme=plan.name,
+        block_length=plan.block_length,
+        method=method,
+        confidence_level=confidence_level,
+        _centre=centre,
+        _acceleration=skew,
+        _increasing=_rises_with(replicates, np.array(outcomes.loads)) if with_loads else None,
+    )
+
+
+def _check_callables(estimator: Any, statistic: Any) -> None:
+    if isinstance(estimator, type) or not all(
+        hasattr(estimator, name) for name in ("fit", "get_params")
+    ):
+        raise ValueError(
+            f"estimator must be an instance with fit and get_params, got {estimator!r:.200}. "
+            "The order is bootstrap(estimator, X, statistic)."
+        )
+    if not callable(statistic):
+        raise ValueError(
+            "statistic must be a function of the fitted estimator, such as "
+            f"lambda fit: fit.load_, got {statistic!r:.200}."
+        )
+
+
+def _check_options(n_jobs: Any, block_length: Any, scheme: str, progress: Any) -> None:
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise ValueError(f"progress must be True, False or None, got {progress!r}.")
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a whole number other than 0, got {n_jobs!r}.")
+    if block_length is None:
+        return
+    if scheme not in ("auto", "blocks"):
+        raise ValueError(f"block_length has no meaning for scheme={scheme!r}. Leave it out.")
+    if check_finite("block_length", block_length) < MIN_BLOCK_LENGTH:
+        raise ValueError(
+            f"block_length must be at least {MIN_BLOCK_LENGTH}, got {block_length:g}: the joins "
+            "between shorter blocks are too many to be recognised as holes."
+        )
+
+
+def _settle_plan(work: Work, runner: Runner) -> tuple[int, Outcomes | None]:
+    """The position of the plan to follow, and its jackknife if that was made on the way."""
+    if len(work.plans) == 1:
+        return 0, None
+    jackknife = runner.run(0, "jackknife", work.plans[0].n_groups)
+    return (1, None) if outlasts_blocks(np.array(jackknife.values)) else (0, jackknife)
+
+
+def _centre(work: Work, runner: Runner, count: int) -> Array | None:
+    """The median of the statistic on the record over the estimator's seeds, if they matter."""
+    if not work.refitter.seed_names or work.plans[0].record is None:
+        return None
+    values = run_batch(work, 0, "reseeding", 0, 2).values
+    if len(values) < 2 or np.array_equal(values[0], values[1]):
+        return None
+    values = runner.run(0, "reseeding", count).values
+    return np.quantile(values, 0.5, axis=0, method="nearest")
+
+
+def _rises_with(replicates: Array, loads: Array) -> Array:
+    """Whether each component's rank correlation with the load is not negative."""
+    from scipy.stats import rankdata
+
+    return (rankdata(loads) - (len(loads) + 1) / 2) @ rankdata(replicates, axis=0) >= 0

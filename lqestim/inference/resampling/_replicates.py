@@ -1,0 +1,190 @@
+"""Computing replicates in batches: here, in other processes, or on a cluster."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, ClassVar, Literal, get_args
+
+import joblib
+import numpy as np
+import sklearn
+from threadpoolctl import ThreadpoolController
+
+from lqestim._base import Array
+from lqestim.exceptions import UnstableQueueError
+from lqestim.inference._refitting import Refitter, load_of
+from lqestim.inference.resampling._cluster import dask_client, fetch, kept_on_workers
+from lqestim.inference.resampling._scheme_choice import Plan
+
+#: What a fit is made on: a resample, the record without one group, or the record with new seeds.
+Kind = Literal["bootstrap", "jackknife", "reseeding"]
+
+_BATCH_SECONDS = 0.5
+#: Each worker gets at least and at most this many batches: enough to balance, and to show progress.
+_BATCHES_PER_WORKER = (4, 50)
+_PROGRESS_AFTER_SECONDS = 2.0
+
+
+class Isolation:
+    """Ignores all warnings, and keeps linear algebra to one thread.
+
+    A long sum rounds differently on each number of threads, and joblib gives its workers fewer.
+    Both settings belong to the process, so the first thread in saves them and the last one out
+    restores them.
+    """
+
+    _lock: ClassVar = threading.Lock()
+    _saved: ClassVar = ExitStack()
+    _depth: ClassVar = 0
+
+    def __enter__(self) -> None:
+        with Isolation._lock:
+            if Isolation._depth == 0:
+                Isolation._saved.enter_context(warnings.catch_warnings(action="ignore"))
+                Isolation._saved.enter_context(_thread_pools().limit(limits=1))
+            Isolation._depth += 1
+
+    def __exit__(self, *error: object) -> None:
+        with Isolation._lock:
+            Isolation._depth -= 1
+            if Isolation._depth == 0:
+                Isolation._saved.close()
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@dataclass
+class Outcomes:
+    """The statistic of each fit that worked, in order, and an account of the others."""
+
+    values: list[Array] = field(default_factory=list)
+    loads: list[float] = field(default_factory=list)
+    n_unstable: int = 0
+    errors: int = 0
+    first_error: str = ""
+
+    @property
+    def n_failed(self) -> int:
+        return self.errors + self.n_unstable
+
+    def extend(self, other: Outcomes) -> None:
+        self.values += other.values
+        self.loads += other.loads
+        self.n_unstable += other.n_unstable
+        self.errors += other.errors
+        self.first_error = self.first_error or other.first_error
+
+
+@dataclass(eq=False)
+class Work:
+    """Everything that a worker needs. Replicate i depends on ``entropy`` and i alone."""
+
+    refitter: Refitter
+    plans: list[Plan]
+    shape: tuple[int, ...]
+    entropy: list[int]
+    with_loads: bool
+    config: dict[str, Any] = field(default_factory=sklearn.get_config)
+
+    def fit(self, plan: Plan, kind: Kind, number: int) -> Any:
+        key = (get_args(Kind).index(kind), number)
+        rng = np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))
+        if kind == "bootstrap":
+            return self.refitter.fit(plan.scheme.resample(rng), rng)
+        if kind == "jackknife":
+            return self.refitter.fit(plan.scheme.leave_out(number, plan.n_groups), rng)
+        assert plan.record is not None
+        return self.refitter.fit(plan.record.in_order(), rng)
+
+
+def run_batch(work: Work | str, plan: int, kind: Kind, start: int, stop: int) -> Outcomes:
+    """Make the fits with the numbers from ``start`` up to ``stop``.
+
+    On a Dask cluster ``work`` is the name under which the worker keeps it.
+    """
+    work = fetch(work) if isinstance(work, str) else work
+    assert isinstance(work, Work)
+    outcomes = Outcomes()
+    with Isolation(), np.errstate(all="ignore"), sklearn.config_context(**work.config):
+        for number in range(start, stop):
+            try:
+                fitted = work.fit(work.plans[plan], kind, number)
+                value = work.refitter.evaluate(fitted)
+                if value.shape != work.shape:
+                    raise ValueError(f"statistic returned shape {value.shape}, not {work.shape}.")
+                if work.with_loads:
+                    outcomes.loads.append(load_of(fitted))
+                outcomes.values.append(value.ravel())
+            except UnstableQueueError:
+                outcomes.n_unstable += 1
+            except MemoryError:
+                raise
+            except Exception as error:
+                outcomes.errors += 1
+                outcomes.first_error = outcomes.first_error or f"{type(error).__name__}: {error}"
+    return outcomes
+
+
+class Runner(ExitStack):
+    """Within a ``with`` block, spreads fits of about ``seconds`` each over joblib's backend."""
+
+    def __init__(
+        self, work: Work, n_jobs: int | None, seconds: float, progress: bool | None
+    ) -> None:
+        super().__init__()
+        self.n_jobs, self.seconds, self.progress = n_jobs, seconds, progress
+        self.n_workers = joblib.effective_n_jobs(n_jobs)
+        backend, _ = joblib.parallel.get_active_backend()
+        self.streams = getattr(backend, "supports_return_generator", False)
+        self.work: Work | str = work
+        if self.n_workers > 1 and (client := dask_client(backend)) is not None:
+            self.work = self.enter_context(kept_on_workers(client, work))
+
+    def run(self, plan: int, kind: Kind, count: int) -> Outcomes:
+        """Make ``count`` fits of one kind, by the plan with that position."""
+        share = count / self.n_workers
+        n_batches = np.clip(share * self.seconds / _BATCH_SECONDS, *_BATCHES_PER_WORKER)
+        size = int(np.ceil(share / int(n_batches)))
+        spans = [(start, min(start + size, count)) for start in range(0, count, size)]
+        outcomes = Outcomes()
+        with _progress(count, kind, self.progress) as bar:
+            for (start, stop), batch in zip(spans, self._map(plan, kind, spans), strict=True):
+                outcomes.extend(batch)
+                if bar is not None:
+                    bar.update(stop - start)
+        return outcomes
+
+    def _map(self, plan: int, kind: Kind, spans: list[tuple[int, int]]) -> Any:
+        if self.n_workers == 1:
+            return (run_batch(self.work, plan, kind, *span) for span in spans)
+        parallel = joblib.Parallel(
+            self.n_jobs,
+            batch_size=1,
+            pre_dispatch="all",
+            return_as="generator" if self.streams else "list",
+        )
+        return parallel(joblib.delayed(run_batch)(self.work, plan, kind, *s) for s in spans)
+
+
+@contextmanager
+def _progress(total: int, label: str, wanted: bool | None) -> Iterator[Any]:
+    """By default, a bar that appears only after a while, and only where someone is watching."""
+    in_terminal = getattr(sys.stderr, "isatty", lambda: False)()
+    watched = in_terminal or type(sys.stderr).__module__.startswith("ipykernel")
+    if not (watched if wanted is None else wanted):
+        yield None
+        return
+    from tqdm import tqdm
+
+    delay = 0 if wanted else _PROGRESS_AFTER_SECONDS
+    with tqdm(total=total, desc=label, unit="fit", delay=delay, leave=False) as bar:
+        yield bar

@@ -1,0 +1,79 @@
+"""What the user is told about replicates that failed or went astray."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lqestim._base import Array, warn
+from lqestim.exceptions import BootstrapWarning, UnstableQueueError
+from lqestim.inference.resampling._intervals import standard_error
+from lqestim.inference.resampling._replicates import Outcomes
+
+#: Replicates whose mean is this many of their standard deviations off the estimate are astray.
+_ASTRAY = 4.0
+#: Fewer replicates than this say too little about their standard deviation.
+_ENOUGH = 19
+
+
+def report_failures(outcomes: Outcomes) -> None:
+    """Warn of failed replicates, or raise if they leave no interval."""
+    total = outcomes.n_failed + len(outcomes.values)
+    errors = (
+        f"{outcomes.errors} of {total} replicates failed, the first with "
+        f"{outcomes.first_error.rstrip('.')}."
+    )
+    unstable = (
+        f"{outcomes.n_unstable} of {total} replicates failed because they were unstable, "
+        "with a load of 1 or more."
+    )
+    if len(outcomes.values) < 2:
+        if outcomes.errors:
+            raise ValueError(f"{errors} That leaves too few for an interval.")
+        raise UnstableQueueError(f"{unstable} Bootstrap the load instead.")
+    if outcomes.errors:
+        _warn(f"{errors} The interval rests on the others, and may be too narrow.")
+    if outcomes.n_unstable:
+        _warn(
+            f"{unstable} The interval rests on the other {len(outcomes.values) / total:.1%} "
+            "and assumes a stable queue: the true upper limit of a wait may be infinite."
+        )
+
+
+def report_jackknife_failures(outcomes: Outcomes) -> None:
+    """Warn if BCa's acceleration rests on only some of the blocks."""
+    if outcomes.n_failed:
+        _warn(
+            f"{outcomes.n_failed} of {outcomes.n_failed + len(outcomes.values)} jackknife fits "
+            f"failed ({outcomes.first_error or 'a load of 1 or more'}). The acceleration of the "
+            "BCa interval rests on the others; method='bias_corrected' needs none."
+        )
+
+
+def report_strays(replicates: Array, estimate: Array, scheme: str) -> None:
+    """Warn if the replicates lie far to one side of the estimate, so that they do not mimic it."""
+    if len(replicates) < _ENOUGH:
+        return
+    spread = standard_error(replicates)
+    # A component that varies only by rounding, or not at all, claims no interval.
+    judged = np.flatnonzero(np.isfinite(spread) & (spread > 1e-6 * np.abs(estimate)))
+    values, estimate, spread = replicates[:, judged], estimate[judged], spread[judged]
+    one_sided = (values > estimate).all(axis=0) | (values < estimate).all(axis=0)
+    distance = np.where(one_sided, np.abs(values.mean(axis=0) - estimate) / spread, 0.0)
+    if distance.max(initial=0.0) <= _ASTRAY:
+        return
+    worst = distance.argmax()
+    component = f" (component {judged[worst]})" if replicates.shape[1] > 1 else ""
+    cause = (
+        "The fitted queue does not behave like the record: see check_model, or use scheme='blocks'."
+        if scheme in ("simulation", "jobs")
+        else "The statistic may depend on the times as such, or on how long the record is."
+    )
+    _warn(
+        f"The replicates lie about {values[:, worst].mean():.4g}, which is {distance[worst]:.1f} "
+        f"standard errors from the estimate {estimate[worst]:.4g}{component}, so the interval is "
+        f"not to be trusted. {cause}"
+    )
+
+
+def _warn(message: str) -> None:
+    warn(message, BootstrapWarning)

@@ -1,0 +1,70 @@
+"""The moment equations and their neighbours. Arrays and records in, estimates out."""
+
+from lqestim.methods._applicability import Diagnosis
+from lqestim.methods._prediction import skill
+from lqestim.methods._sampling_scheme import read_scheme
+from lqestim.methods._variance import (
+    block_starts,
+    covariance,
+    half_width,
+    pointwise_level,
+    standard_error,
+)
+from lqestim.methods.exponent._asymptotic import (
+    closed_form_covariance,
+    direct_covariance,
+    two_step_covariance,
+)
+from lqestim.methods.exponent._balance_equation import (
+    AllPointsCurve,
+    DirectCurve,
+    ProbeCurve,
+    idle_time,
+)
+from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
+from lqestim.methods.parametric._brownian import fit_brownian
+from lqestim.methods.parametric._families import JUMP_FAMILIES, family_name
+from lqestim.methods.parametric._minimum_distance import fit_family
+from lqestim.methods.psi._likelihood import LikelihoodPsi
+from lqestim.methods.psi._regression import LeastSquaresPsi
+from lqestim.methods.psi._sectioned import SectionedPsi
+from lqestim.methods.psi._threshold import DriftPsi, choose_threshold
+from lqestim.methods.sizes._from_exponent import jump_exponent
+from lqestim.methods.sizes._job_sums import job_sums
+from lqestim.methods.sizes._routes import by_decompounding, by_exponent, by_likelihood
+
+__all__ = [
+    "JUMP_FAMILIES",
+    "AllPointsCurve",
+    "Diagnosis",
+    "DirectCurve",
+    "DriftPsi",
+    "ExponentCurve",
+    "LeastSquaresPsi",
+    "LikelihoodPsi",
+    "ProbeCurve",
+    "PsiEstimate",
+    "SectionedPsi",
+    "TwoStepCurve",
+    "block_starts",
+    "by_decompounding",
+    "by_exponent",
+    "by_likelihood",
+    "choose_threshold",
+    "closed_form_covariance",
+    "covariance",
+    "direct_covariance",
+    "family_name",
+    "fit_brownian",
+    "fit_family",
+    "half_width",
+    "idle_time",
+    "job_sums",
+    "jump_exponent",
+    "pointwise_level",
+    "read_scheme",
+    "skill",
+    "standard_error",
+    "two_step_covariance",
+]

@@ -1,0 +1,170 @@
+"""Which methods a record allows, and the errors and warnings for those that it does not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lqestim._base import warn
+from lqestim.exceptions import (
+    BoundaryWarning,
+    FewCyclesWarning,
+    IdleReadingsWarning,
+    ServiceRateWarning,
+)
+from lqestim.methods._variance import half_width
+from lqestim.methods.exponent._efficient import EfficientCurve
+from lqestim.records import (
+    DELAY_ADVICE,
+    MIN_READINGS,
+    Record,
+    examine_drainage,
+    examine_idleness,
+    gaps_look_exponential,
+    warn_if_shuffled,
+)
+
+_MIN_CYCLES = 5
+# Increments and idle readings are compared once there are this many of each.
+_MIN_TO_COMPARE = 50
+
+
+class Diagnosis:
+    """A record, examined. Each public method stands for the choice of one kind of method.
+
+    ``gap`` is the mean time between readings, and ``poisson`` says whether the gaps are random.
+    """
+
+    def __init__(self, record: Record, service_rate: float, gap: float, poisson: bool) -> None:
+        self.record, self.service_rate, self.poisson = record, service_rate, poisson
+        self.idle_usable, self._jittery, self._diffuse = examine_idleness(record)
+        self._drainage = None if record.steps is None else examine_drainage(record, service_rate)
+        warn_if_shuffled(record, service_rate, gap, poisson)
+        if not record.values.any():
+            warn(
+                f"All readings are idle, so the estimate is that no work arrives, and its interval "
+                f"has no width. A load below {3 / len(record.values):.2g} could easily go unseen.",
+                BoundaryWarning,
+            )
+
+    @property
+    def obstacle_to_increments(self) -> str | None:
+        """Why the exact input over some gaps cannot be read off this record, if it cannot."""
+        if self._drainage is None:
+            return "X has no times. Pass two columns, [time, workload], or use 'two_step'."
+        if self.idle_usable:
+            return None
+        if self._drainage.too_fast and self._comes_near_empty():
+            return (
+                "the queue is never idle and its workload falls faster than "
+                f"service_rate={self.service_rate:g} allows. Either the input has a Brownian part, "
+                "which needs 'two_step' on Poisson times or ParametricEstimator, or service_rate "
+                f"is too low. {DELAY_ADVICE}"
+            )
+        if self._diffuse:
+            return (
+                "the workload often comes very near 0 but is never idle. That points to a Brownian "
+                "part in the input, which needs 'two_step' on Poisson times or "
+                f"ParametricEstimator. {DELAY_ADVICE}"
+            )
+        if self._drainage.n_unreflected < max(MIN_READINGS - 1, self.record.n_transitions / 100):
+            return (
+                "the queue is never idle, yet it could have emptied between nearly all readings at "
+                f"service_rate={self.service_rate:g}. Either the input has a Brownian part, which "
+                "needs 'two_step' on Poisson times or ParametricEstimator, or service_rate is too "
+                f"high. {DELAY_ADVICE}"
+            )
+        return None
+
+    def efficient_curve(self) -> EfficientCurve:
+        """The estimate from unreflected increments, if the record allows it."""
+        if self.obstacle_to_increments is not None:
+            raise ValueError(f"method='efficient' cannot be used: {self.obstacle_to_increments}")
+        poisson = self.poisson and gaps_look_exponential(self.record.gaps)
+        curve = EfficientCurve(self.record, self.service_rate, self.idle_usable, poisson)
+        self._warn_of_jitter()
+        if not self._warn_of_wrong_drain() and self.idle_usable:
+            self._compare_parts(curve)
+        return curve
+
+    def rely_on_idle_readings(self, method: str, advice: str) -> None:
+        """Refuse a method that counts idle readings where it would return an exponent near 0."""
+        if not self.idle_usable:
+            cause = "no reading is idle (0)"
+            if self._jittery:
+                cause = "the idle readings are blurred: many are just above 0 rather than 0"
+            raise ValueError(f"{method} needs idle readings, but {cause}. {DELAY_ADVICE} {advice}")
+        self._warn_of_wrong_drain()
+        self._warn_of_few_cycles(method)
+
+    def do_without_idle_readings(self) -> None:
+        """Allow a method that learns from the readings near empty, Brownian input or not."""
+        if self._drainage is None or not self._drainage.too_fast:
+            self._warn_of_jitter()
+
+    def _comes_near_empty(self) -> bool:
+        record = self.record
+        return bool(np.quantile(record.values, 0.05) < (record.before - record.after).max())
+
+    def _warn_of_jitter(self) -> None:
+        if self._jittery:
+            warn(
+                "Many readings are just above 0 rather than idle, so a method that needs no idle "
+                "readings was used, which is less accurate. " + DELAY_ADVICE,
+                IdleReadingsWarning,
+            )
+
+    def _warn_of_few_cycles(self, method: str) -> None:
+        if self.record.n_cycles < _MIN_CYCLES and self.record.values.any():
+            warn(
+                f"The queue is seen to empty only {self.record.n_cycles} time(s), and {method} "
+                "learns from that, so neither the estimate nor its interval can be trusted. Take "
+                "a longer record. For a very busy queue, 'efficient' on frequent, timed readings "
+                "needs no such cycles.",
+                FewCyclesWarning,
+            )
+
+    def _warn_of_wrong_drain(self) -> bool:
+        """Warn if the workload does not fall at the service rate, by more than jitter explains."""
+        drainage, stated = self._drainage, f"service_rate={self.service_rate:g}"
+        if drainage is None:
+            return False
+        if drainage.too_fast and (drainage.one_sided or drainage.shortfall > 0.1):
+            finding = (
+                f"falls faster than {stated} allows, on average by {drainage.shortfall:.1%} of it"
+            )
+            other = "the readings are noisy, work is dropped, or the input has a Brownian part"
+        elif drainage.slowness > 0.03 and self.idle_usable:
+            seen = self.service_rate * (1 - drainage.slowness)
+            finding = f"often falls at the rate {seen:.4g} but never at {stated}"
+            other = "a steady flow takes up the difference, and service_rate should leave it out"
+        else:
+            return False
+        warn(
+            f"The workload {finding}, so the results are not valid. Check service_rate and the "
+            f"units of workload and time. If they are right, {other}.",
+            ServiceRateWarning,
+        )
+        return True
+
+    def _compare_parts(self, curve: EfficientCurve) -> None:
+        """Warn if idle readings and increments disagree: only the first scale with the rate."""
+        assert self._drainage is not None
+        if min(self._drainage.n_unreflected, self.record.n_cycles) < _MIN_TO_COMPARE:
+            self._warn_if_nothing_to_go_on()
+            return
+        alpha, (by_idle, by_increments), influence = curve.disagreement()
+        noise = half_width(influence[:, :1] - influence[:, 1:], 1 - 1e-6)[0]
+        if abs(by_idle - by_increments) > max(noise, 0.05 * abs(by_idle)):
+            warn(
+                f"With service_rate={self.service_rate:g}, the idle readings put the exponent at "
+                f"{alpha * by_idle:.4g} for alpha={alpha:.3g}, but the changes of the workload put "
+                f"it at {alpha * by_increments:.4g}. Either service_rate is wrong, or the input "
+                "changes over time or comes in bursts, so the results are not valid. check_model "
+                "tells which.",
+                ServiceRateWarning,
+            )
+
+    def _warn_if_nothing_to_go_on(self) -> None:
+        assert self._drainage is not None
+        if self._drainage.n_unreflected < MIN_READINGS - 1:
+            self._warn_of_few_cycles("method='efficient'")

@@ -1,0 +1,59 @@
+"""One-step-ahead predictions from a fitted queue, and their skill on held-out readings."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lqestim._base import chunks
+from lqestim.models import LevyQueue
+from lqestim.records import Record, read_columns, record_from_columns
+
+# The values of α that are scored, times the held-out record's work scale.
+_SCORED = np.array([0.25, 1.0, 4.0])
+
+
+def held_out_record(X: Any, idle_tol: float = 0.0) -> Record:
+    """``X`` as a record that no hyperparameter has touched. ``idle_tol`` only excuses negatives."""
+    record = record_from_columns(read_columns(X, idle_tol))
+    if record.n_transitions == 0:
+        raise ValueError("X is too short to score: it has no two readings in a row.")
+    return record
+
+
+def skill(
+    queue: LevyQueue,
+    X: Any,
+    *,
+    sampling_rate: float | None = None,
+    grid_step: float | None = None,
+    idle_tol: float = 0.0,
+) -> float:
+    """R² of the predicted e^{−αV′} given the reading before, averaged over three α.
+
+    The targets and the α come from ``X`` alone, so scores compare across hyperparameters. If ``X``
+    has times, the prediction is for each actual gap; if not, for the rate or the step given.
+    """
+    record = held_out_record(X, idle_tol)
+    if record.steps is None and sampling_rate is None and grid_step is None:
+        raise ValueError("X has no times. Pass [time, workload], as was passed to fit.")
+    unit = record.work_scale or record.values.max() or queue.service_rate
+    alpha = _SCORED[:, None] / unit
+    # From well above the largest fall the queue does not empty, so the level makes no difference.
+    # Lowering such transitions to that level keeps a long or growing backlog from scoring as 0.
+    ceiling = max((record.before - record.after).max(), 0.0) + 2 * unit
+    sums = np.zeros((3, len(alpha)))
+    for rows in chunks(record.n_transitions):
+        start = np.minimum(record.before[rows], ceiling)
+        target = np.exp(-alpha * (record.after[rows] - (record.before[rows] - start)))
+        if record.steps is not None:
+            predicted = queue.conditional_transform(alpha, start, gap=record.gaps[rows])
+        elif sampling_rate is not None:
+            predicted = queue.conditional_transform(alpha, start, sampling_rate=sampling_rate)
+        else:
+            predicted = queue.conditional_transform(alpha, start, gap=grid_step)
+        sums += target.sum(axis=1), (target**2).sum(axis=1), ((target - predicted) ** 2).sum(axis=1)
+    mean, square, error = sums / record.n_transitions
+    variance = square - mean**2
+    return float(np.mean(1 - error / np.where(variance > 1e-12, variance, 1.0)))

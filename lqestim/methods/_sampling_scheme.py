@@ -1,0 +1,95 @@
+"""A record and its sampling scheme, for estimators that take both Poisson and grid data."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from lqestim.methods._applicability import Diagnosis
+from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods.exponent._two_step import TwoStepCurve
+from lqestim.methods.psi._likelihood import LikelihoodPsi
+from lqestim.records import Record, gaps_look_exponential, grid_record, poisson_record, read_record
+
+TIMES_ADVICE = "For a very busy queue, give the times of the readings."
+
+
+class Scheme(NamedTuple):
+    """A record, with the rate of its Poisson times or else its mean step, where known."""
+
+    record: Record
+    sampling_rate: float | None = None
+    grid_step: float | None = None
+    #: The rate of the readings before they were thinned to ``sampling_rate``.
+    unthinned_rate: float | None = None
+
+    @property
+    def gap(self) -> float:
+        """The mean time between readings."""
+        if self.sampling_rate is not None:
+            return 1 / self.sampling_rate
+        assert self.grid_step is not None
+        return self.grid_step
+
+    def diagnose(self, service_rate: float) -> Diagnosis:
+        return Diagnosis(self.record, service_rate, self.gap, self.sampling_rate is not None)
+
+    def require_input(self) -> None:
+        """Refuse a record that shows no input at all."""
+        if not self.record.values.any():
+            raise ValueError(
+                "Every reading is idle, so the load is estimated as 0 and no input was seen. "
+                "Record for longer, or lower idle_tol."
+            )
+        if not (self.record.after > self.record.before).any():
+            raise ValueError("The workload never rises, so no input was seen. Record for longer.")
+
+    def exponent_curve(self, service_rate: float) -> ExponentCurve:
+        """The most accurate estimate of the exponent of an input without a Brownian part."""
+        diagnosis = self.diagnose(service_rate)
+        if self.record.steps is not None:
+            require_increments(diagnosis)
+            return diagnosis.efficient_curve()
+        diagnosis.rely_on_idle_readings("Without times, this estimator", TIMES_ADVICE)
+        psi = LikelihoodPsi(self.record, 1 / self.gap, service_rate)
+        return TwoStepCurve(self.record, service_rate, 1 / self.gap, psi)
+
+
+def require_increments(diagnosis: Diagnosis) -> None:
+    """Refuse a record from which the exact input over some gaps cannot be read."""
+    if diagnosis.obstacle_to_increments is not None:
+        raise ValueError(
+            f"Jumps of the input cannot be read off this record: {diagnosis.obstacle_to_increments}"
+        )
+
+
+def read_scheme(
+    X: Any,
+    sampling_rate: float | None,
+    grid_step: float | None,
+    idle_tol: float,
+    required: bool = True,
+) -> Scheme:
+    """Read ``X`` as Poisson or as grid data. Where neither is stated, its times decide."""
+    if sampling_rate is not None and grid_step is not None:
+        raise ValueError(
+            f"sampling_rate={sampling_rate!r} says that the readings came at Poisson times, and "
+            f"grid_step={grid_step!r} that they came on a grid. Give only one of them."
+        )
+    if sampling_rate is not None:
+        record, rate, unthinned = poisson_record(X, sampling_rate, idle_tol)
+        return Scheme(record, rate, None, unthinned)
+    if grid_step is None:
+        record = read_record(X, idle_tol, poisson=True)
+        if record.steps is None:
+            if not required:
+                return Scheme(record)
+            raise ValueError(
+                "X has no times, so grid_step (the time between two readings) or sampling_rate "
+                "(for readings at Poisson times) is required. Or pass two columns, "
+                "[time, workload]."
+            )
+        if gaps_look_exponential(record.gaps):
+            rate = float(1 / record.gaps.mean())
+            return Scheme(record, rate, None, rate)
+    record, step = grid_record(X, grid_step, idle_tol)
+    return Scheme(record, None, step)

@@ -1,0 +1,1 @@
+"""Estimates of the Laplace exponent φ, and the queue that is fitted to them."""

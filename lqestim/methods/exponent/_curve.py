@@ -1,0 +1,62 @@
+"""What every estimate of the exponent offers, whichever equation it solves."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lqestim._base import Array
+from lqestim.methods.exponent._queue_fit import fit_queue, fitting_alphas
+from lqestim.models import LevyQueue
+from lqestim.persistence import Persistent
+from lqestim.records import Record
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExponentCurve(Persistent, ABC):
+    """An estimate of the slope θ(α) = φ(α)/α, for any α ≥ 0.
+
+    Dividing by α makes the load an ordinary point of the curve: θ(0) = φ′(0) = c(1 − load).
+    """
+
+    record: Record
+    service_rate: float
+
+    @abstractmethod
+    def slope(self, alpha: Array) -> Array:
+        """The estimate of θ at each α."""
+
+    @abstractmethod
+    def influence(self, alpha: Array) -> tuple[Array, Array]:
+        """The estimate, and each block's share of its error, of shape (n_blocks, n_alphas)."""
+
+    @property
+    def allows_brownian(self) -> bool:
+        """Whether the estimate leaves room for a Brownian part in the input."""
+        return False
+
+    @cached_property
+    def load(self) -> float:
+        """The load. Only a Brownian part's drift can make it negative."""
+        load = 1 - self._slope_at_zero() / self.service_rate
+        return load if self.allows_brownian else max(load, 0.0)
+
+    def _slope_at_zero(self) -> float:
+        return float(self.slope(np.zeros(1))[0])
+
+    @cached_property
+    def queue(self) -> LevyQueue:
+        """The true Lévy queue nearest to the estimate."""
+        alpha = fitting_alphas(self.record)
+        slope, influence = self.influence(alpha)
+        slope[0] = self.service_rate * (1 - self.load)
+        return fit_queue(
+            self.record, self.service_rate, alpha, slope, influence, self.allows_brownian
+        )
+
+    def cumulant(self, order: int) -> float:
+        """A cumulant of the input over one unit of time."""
+        return float(self.queue.input.cumulant(order))

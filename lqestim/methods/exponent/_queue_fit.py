@@ -1,0 +1,118 @@
+"""From an estimate of the exponent to a true Lévy queue.
+
+A raw estimate need not be a Lévy exponent, and inverting it can give nonsense. Here the input is a
+non-negative mixture of Gamma job streams, plus a Brownian part where one is allowed. Its φ(α)/α is
+linear in the mixture's weights, so they follow by non-negative generalised least squares.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+import numpy as np
+from scipy import optimize
+
+from lqestim._base import Array
+from lqestim.methods._whitening import whitener
+from lqestim.models import BrownianMotion, CompoundPoisson, GammaSizes, LevyInput, LevyQueue
+from lqestim.records import Record
+
+_N_ALPHAS = 12
+# Each Gamma shape, and its number of mean sizes to the octave. The last stands for constant sizes.
+_SHAPES = {1.0: 3, 4.0: 3, 16.0: 3, 256.0: 12}
+# The mean fall in χ² from one needless non-negative parameter.
+_GAIN_BY_CHANCE = 0.5
+
+
+def fitting_alphas(record: Record) -> Array:
+    """0, and values of α from the scale of the largest change to well below the typical one."""
+    if record.mean_change == 0:
+        return np.zeros(1)
+    smallest, largest = _size_range(record)
+    return np.append(0.0, np.geomspace(0.5 / largest, 0.5 / smallest, _N_ALPHAS - 1))
+
+
+def _size_range(record: Record) -> tuple[float, float]:
+    """The job sizes that the record has something to say about."""
+    changes = np.abs(record.after - record.before)
+    typical = float(np.median(changes[changes > 0]))
+    return typical / 16, float(min(changes.max() + typical, record.values.max()))
+
+
+def fit_queue(
+    record: Record,
+    service_rate: float,
+    alpha: Array,
+    slope: Array,
+    influence: Array,
+    brownian: bool,
+) -> LevyQueue:
+    """The queue with the same load whose φ(α)/α is nearest to ``slope``. ``alpha[0]`` is 0."""
+    inflow = service_rate - slope
+    if len(alpha) == 1 or (inflow[0] <= 0 and not brownian):
+        return LevyQueue(CompoundPoisson(0.0, record.values.max() or 1.0), service_rate)
+
+    shapes, means = _dictionary(record)
+    # The share of each stream's inflow that remains at α: the transform of its excess law.
+    scaled = alpha[1:, None] * means
+    design = np.ones((len(alpha), len(means)))
+    for shape in _SHAPES:
+        part = scaled[:, shapes == shape]
+        design[1:, shapes == shape] = GammaSizes(shape, 1 / shape, 1.0).complement(part) / part
+    if brownian:
+        # Its drift may have either sign.
+        design = np.column_stack([-alpha / 2, np.ones(len(alpha)), -np.ones(len(alpha)), design])
+    weights = _solve(design, inflow, influence)
+
+    work = weights[-len(means) :]
+    if not brownian:
+        work *= inflow[0] / work.sum()
+    used = work > 0
+    parts: list[LevyInput] = []
+    if used.any():
+        rates = work[used] / means[used]
+        sizes = GammaSizes(shapes[used], means[used] / shapes[used], rates / rates.sum())
+        parts.append(CompoundPoisson(rates.sum(), sizes))
+    if brownian:
+        parts.append(BrownianMotion(np.sqrt(weights[0]), drift=inflow[0] - work.sum()))
+    return LevyQueue(sum(parts[1:], parts[0]), service_rate)
+
+
+def _dictionary(record: Record) -> tuple[Array, Array]:
+    """The streams' shapes and mean sizes, in the order of how large a job they often give.
+
+    None would often give a job larger than any change seen.
+    """
+    smallest, largest = _size_range(record)
+    streams = []
+    for shape, per_octave in _SHAPES.items():
+        reach = 1 + 2 / np.sqrt(shape)
+        top = max(largest / reach, 2 * smallest)
+        count = int(np.ceil(per_octave * np.log2(top / smallest) + 0.01)) + 1
+        means = np.geomspace(smallest, top, count)
+        streams.append([np.full(count, shape), means, np.round(means * reach / largest, 9)])
+    shapes, means, reaches = np.hstack(streams)
+    order = np.argsort(reaches, kind="stable")
+    return shapes[order], means[order]
+
+
+def _solve(design: Array, target: Array, influence: Array) -> Array:
+    """Non-negative least squares, weighted by the inverse covariance, exact in the first row.
+
+    It uses as few of the leading columns as fit about as well as all of them. Noise can add large
+    jobs but never take them away, so with all columns the waits would come out too long.
+    """
+    ridge = 1e-4 + (len(target) / len(influence)) ** 2
+    system = whitener(influence, target, ridge) @ np.column_stack([design, target])
+    system = np.vstack([system, 1e4 * system[:1]])
+    norms = np.linalg.norm(system, axis=0)
+    system /= norms
+
+    def fit(n_columns: int) -> tuple[Array, float]:
+        weights, misfit = optimize.nnls(system[:, :n_columns], system[:, -1], maxiter=100 * n_all)
+        return weights * norms[-1] / norms[:n_columns], (misfit * norms[-1]) ** 2
+
+    n_all = design.shape[1]
+    allowed = fit(n_all)[1] + _GAIN_BY_CHANCE
+    n_used = bisect_left(range(n_all), True, lo=3, key=lambda n: fit(n)[1] <= allowed)
+    return np.append(fit(n_used)[0], np.zeros(n_all - n_used))

@@ -1,0 +1,1 @@
+"""Fits of parametric families of input."""

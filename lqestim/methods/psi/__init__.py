@@ -1,0 +1,1 @@
+"""Estimates of ψ, the inverse of the exponent at the sampling rate."""

@@ -1,0 +1,97 @@
+"""ψ from the drift above a threshold: Ravner, Boxma and Mandjes's (66) and (67)."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from lqestim._base import Array, chunks, coarse_bins
+from lqestim.methods._search import refine_root
+from lqestim.methods._variance import block_starts
+from lqestim.methods.exponent._two_step import (
+    PsiEstimate,
+    TwoStepCurve,
+    expected_unused,
+    unused_sensitivity,
+)
+from lqestim.methods.psi._regression import psi_grid, scan_psi
+from lqestim.records import Record
+
+#: The fewest transitions that a drift is averaged over.
+_MIN_ABOVE = 2
+# Squared bias counts this many times the variance, so that intervals that ignore it still cover.
+_BIAS_WEIGHT = 8.0
+
+
+def choose_threshold(record: Record) -> float:
+    """The reading that best trades the drift's bias (70) against its variance."""
+    before, changes = record.before, record.after - record.before
+    levels = np.sort(before)[::-1]
+    counts = np.arange(1, len(levels) + 1)
+    bias = np.cumsum(expected_unused(scan_psi(record), levels)) / counts
+    error = _BIAS_WEIGHT * bias**2 + changes.var() / counts
+    # A threshold takes every reading tied with it, and must leave some out.
+    allowed = (np.diff(levels, append=levels[-1]) < 0) & (counts >= min(20, len(levels) // 4))
+    if not allowed.any():
+        raise ValueError(
+            f"Only {np.count_nonzero(before > levels[-1])} transitions start above the lowest "
+            "reading, too few to choose a threshold. Use PsiMLE, or a longer record."
+        )
+    return float(levels[np.flatnonzero(allowed)[error[allowed].argmin()]])
+
+
+class DriftPsi(PsiEstimate):
+    """``mean_change`` is the paper's ϑ/ξ: the mean change from the threshold or above."""
+
+    def __init__(self, record: Record, threshold: float) -> None:
+        self.record, self.threshold = record, threshold
+        before, changes = record.before, record.after - record.before
+        above = before >= threshold
+        self.n_above = int(above.sum())
+        if self.n_above < _MIN_ABOVE or above.all():
+            raise ValueError(
+                f"threshold={threshold:g} has {self.n_above} of {len(before)} transitions at or "
+                f"above it. It must lie between the readings, {before.min():g} to "
+                f"{before.max():g}, with some on each side. Try threshold='auto'."
+            )
+        self.mean_change = float(changes[above].mean())
+        unused = changes.sum() - len(changes) * self.mean_change
+
+        def excess(psi: float) -> float:
+            total = sum(expected_unused(psi, before[rows]).sum() for rows in chunks(len(before)))
+            return total - unused
+
+        grid = psi_grid(record)
+        levels, counts = coarse_bins(before)
+        nearest = np.abs(expected_unused(grid[:, None], levels) @ counts - unused).argmin()
+        self.psi, self.boundary = refine_root(excess, grid, int(nearest))
+        if unused <= 0:
+            self.psi, self.boundary = float(grid[-1]), "upper"
+
+    def bias(self) -> float:
+        """The limit (70) of the bias of ``mean_change``, with the mean taken over the record."""
+        before = self.record.before
+        return float(expected_unused(self.psi, before[before >= self.threshold]).mean())
+
+    def bias_bound(self) -> float:
+        """The bound (68) on the bias of ``mean_change``. By (6), E[V′ | 0] = 1/ψ + ϑ/ξ."""
+        from_idle = max(1 / self.psi + self.mean_change, 0.0)
+        return float(from_idle * np.exp(-self.psi * self.threshold))
+
+    def blocks(self, curve: TwoStepCurve) -> Array:
+        # The bias keeps the terms from being martingale differences.
+        return block_starts(self.record, martingale=False)
+
+    def influence(self, rows: slice) -> Array:
+        before = self.record.before[rows]
+        if self.boundary is not None:
+            return np.zeros(len(before))
+        residual = self.record.after[rows] - before - self.mean_change
+        via_drift = residual * (before >= self.threshold) * self.record.n_transitions / self.n_above
+        return (expected_unused(self.psi, before) - residual + via_drift) / self._sensitivity
+
+    @cached_property
+    def _sensitivity(self) -> float:
+        before = self.record.before
+        return float(expected_unused(self.psi, before) @ unused_sensitivity(self.psi, before))

@@ -1,0 +1,1 @@
+"""Estimates of the arrival rate and the job sizes."""

@@ -1,0 +1,156 @@
+"""The three routes to the job sizes, each with the checks that say whether a record allows it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lqestim._base import warn
+from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
+from lqestim.methods._sampling_scheme import TIMES_ADVICE, Scheme, require_increments
+from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods.sizes._decompounding import (
+    LatticeEstimate,
+    busy_share,
+    check_scales,
+    finest_step,
+    grenander_sizes,
+    inverse_panjer,
+    kernel_sizes,
+    local_scale,
+)
+from lqestim.methods.sizes._from_exponent import choose_alpha, jump_exponent, nearest_sizes
+from lqestim.methods.sizes._job_sums import JobSums, job_sums
+from lqestim.methods.sizes._likelihood import SizeFit, fit_sizes, fit_transitions, stationary_weight
+from lqestim.models import PiecewiseSizes
+from lqestim.records import DELAY_ADVICE, Record, examine_idleness
+
+# The stationary law is blended in once the readings are worth this many independent ones.
+_MIN_INDEPENDENT = 20
+_MIN_SUMS, _FEW_SUMS, _FEW_CYCLES = 3, 10, 5
+
+
+class Jobs(NamedTuple):
+    """The arrival rate and the size law, with what the method that gave them used."""
+
+    rate: float
+    size: PiecewiseSizes
+    method: str
+    floor: float = 0.0
+    lattice: LatticeEstimate | None = None
+    bandwidth: float | None = None
+    alpha_max: float | None = None
+    curve: ExponentCurve | None = None
+
+
+def by_decompounding(
+    scheme: Scheme, service_rate: float, kernel: bool, step: float | None, bandwidth: float | None
+) -> Jobs:
+    """Hansen and Pitts's estimate. A ``step`` or ``bandwidth`` of None is set from the data."""
+    scheme.require_input()
+    record = scheme.record
+    values, load = record.values, busy_share(record.values)
+    if examine_idleness(record).jittery:
+        warn(
+            "Many readings are just above 0 rather than idle. They raise the load and pass for "
+            "tiny jobs. " + DELAY_ADVICE,
+            IdleReadingsWarning,
+        )
+    n_idle = np.count_nonzero(values == 0)
+    # An overloaded queue leaves some idle readings too, from before it filled up.
+    if min(n_idle, len(values) - n_idle) < _FEW_CYCLES or n_idle < min(len(values) / 200, 100):
+        _warn_of_few(f"Only {n_idle} of the {len(values)} readings are idle")
+    check_scales(values, step, bandwidth if kernel else None)
+    if kernel:
+        bandwidth = bandwidth or max(0.8 * local_scale(values, 1 / 5), step or 0.0)
+        lattice = inverse_panjer(values, step or max(bandwidth / 8, finest_step(values)))
+        size = kernel_sizes(lattice, values.max(), bandwidth)
+    else:
+        bandwidth, lattice = None, inverse_panjer(values, step or 1.5 * local_scale(values, 1 / 3))
+        size = grenander_sizes(lattice, values.max())
+    rate = service_rate * load / size.mean()
+    return Jobs(rate, size, "hansen_pitts", lattice=lattice, bandwidth=bandwidth)
+
+
+def by_exponent(scheme: Scheme, service_rate: float, alpha_max: float | None) -> Jobs:
+    """RBM's (75) and (76), on the most accurate estimate of the exponent that there is."""
+    scheme.require_input()
+    curve, floor = scheme.exponent_curve(service_rate), job_sums(scheme.record, service_rate).floor
+    if not curve.load > 0:
+        raise ValueError("The load is estimated as 0, so no jobs were seen. Record for longer.")
+    top = alpha_max or choose_alpha(curve, floor)
+    rate = float(jump_exponent(curve, np.array([top]))[0])
+    if not rate > 0:
+        raise ValueError(
+            f"At alpha_max={top:g} the arrival rate is estimated as {rate:.3g}, which is not "
+            "positive. Lower alpha_max, record for longer, or use method='auto'."
+        )
+    size = nearest_sizes(curve, top, rate)
+    return Jobs(rate, size, "exponent", floor, alpha_max=top, curve=curve)
+
+
+def by_likelihood(scheme: Scheme, service_rate: float, method: str, idle_tol: float) -> Jobs:
+    """The methods "likelihood" and "blend", and "auto", which chooses between them."""
+    scheme.require_input()
+    record, diagnosis = scheme.record, scheme.diagnose(service_rate)
+    if record.steps is None:
+        diagnosis.rely_on_idle_readings("Without times, this estimator", TIMES_ADVICE)
+        fit = fit_transitions(record, 1 / (service_rate * scheme.gap), idle_tol)
+        return Jobs(service_rate * fit.rate, fit.size, "likelihood")
+
+    sums = job_sums(record, service_rate)
+    n_sums = np.count_nonzero(sums.inputs)
+    weight = 0.0 if method == "likelihood" else stationary_weight(record)
+    if method == "auto":
+        enough = weight * len(record.values) >= _MIN_INDEPENDENT and diagnosis.idle_usable
+        idle_only = n_sums < _FEW_SUMS and record.n_cycles > 0
+        method = "blend" if enough or idle_only else "likelihood"
+
+    if method == "blend":
+        busy_share(record.values)
+        if not diagnosis.idle_usable:
+            diagnosis.rely_on_idle_readings("method='blend'", "Or use method='likelihood'.")
+    else:
+        weight = 0.0
+        require_increments(diagnosis)
+        if n_sums < _MIN_SUMS:
+            raise ValueError(
+                f"Jobs were seen to arrive in only {n_sums} of the {len(sums.inputs)} gaps during "
+                "which the queue cannot have emptied, too few for method='likelihood'. Take "
+                "readings more often or for longer, or use method='auto'."
+            )
+        if n_sums < _FEW_SUMS:
+            _warn_of_few(f"Jobs were seen to arrive in only {n_sums} gaps")
+    # That curve rests on the same two sources, and warns if they contradict the service rate.
+    diagnosis.efficient_curve()
+
+    fit = fit_sizes(record, service_rate, sums, weight, idle_tol)
+    if not _countable(record, sums, fit, blended=bool(weight)):
+        warn(
+            "Too few gaps between readings are free of new work for small jobs to be counted: the "
+            "arrival rate and the lower part of the size law rest on smoothness alone. The load "
+            "and the waits are not affected. Take readings more often. If work flows in all the "
+            "time rather than in jobs, use an exponent estimator or ParametricEstimator.",
+            AccuracyWarning,
+        )
+    return Jobs(service_rate * fit.rate, fit.size, method, sums.floor)
+
+
+def _countable(record: Record, sums: JobSums, fit: SizeFit, blended: bool) -> bool:
+    """Whether gaps without jobs, or else the stationary law, pin down the arrival rate."""
+    n_empty = np.count_nonzero(sums.inputs == 0)
+    expected = np.exp(-fit.rate * sums.drains).sum()
+    if n_empty < expected / 2 - 3 * np.sqrt(expected):
+        return False
+    if n_empty >= _MIN_SUMS:
+        return True
+    # Readings far apart leave no gap empty either, but then the jobs need not come out tiny.
+    return blended and (len(sums.inputs) < 100 or fit.size.median() > record.work_scale / 20)
+
+
+def _warn_of_few(finding: str) -> None:
+    warn(
+        f"{finding}, so the job sizes cannot be trusted. Take a longer record.",
+        FewCyclesWarning,
+    )

@@ -1,0 +1,306 @@
+"""The queue: the front through which every answer is asked."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lqestim._base import (
+    Array,
+    Seed,
+    check_count,
+    check_flat,
+    check_generator,
+    check_numbers,
+    check_positive,
+    check_probability,
+    refuse,
+)
+from lqestim.distributions import Law
+from lqestim.models import _capacity
+from lqestim.models.dynamics import _simulation
+from lqestim.models.dynamics._next_reading import NextReadingMixin
+from lqestim.models.inputs._laplace_exponent import NetInput
+from lqestim.models.inputs._processes import LevyInput
+from lqestim.models.laws import _answers
+from lqestim.persistence import Persistent
+
+
+class LevyQueue(NextReadingMixin, Persistent):
+    """A single server that drains Lévy input at a constant rate.
+
+    Parameters
+    ----------
+    input : CompoundPoisson, GammaProcess, InverseGaussianProcess, BrownianMotion or a sum
+        The work that flows in.
+    service_rate : float, default=1.0
+        Work done per unit of time. For an insurer, the premium rate.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> from scipy import stats
+    >>> queue = lq.LevyQueue(lq.CompoundPoisson(1.6, stats.expon()), service_rate=2.0)
+    >>> queue.load
+    0.8
+    """
+
+    def __init__(self, input: LevyInput, service_rate: float = 1.0) -> None:
+        if not isinstance(input, LevyInput):
+            raise ValueError(
+                "input must be a CompoundPoisson, GammaProcess, InverseGaussianProcess or "
+                f"BrownianMotion, or a sum of them, got {input!r}."
+            )
+        self._input = input
+        self._service_rate = check_positive("service_rate", service_rate)
+        if not input.sigma and input.drift >= self._service_rate:
+            raise ValueError(
+                f"A steady inflow of {input.drift:g} leaves nothing of the service rate "
+                f"{service_rate:g}, so the workload could never fall. Raise service_rate."
+            )
+
+    def __repr__(self) -> str:
+        return f"LevyQueue({self.input!r}, service_rate={self.service_rate:g})"
+
+    @property
+    def input(self) -> LevyInput:
+        """The work that flows in."""
+        return self._input
+
+    @property
+    def service_rate(self) -> float:
+        """Work done per unit of time. :meth:`with_service_rate` gives a queue with another."""
+        return self._service_rate
+
+    @property
+    def load(self) -> float:
+        """The mean input over the service rate. The queue is stable if this is below 1."""
+        return self.input.cumulant(1) / self.service_rate
+
+    @cached_property
+    def _net(self) -> NetInput:
+        return NetInput(self.input, self.service_rate)
+
+    def with_service_rate(self, service_rate: float) -> LevyQueue:
+        """Return a queue with the same input and another service rate."""
+        return LevyQueue(self.input, service_rate)
+
+    def exponent(self, alpha: ArrayLike, derivative: int = 0) -> Any:
+        """Return φ(α) = log E exp(−αX(1)) for the net input X, or a derivative of φ.
+
+        φ(α) = (c − drift) α + σ²α²/2 − ∫(1 − e^{−αx}) ν(dx). ``alpha`` may be real or complex,
+        of any shape. Where the expectation diverges at a negative α, φ is ``inf``.
+        """
+        points = check_numbers("alpha", alpha, allow_complex=True)
+        return self._net.exponent(points, check_count("derivative", derivative, minimum=0))[()]
+
+    def psi(self, xi: ArrayLike) -> Any:
+        """Return ψ(ξ), the largest root of φ(α) = ξ.
+
+        ``xi`` may have any shape. It is zero or positive, or complex with a positive real part.
+        ψ(0) is positive if the load exceeds 1.
+        """
+        points = check_numbers("xi", xi, allow_complex=True)
+        if points.dtype.kind == "c":
+            refuse("xi", points, points.real <= 0, "right of the imaginary axis")
+        refuse("xi", points, points.real < 0, "zero or positive")
+        return self._net.psi(points)[()]
+
+    def adjustment_coefficient(self) -> float:
+        """Return Lundberg's R > 0 with φ(−R) = 0, so that P(workload > x) ≤ e^{−Rx}.
+
+        It is per unit of work, and ``inf`` for a queue without random input. Where there is no
+        such root, as with heavy-tailed jobs, this raises ``ValueError``.
+        """
+        _answers.require_stable(self._net, "an adjustment coefficient")
+        if not self.input.cumulant(2):
+            return np.inf
+        if self._net.adjustment_coefficient is None:
+            cause = (
+                f"its moment generating function ends at {self.input.decay_limit:g}, before a root"
+                if self.input.decay_limit
+                else "its job sizes are heavy-tailed and have no moment generating function"
+            )
+            raise ValueError(
+                f"This input has no adjustment coefficient: {cause}. "
+                'The laws with method="auto" do not need one.'
+            )
+        return self._net.adjustment_coefficient
+
+    def simulate(
+        self, times: ArrayLike, initial: float | str = "stationary", random_state: Seed = None
+    ) -> Array:
+        """Simulate one path, with no time step and no cut-off of small jumps.
+
+        Parameters
+        ----------
+        times : array of shape (n,)
+            When the workload is read, in any order.
+        initial : float or "stationary", default="stationary"
+            The workload at the earliest time, or a draw from the stationary law.
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        workload : array of shape (n,)
+            Exactly 0 where the queue is idle.
+        """
+        read = check_flat("times", check_numbers("times", times))
+        generator = check_generator(random_state)
+        if not isinstance(initial, str):
+            level = check_positive("initial", initial, allow_zero=True)
+        elif initial == "stationary":
+            remedy = "Give a starting level, such as initial=0."
+            _answers.require_stable(self._net, "a stationary start", remedy)
+            # The exact sampler's work grows as 1/(1 − load).
+            if self._net.slope < 1e-7 * self._net.drain:
+                level = self.workload().rvs(random_state=generator)
+            else:
+                level = _simulation.stationary_workloads(self._net, 1, generator)[0]
+        else:
+            raise ValueError(f'initial must be a workload or "stationary", got {initial!r}.')
+        if not len(read):
+            return np.zeros(0)
+        if (read[1:] >= read[:-1]).all():
+            return _simulation.simulate(self._net, read, level, generator)
+        order = np.argsort(read, kind="stable")
+        workload = np.empty(len(read))
+        workload[order] = _simulation.simulate(self._net, read[order], level, generator)
+        return workload
+
+    def workload(self, method: str = "auto") -> Law:
+        """Return the law of the stationary workload, in units of work.
+
+        Parameters
+        ----------
+        method : str, default="auto"
+            ``"auto"`` is the accurate route: a closed form where there is one, and otherwise
+            ``"inversion"`` of the Pollaczek–Khinchine transform αφ′(0)/φ(α). The approximations
+            of Chung (2010) are ``"saddlepoint"``, ``"cramer_lundberg"``, ``"tijms"``,
+            ``"willmot"`` and ``"sakurai"``.
+
+        Returns
+        -------
+        law
+            With ``cdf``, ``sf``, ``pdf``, ``ppf``, ``isf``, ``mean``, ``var`` and ``rvs``, like a
+            frozen scipy law. ``cdf(0)`` is the probability that the queue is empty.
+
+        Raises
+        ------
+        UnstableQueueError
+            If the load is 1 or more.
+        """
+        return self._law("workload", method)
+
+    def waiting_time(self, method: str = "auto") -> Law:
+        """Return the law of the wait for service, first come first served.
+
+        It is the stationary workload over the service rate. See :meth:`workload` for ``method``.
+        """
+        return self._law("waiting_time", method)
+
+    def sojourn_time(self, method: str = "auto") -> Law:
+        """Return the law of a job's time in the system: its wait plus its own service.
+
+        The input must have compound Poisson jobs. ``method`` is ``"auto"``, ``"inversion"`` or
+        ``"saddlepoint"``.
+        """
+        return self._law("sojourn_time", method)
+
+    def busy_period(self, method: str = "auto", *, initial: float | None = None) -> Law:
+        """Return the law of the time from a job's arrival at an empty queue until it is empty.
+
+        That needs compound Poisson input. With ``initial``, it is the time to clear that much
+        work instead, for any input. ``method`` is ``"auto"``, ``"inversion"`` or, without
+        ``initial``, ``"saddlepoint"``.
+        """
+        if initial is None:
+            return self._law("busy_period", method)
+        return _answers.clearing_time(self._net, check_positive("initial", initial), method)
+
+    def workload_at(self, time: float, initial: float = 0.0) -> Law:
+        """Return the law of the workload ``time`` after it stood at ``initial``, at any load."""
+        return _answers.workload_at(self._net, time, initial)
+
+    def ruin_probability(self, reserve: ArrayLike, horizon: ArrayLike = np.inf) -> Any:
+        """Return the probability that claims exhaust a reserve within the horizon.
+
+        The claims are the input and the premium rate is the service rate. By duality this is
+        P(V > reserve), for the workload V at the horizon of a queue that starts empty.
+
+        Parameters
+        ----------
+        reserve : float or array
+            The initial capital, in units of work.
+        horizon : float or array, default=inf
+            The time span, which broadcasts with ``reserve``.
+
+        Raises
+        ------
+        UnstableQueueError
+            If the load is 1 or more and a horizon is infinite: ruin is then certain.
+
+        Examples
+        --------
+        >>> import lqestim as lq
+        >>> from scipy import stats
+        >>> insurer = lq.LevyQueue(lq.CompoundPoisson(1.0, stats.expon()), service_rate=1.1)
+        >>> print(insurer.ruin_probability(10, horizon=[10, 100, float("inf")]).round(4))
+        [0.0319 0.2605 0.3663]
+        """
+        return _answers.ruin_probability(self, reserve, horizon)[()]
+
+    def required_service_rate(
+        self,
+        wait: float | None = None,
+        probability: float | None = None,
+        *,
+        workload: float | None = None,
+    ) -> float:
+        """Return the least service rate at which P(waiting time > wait) ≤ probability.
+
+        The present service rate plays no part, so the queue may be unstable. An input that brings
+        no work needs the rate 0.
+
+        Parameters
+        ----------
+        wait : float
+            The longest acceptable wait, in units of time.
+        probability : float
+            How often it may be exceeded.
+        workload : float, optional
+            Give this in place of ``wait`` to ask for P(V > workload) ≤ probability: the rate that
+            keeps a backlog within a buffer, or the premium that keeps ruin from a reserve rare.
+
+        Examples
+        --------
+        >>> import lqestim as lq
+        >>> from scipy import stats
+        >>> queue = lq.LevyQueue(lq.CompoundPoisson(1.0, stats.expon()))
+        >>> print(f"{queue.required_service_rate(wait=2.0, probability=0.01):.3f}")
+        2.790
+        """
+        if (wait is None) == (workload is None):
+            raise ValueError(
+                "Give either wait, a time, or workload, an amount of work, as the limit that may "
+                "be exceeded with the given probability."
+            )
+        return _capacity.required_service_rate(
+            self.input,
+            0.0 if wait is None else check_positive("wait", wait, allow_zero=True),
+            0.0 if workload is None else check_positive("workload", workload, allow_zero=True),
+            check_probability("probability", probability),
+        )
+
+    @cached_property
+    def _laws(self) -> dict[tuple[str, str], Law]:
+        return {}
+
+    def _law(self, quantity: str, method: str) -> Law:
+        key = quantity, _answers.check_method(quantity, method)
+        if key not in self._laws:
+            self._laws[key] = _answers.stationary_law(self, quantity, method)
+        return self._laws[key]

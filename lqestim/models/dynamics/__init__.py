@@ -1,0 +1,1 @@
+"""How the workload moves: transitions and sample paths."""

@@ -1,0 +1,213 @@
+"""Workload paths: simulated from a queue, or worked out from a log of jobs.
+
+All of it runs in blocks that each start their own clock. That bounds the memory, and rounding
+errors do not build up along a path.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lqestim._base import (
+    Array,
+    Seed,
+    check_amounts,
+    check_count,
+    check_flat,
+    check_generator,
+    check_numbers,
+    check_positive,
+)
+from lqestim.models.dynamics._increments import reflected_increments
+from lqestim.models.inputs._laplace_exponent import NetInput
+from lqestim.models.inputs._processes import CompoundPoisson, job_rate, job_streams, only_jobs
+
+_BLOCK = 2**14
+_MAX_JOBS = 1e11
+
+
+def poisson_times(rate: float, n: int, random_state: Seed = None) -> Array:
+    """Draw observation times whose gaps are independent and exponential.
+
+    Parameters
+    ----------
+    rate : float
+        Observations per unit of time.
+    n : int
+        The number of times.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    times : array of shape (n,)
+        Increasing times, of which the first is 0.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> print(lq.poisson_times(2.0, 4, random_state=0).round(2))
+    [0.   0.34 0.85 0.86]
+    """
+    rate, n = check_positive("rate", rate), check_count("n", n)
+    times = np.zeros(n)
+    check_generator(random_state).standard_exponential(out=times[1:])
+    np.cumsum(times, out=times)
+    times /= rate
+    return times
+
+
+def workload_from_jobs(
+    arrivals: ArrayLike,
+    sizes: ArrayLike,
+    times: ArrayLike,
+    service_rate: float = 1.0,
+    *,
+    initial: float = 0.0,
+) -> Array:
+    """Work out the workload that a log of jobs causes at the given times.
+
+    Parameters
+    ----------
+    arrivals, sizes : arrays of shape (n_jobs,)
+        When each job came and how much work it brought, in any order. Ties are fine.
+    times : array
+        When the workload is read, in any order. A reading includes a job that arrives at that
+        very moment.
+    service_rate : float, default=1.0
+        Work done per unit of time.
+    initial : float, default=0.0
+        The workload at the earliest of all arrivals and times, before any job.
+
+    Returns
+    -------
+    workload : array of the shape of ``times``
+        Exactly 0 where the queue is idle.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> print(lq.workload_from_jobs([0, 1], [2, 2], times=[0.5, 1, 3, 5]))
+    [1.5 3.  1.  0. ]
+    """
+    arrived = check_flat("arrivals", check_numbers("arrivals", arrivals))
+    work = check_flat("sizes", check_amounts("sizes", sizes))
+    read = check_numbers("times", times)
+    rate = check_positive("service_rate", service_rate)
+    level = check_positive("initial", initial, allow_zero=True)
+    if len(arrived) != len(work):
+        raise ValueError(
+            f"arrivals and sizes must have the same length, got {len(arrived)} and {len(work)}."
+        )
+    if not read.size:
+        return np.zeros(read.shape)
+    if (arrived[1:] < arrived[:-1]).any():
+        order = np.argsort(arrived, kind="stable")
+        arrived, work = arrived[order], work[order]
+    events = np.concatenate([[min([read.min(), *arrived[:1]])], arrived])
+    levels = np.concatenate([[level], work])
+    for start in range(0, len(work), _BLOCK):
+        stop = start + _BLOCK + 1
+        _lindley(events[start:stop], levels[start:stop], rate)
+    return _read(events, levels, read, rate)
+
+
+def _lindley(events: Array, levels: Array, drain: float) -> None:
+    """Turn a starting level and job sizes into the workload after each job, in place."""
+    walk = np.cumsum(levels[:-1] - drain * np.diff(events))
+    levels[1:] += walk - np.minimum(np.minimum.accumulate(walk), 0.0)
+
+
+def _read(events: Array, levels: Array, times: Array, drain: float) -> Array:
+    last = np.searchsorted(events, times, side="right") - 1
+    return np.maximum(levels[last] - drain * (times - events[last]), 0.0)
+
+
+def stationary_workloads(net: NetInput, count: int, generator: np.random.Generator) -> Array:
+    """Draw from the stationary law, as the geometric sum of Pollaczek and Khinchine."""
+    ladders = generator.geometric(min(net.slope / net.drain, 1.0), count) - 1
+    draws = np.zeros(count)
+    if net.input.sigma:
+        draws += generator.gamma(ladders + 1, net.input.sigma**2 / (2 * net.drain))
+    ends = np.cumsum(ladders)
+    total = int(ladders.sum())
+    for start in range(0, total, 16 * _BLOCK):
+        owners = np.searchsorted(ends, np.arange(start, min(start + 16 * _BLOCK, total)), "right")
+        np.add.at(draws, owners, net.input._excess_rvs(len(owners), generator))
+    return draws
+
+
+def simulate(net: NetInput, times: Array, level: float, generator: np.random.Generator) -> Array:
+    """Return the workload at increasing times, given that it is ``level`` at the first."""
+    streams = job_streams(net.input)
+    rate = job_rate(net.input)
+    if rate * (times[-1] - times[0]) > _MAX_JOBS:
+        raise ValueError(
+            f"These times span {rate * (times[-1] - times[0]):.3g} jobs, too many to "
+            "simulate. Check that the times and the arrival rate are in the same unit."
+        )
+    advance = _advance_by_jobs if only_jobs(net.input) else _advance_by_increments
+    workload = np.empty(len(times))
+    workload[0] = level
+    for start, offsets in _blocks(times, _BLOCK / rate if rate else np.inf):
+        arrivals, sizes = _draw_jobs(streams, offsets[-1], generator)
+        path = advance(net, arrivals, sizes, offsets, level, generator)
+        workload[start : start + len(path) - 1], level = path[:-1], path[-1]
+    return workload
+
+
+def _blocks(times: Array, longest: float) -> Iterator[tuple[int, Array]]:
+    """Yield the first row of each block, and its readings and its end on its own clock."""
+    start, elapsed = 1, 0.0
+    while start < len(times):
+        offsets = times[start : start + _BLOCK] - times[start - 1] - elapsed
+        offsets = np.maximum(offsets[: np.searchsorted(offsets, longest, side="right")], 0.0)
+        yield start, np.append(offsets, offsets[-1] if len(offsets) else longest)
+        start, elapsed = start + len(offsets), 0.0 if len(offsets) else elapsed + longest
+
+
+def _draw_jobs(
+    streams: list[CompoundPoisson], span: float, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    counts = [generator.poisson(stream.rate * span) for stream in streams]
+    # Partial sums of exponentials, divided by one more, are uniform order statistics.
+    arrivals = np.cumsum(generator.standard_exponential(sum(counts) + 1))
+    arrivals *= span / arrivals[-1]
+    drawn = [s.size._rvs(count, generator) for s, count in zip(streams, counts, strict=True)]
+    sizes = np.concatenate([np.zeros(0), *drawn])
+    if len(streams) > 1:
+        generator.shuffle(sizes)
+    return arrivals[:-1], sizes
+
+
+def _advance_by_jobs(
+    net: NetInput,
+    arrivals: Array,
+    sizes: Array,
+    offsets: Array,
+    level: float,
+    generator: np.random.Generator,
+) -> Array:
+    events, levels = np.concatenate([[0.0], arrivals]), np.concatenate([[level], sizes])
+    _lindley(events, levels, net.drain)
+    return _read(events, levels, offsets, net.drain)
+
+
+def _advance_by_increments(
+    net: NetInput,
+    arrivals: Array,
+    sizes: Array,
+    offsets: Array,
+    level: float,
+    generator: np.random.Generator,
+) -> Array:
+    """Solve V′ = max(V + change, rise) from each job or reading to the next."""
+    before = np.searchsorted(arrivals, offsets, side="right")
+    events, jumps = np.insert(arrivals, before, offsets), np.insert(sizes, before, 0.0)
+    change, rise = reflected_increments(net, np.diff(events, prepend=0.0), generator)
+    change, rise = change + jumps, rise + jumps
+    walk = np.cumsum(change)
+    path = np.maximum(walk + np.maximum(np.maximum.accumulate(rise - walk), level), rise)
+    return path[before + np.arange(len(offsets))]

@@ -1,0 +1,1 @@
+"""The Lévy processes that feed a queue, and their Laplace exponents."""

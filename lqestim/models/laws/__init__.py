@@ -1,0 +1,1 @@
+"""The laws of the workload, the sojourn time and the busy period."""

@@ -1,0 +1,143 @@
+"""The time until a queue is empty, from one job or from a given backlog."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from lqestim._base import Array
+from lqestim.distributions import Lines, Shifted, Steps, Tail, TailInversion, TailLaw, TailSum
+from lqestim.models.dynamics._fixed_gap import free_time
+from lqestim.models.inputs._laplace_exponent import NetInput
+from lqestim.models.inputs._processes import has_kinks, job_rate, job_size_law
+from lqestim.models.laws import _closed_forms
+from lqestim.models.laws._atoms import discrete_jumps, emptying_times, heavy_atoms, job_totals
+from lqestim.models.laws._moments import busy_period_moments
+from lqestim.models.laws._ripples import Ripples
+from lqestim.models.sizes._discrete import DiscreteSizes
+
+
+class BusyPeriodLaw(TailLaw):
+    """The time B to clear a backlog X, with E e^{−qB} = E e^{−ψ(q)X}.
+
+    X is the given ``backlog``, or else the size of the job that finds the queue empty. With
+    discrete sizes B is discrete too. Its heavy atoms are listed, and the rest is inverted.
+    """
+
+    def __init__(self, net: NetInput, backlog: float | None, closed_form: bool = True) -> None:
+        self._net, self._backlog, self._closed_form = net, backlog, closed_form
+        self._start = job_size_law(net.input) if backlog is None else DiscreteSizes(backlog)
+
+    def __repr__(self) -> str:
+        return f"<busy period, mean {self.mean():.6g}>"
+
+    def _moment(self, order: int) -> float:
+        return busy_period_moments(self._net, self._start, order)[order]
+
+    def _beyond_zero(self) -> float:
+        return float(self._start.sf(0.0))
+
+    def support(self) -> tuple[float, float]:
+        lowest = float(free_time(self._net, np.array(self._start.support()[0])))
+        return lowest, math.inf if self._net.input.cumulant(2) else lowest
+
+    def _typical_value(self) -> float:
+        return self._start._typical_value() / self._net.slope
+
+    def _atoms(self) -> Array:
+        listed = np.append(self._first_atoms(self._net).values, self._later_atoms.values)
+        return np.sort(np.append(listed + self._delay, self.support()[0]))
+
+    @property
+    def _delay(self) -> float:
+        """The least time that a given backlog takes. The tail is worked out for B − delay."""
+        return 0.0 if self._backlog is None else self.support()[0]
+
+    @cached_property
+    def _decay(self) -> float:
+        """The tilt of the inversion. For a large backlog the full one would swamp the bulk."""
+        net = self._net.condensed
+        if self._backlog is None or 3 / self._backlog >= net.lowest_point:
+            return net.busy_decay
+        return -float(net.exponent(np.array(-3 / self._backlog)))
+
+    def _first_atoms(self, net: NetInput) -> Steps:
+        """Return the atoms of the busy periods that hold one job only."""
+        jumps = discrete_jumps(net.input)
+        if self._backlog is not None or not len(jumps.values):
+            return Steps(np.zeros(0), np.zeros(0))
+        totals = np.ones(len(jumps.values)), jumps.values, jumps.masses / job_rate(net.input)
+        times, masses = emptying_times(net, None, totals)
+        return Steps(times[times > 0], masses[times > 0])
+
+    @cached_property
+    def _later_atoms(self) -> Steps:
+        net = self._net.condensed
+        if not len(discrete_jumps(net.input).values):
+            return Steps(np.zeros(0), np.zeros(0))
+        mean_size = net.input._jump_moment(1) / job_rate(net.input)
+        # Far out the atoms count only if the tail falls steeply from one to the next.
+        fall = self._decay * mean_size / net.drain
+        jobs = (30 / fall if fall > 2e-4 else 4000) + 3 * self.mean() * job_rate(net.input)
+        # The ballot theorem thins the totals of n jobs by n^(−3/2), or n^(−1/2) from a backlog.
+        power = 1.5 if self._backlog is None else 0.5
+
+        def slight(count: int) -> float:
+            return min(2e-5 * count**power, 2e-4 / max(fall, 1e-9))
+
+        totals = job_totals(net.input, jobs, net.lowest_point, slight)
+        times, masses = emptying_times(net, self._backlog, totals)
+        later = totals[0] > (1 if self._backlog is None else 0)
+        return heavy_atoms(times[later] - self._delay, masses[later], self._decay)
+
+    def _build_tail(self) -> Tail:
+        net, backlog, delay = self._net.condensed, self._backlog, self._delay
+        if self._closed_form and backlog is None and (tail := _closed_forms.busy_period_tail(net)):
+            return tail
+        if not net.input.cumulant(2):
+            return Shifted(TailSum([]), delay, 1.0)
+        start = job_size_law(net.input) if backlog is None else self._start
+        listed = [
+            atoms for atoms in (self._first_atoms(net), self._later_atoms) if len(atoms.values)
+        ]
+        if backlog is None:
+            at_delay = 1 - self._beyond_zero()
+        else:
+            at_delay = 0.0 if net.input.sigma else float(net.no_input_probability(np.array(delay)))
+
+        def transform(lines: Lines) -> Array:
+            q = lines.nodes
+            psi = net.psi(q)
+            # Where there is a delay, e^{q · delay − ψ · backlog} = e^{−delay · jump exponent}.
+            if delay:
+                complement = -np.expm1(-delay * net.input._jump_exponent(psi))
+            else:
+                complement = start.complement(psi)
+            for atoms in listed:
+                complement -= lines.complement_of_atoms(atoms.values, atoms.masses)
+            return complement / q
+
+        def far_shape(t: Array) -> Array:
+            return job_size_law(net.input).sf(net.slope * t)
+
+        def bandwidth(t: Array) -> Array:
+            return ripples.bandwidth(t + delay) * abs(net.drain)
+
+        kinks, ripples = has_kinks(net.input), Ripples(net.input)
+        # Many sizes make each term costly, and leave light atoms that no number of terms resolves.
+        many_sizes = backlog is None and len(discrete_jumps(net.input).values) > 64
+        rest = TailInversion(
+            transform,
+            1 - at_delay - sum(atoms.masses.sum() for atoms in listed),
+            start._typical_value() / max(net.drain, net.service_rate),
+            decay=self._decay,
+            tolerance=1e-5 if kinks else 2e-8,
+            promised=1e-4 if kinks else 1e-7,
+            far_shape=None if net.input.decay_limit else far_shape,
+            bandwidth=None if listed else bandwidth,
+            max_terms=1024 if many_sizes else 4096 if kinks else 65536,
+        ).table()
+        tail_after_delay = TailSum([rest, self._first_atoms(self._net), self._later_atoms])
+        return Shifted(tail_after_delay, delay, at_delay)

@@ -1,1 +1,0 @@
-"""Validated observations, empirical transforms, moment equations and their variances."""

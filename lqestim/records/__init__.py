@@ -1,0 +1,68 @@
+"""From ``X`` to an assessed record of readings, or a log of jobs."""
+
+from lqestim.records._arrival_gaps import find_lone_gap
+from lqestim.records._assessment import (
+    DELAY_ADVICE,
+    examine_drainage,
+    examine_idleness,
+    warn_if_shuffled,
+)
+from lqestim.records._idle_band import idle_ceiling
+from lqestim.records._job_log import (
+    JobLog,
+    check_max_gap,
+    erlang_shape,
+    expected_waits,
+    rate_discrepancy,
+    size_discrepancy,
+)
+from lqestim.records._record import (
+    MIN_READINGS,
+    Record,
+    grid_record,
+    natural_alphas,
+    poisson_record,
+    read_columns,
+    read_record,
+    record_from_columns,
+    time_order,
+)
+from lqestim.records._sampling import (
+    find_holes,
+    gaps_look_exponential,
+    looks_poisson,
+    share_to_keep,
+)
+from lqestim.records._table import READING_INDEX, Columns, holds_dates, split_columns
+
+__all__ = [
+    "DELAY_ADVICE",
+    "MIN_READINGS",
+    "READING_INDEX",
+    "Columns",
+    "JobLog",
+    "Record",
+    "check_max_gap",
+    "erlang_shape",
+    "examine_drainage",
+    "examine_idleness",
+    "expected_waits",
+    "find_holes",
+    "find_lone_gap",
+    "gaps_look_exponential",
+    "grid_record",
+    "holds_dates",
+    "idle_ceiling",
+    "looks_poisson",
+    "natural_alphas",
+    "poisson_record",
+    "rate_discrepancy",
+    "read_columns",
+    "read_record",
+    "record_from_columns",
+    "share_to_keep",
+    "size_discrepancy",
+    "split_columns",
+    "time_order",
+    "warn_if_shuffled",
+]

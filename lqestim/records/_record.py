@@ -1,0 +1,254 @@
+"""A validated record of workload readings, and its transitions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqestim._base import Array, Seed, check_generator, check_positive, coarse_bins, warn
+from lqestim.exceptions import SamplingWarning
+from lqestim.persistence import Persistent
+from lqestim.records._sampling import find_holes, gaps_look_exponential, share_to_keep
+from lqestim.records._table import READING_INDEX, Columns, split_columns
+
+#: The fewest readings that any estimator is fitted on.
+MIN_READINGS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record(Persistent):
+    """Workload readings in time order. A transition joins two neighbours with no hole between.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n,)
+        The workloads. Idle readings are exactly 0.
+    steps : ndarray of shape (n - 1,), float or None
+        The time from each reading to the next: one number on an untimed grid, None if unknown.
+    linked : ndarray of bool of shape (n - 1,) or None
+        False where there is a hole; None if there is none.
+    """
+
+    values: Array
+    steps: Array | float | None = None
+    linked: Array | None = None
+
+    @cached_property
+    def before(self) -> Array:
+        """The workload at the start of each transition."""
+        return self._transitions(self.values[:-1])
+
+    @cached_property
+    def after(self) -> Array:
+        """The workload at the end of each transition."""
+        return self._transitions(self.values[1:])
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The length in time of each transition. Needs ``steps``."""
+        assert self.steps is not None
+        if isinstance(self.steps, float):
+            return np.broadcast_to(self.steps, self.before.shape)
+        return self._transitions(self.steps)
+
+    @property
+    def n_transitions(self) -> int:
+        return len(self.before)
+
+    @cached_property
+    def segments(self) -> tuple[Array, Array]:
+        """The positions of the first and the last reading of each stretch without a hole."""
+        holes = np.empty(0, int) if self.linked is None else np.flatnonzero(~self.linked)
+        return np.append(0, holes + 1), np.append(holes, len(self.values) - 1)
+
+    @cached_property
+    def n_cycles(self) -> int:
+        """How often the queue is seen to go from busy to idle."""
+        return int(np.count_nonzero((self.before > 0) & (self.after == 0)))
+
+    @cached_property
+    def mean_change(self) -> float:
+        """The mean absolute change over a transition."""
+        change = self.after - self.before
+        return float(np.abs(change, out=change).mean())
+
+    @cached_property
+    def work_scale(self) -> float:
+        """A size that is typical of the work: half of all rising is in smaller steps than this.
+
+        Unlike ``mean_change``, it does not shrink under light load or frequent readings.
+        """
+        change = self.after - self.before
+        rises = change[change > 0]
+        if rises.size == 0:
+            return self.mean_change
+        sizes, counts = coarse_bins(rises)
+        work = np.cumsum(sizes * counts)
+        return float(sizes[np.searchsorted(work, work[-1] / 2)])
+
+    def as_table(self, start: int = 0, stop: int | None = None) -> Any:
+        """Some of the readings, without times, as an ``X`` that keeps their holes."""
+        values = self.values[start:stop]
+        if self.linked is None:
+            return values[:, None]
+        import pandas as pd
+
+        numbers = np.cumsum(np.append(0, 2 - self.linked))[start:stop]
+        return pd.DataFrame(values, index=pd.Index(numbers, name=READING_INDEX))
+
+    def _transitions(self, per_step: Array) -> Array:
+        return per_step if self.linked is None else per_step[self.linked]
+
+
+def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
+    """Split ``X`` and check that its values can be workloads."""
+    idle_tol = check_positive("idle_tol", idle_tol, allow_zero=True)
+    columns = split_columns(X)
+    values = columns.values
+    if values.min() < -idle_tol:
+        row = int(np.argmax(values < -idle_tol))
+        raise ValueError(
+            f"Negative values in data: the workload in row {row} is negative ({values[row]:g}). If "
+            "that is noise, set idle_tol to its size, or put DelayToWorkload first."
+        )
+    return columns
+
+
+def read_record(
+    X: Any, idle_tol: float = 0.0, *, poisson: bool = False, minimum: int = MIN_READINGS
+) -> Record:
+    """Validate ``X``, put it in time order and find its holes.
+
+    ``poisson`` says that the times are meant to be Poisson, so that long gaps are expected.
+    """
+    columns = read_columns(X, idle_tol)
+    record = record_from_columns(columns, idle_tol, poisson=poisson)
+    if record.n_transitions < minimum - 1:
+        holes = "" if record.linked is None else f", with {record.n_transitions} transitions"
+        raise ValueError(
+            f"X is too short: it has {len(record.values)} readings (n_samples="
+            f"{len(record.values)}){holes}. At least {minimum} in a row are needed."
+        )
+    return record
+
+
+def record_from_columns(columns: Columns, idle_tol: float = 0.0, poisson: bool = False) -> Record:
+    """Order checked columns and find their holes. The record shares no memory with them."""
+    values = np.abs(columns.values)
+    if idle_tol > 0 or columns.values.min() < 0:
+        values[columns.values <= idle_tol] = 0.0
+    key = columns.times if columns.times is not None else columns.numbers
+    if key is None or len(values) < 2:
+        return Record(values)
+    steps = np.diff(key)
+    if steps.min() <= 0:
+        _reject_swapped_columns(key, values)
+        order = time_order(key, values)
+        values, steps = values[order], np.diff(key[order])
+    if columns.times is None:
+        linked = steps == 1
+        return Record(values, None, None if linked.all() else linked)
+    if 2 * np.count_nonzero(steps) <= len(steps):
+        raise ValueError(
+            "Most readings share their time with another one. Give finer times, or one queue's "
+            "readings only, or leave the times out and state the sampling rate or the grid step."
+        )
+    linked = ~find_holes(steps, poisson)
+    return Record(values, steps, None if linked.all() else linked)
+
+
+def time_order(times: Array, values: Array) -> Array:
+    """The order of the rows in time. Within one instant the workload can only jump up."""
+    order = np.argsort(times, kind="stable")
+    return order if np.diff(times[order]).all() else np.lexsort((values, times))
+
+
+def _reject_swapped_columns(times: Array, values: Array) -> None:
+    rising = len(values) >= MIN_READINGS and np.diff(values).min() > 0
+    if rising and np.count_nonzero(times == 0) > 1 and times.max() > 0:
+        raise ValueError(
+            "The second column of X always rises and the first returns to 0, so they look "
+            "swapped. The order is [time, workload]."
+        )
+
+
+def poisson_record(
+    X: Any, sampling_rate: float | None, idle_tol: float = 0.0, random_state: Seed = 0
+) -> tuple[Record, float, float]:
+    """Read a Poisson-sampled record and thin it to ``sampling_rate`` if that is lower.
+
+    Returns the record, its sampling rate, and the rate of ``X`` before thinning.
+    """
+    rate = None if sampling_rate is None else check_positive("sampling_rate", sampling_rate)
+    record = read_record(X, idle_tol, poisson=True)
+    if record.steps is None:
+        if rate is None:
+            raise ValueError(
+                "X has no times, so sampling_rate is required: the mean number of readings "
+                "per unit of time. Or pass two columns, [time, workload]."
+            )
+        return record, rate, rate
+    if not gaps_look_exponential(record.gaps):
+        warn(
+            "The gaps between the readings are not spread like those of a Poisson process "
+            f"(mean {record.gaps.mean():.4g}, standard deviation {record.gaps.std():.4g}). "
+            "GridProbeExponentEstimator takes regular and uneven times.",
+            SamplingWarning,
+        )
+    observed = float(1 / record.gaps.mean())
+    if rate is None:
+        return record, observed, observed
+    share = share_to_keep(record.gaps, rate)
+    if share == 1:
+        return record, rate, rate
+    thinned = _thin(record, share, check_generator(random_state))
+    if thinned.n_transitions < MIN_READINGS - 1:
+        raise ValueError(
+            f"Thinning X from rate {observed:.4g} to sampling_rate={rate:g} leaves "
+            f"{len(thinned.values)} readings, which is too short. Raise sampling_rate."
+        )
+    return thinned, rate, observed
+
+
+def _thin(record: Record, share: float, rng: np.random.Generator) -> Record:
+    assert record.steps is not None
+    kept = np.flatnonzero(rng.random(len(record.values)) < share)
+    steps = np.diff(np.append(0.0, np.cumsum(record.steps))[kept])
+    if record.linked is None:
+        return Record(record.values[kept], steps)
+    holes_so_far = np.append(0, np.cumsum(~record.linked))
+    return Record(record.values[kept], steps, np.diff(holes_so_far[kept]) == 0)
+
+
+def grid_record(X: Any, grid_step: float | None, idle_tol: float = 0.0) -> tuple[Record, float]:
+    """Read a record whose gaps are known, from its times or from ``grid_step``.
+
+    Returns the record and its typical step.
+    """
+    step = None if grid_step is None else check_positive("grid_step", grid_step)
+    record = read_record(X, idle_tol)
+    if record.steps is None:
+        if step is None:
+            raise ValueError(
+                "X has no times, so grid_step is required: the time between two readings. "
+                "Or pass two columns, [time, workload]."
+            )
+        return replace(record, steps=step), step
+    observed = float(record.gaps.mean())
+    if step is not None and not 2 / 3 < step / observed < 3 / 2:
+        raise ValueError(
+            f"grid_step={step:g} does not match the times in X, which are {observed:.4g} apart "
+            "(in seconds, for dates). Leave grid_step out."
+        )
+    return record, observed
+
+
+def natural_alphas(values: Array) -> Array:
+    """Three values of α on the scale of the workloads: ½, 2 and 8 over their mean when busy."""
+    busy = values[values > 0]
+    if busy.size == 0:
+        raise ValueError("Every reading is idle, so the record has no scale. Give alpha.")
+    return np.array([0.5, 2.0, 8.0]) / busy.mean()

@@ -1,0 +1,160 @@
+"""From whatever a user passes as ``X`` to a column of times and a column of values."""
+
+from __future__ import annotations
+
+import datetime
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lqestim._base import Array
+
+#: An integer index of this name numbers untimed readings; each skip in it is a hole.
+READING_INDEX = "reading"
+
+
+class Columns(NamedTuple):
+    """The columns of ``X``, with the rows in the order given."""
+
+    values: Array
+    #: Seconds since ``origin`` for dates, the numbers as given otherwise, or None.
+    times: Array | None
+    #: The readings' numbers, when untimed rows carry a ``READING_INDEX``.
+    numbers: Array | None
+    #: The date from which dates were counted, in UTC.
+    origin: np.datetime64 | None
+
+
+def split_columns(
+    X: Any,
+    name: str = "workload",
+    *,
+    allow_nan: bool = False,
+    origin: np.datetime64 | None = None,
+) -> Columns:
+    """Split ``X`` into finite float columns, which may be views of ``X``.
+
+    ``name`` is what messages call the values, and ``allow_nan`` lets NaN values through. Dates
+    count from ``origin``, by default the earliest: a float could not hold their nanoseconds
+    as Unix time.
+    """
+    pandas = sys.modules.get("pandas")
+    numbers = None
+    if pandas is not None and isinstance(X, pandas.Series | pandas.DataFrame):
+        raw_times, raw_values = _pandas_columns(X, name)
+        if raw_times is None and X.index.name == READING_INDEX and X.index.dtype.kind in "iu":
+            numbers = X.index.to_numpy(dtype=np.int64)
+    else:
+        raw_times, raw_values = _array_columns(X, name)
+    if len(raw_values) == 0:
+        raise ValueError(f"X is empty: it has 0 rows. Pass at least one {name}.")
+
+    values = _as_floats(raw_values, name)
+    _require_finite(values, name, allow_nan)
+    if raw_times is None:
+        return Columns(values, None, numbers, None)
+    if holds_dates(raw_times):
+        times, origin = _dates_as_seconds(raw_times, origin)
+    else:
+        times, origin = _as_floats(raw_times, "time"), None
+    _require_finite(times, "time", allow_nan=False)
+    return Columns(values, times, None, origin)
+
+
+def _check_shape(shape: tuple[int, ...], name: str) -> None:
+    if len(shape) == 1 or (len(shape) == 2 and shape[1] in (1, 2)):
+        return
+    remedy = " Transpose it." if len(shape) == 2 and shape[0] in (1, 2) else ""
+    raise ValueError(
+        f"X must be one record: a column of {name} values, or two columns [time, {name}]. "
+        f"Got shape {shape}.{remedy}"
+    )
+
+
+def _array_columns(X: Any, name: str) -> tuple[Any, Any]:
+    if sparse.issparse(X):
+        raise TypeError("Sparse input is not supported. Convert it with X.toarray().")
+    if np.ma.isMaskedArray(X):
+        X = np.ma.filled(X.astype(float), np.nan)
+    try:
+        array = np.asarray(X)
+    except ValueError as error:
+        raise ValueError("The rows of X differ in length. Give each the same columns.") from error
+    _check_shape(array.shape, name)
+    if array.ndim == 1:
+        return None, array
+    return (array[:, 0] if array.shape[1] == 2 else None), array[:, -1]
+
+
+def _pandas_columns(X: Any, name: str) -> tuple[Any, Any]:
+    _check_shape(X.shape, name)
+    timed_index = holds_dates(X.index) or X.index.dtype.kind == "m"
+    if X.ndim == 1 or X.shape[1] == 1:
+        return (X.index if timed_index else None), (X if X.ndim == 1 else X.iloc[:, 0])
+    first, second = X.iloc[:, 0], X.iloc[:, 1]
+    if holds_dates(second) and not holds_dates(first):
+        return second, first
+    if timed_index and not (holds_dates(first) or first.is_monotonic_increasing):
+        raise ValueError(
+            f"X has dates as its index and two columns, {list(X.columns)}. "
+            f"Select the one that holds the {name}."
+        )
+    return first, second
+
+
+def holds_dates(column: Any) -> bool:
+    if column.dtype.kind != "O" or len(column) == 0:
+        return column.dtype.kind == "M"
+    first = next(iter(column))
+    return isinstance(first, datetime.date | np.datetime64) or hasattr(first, "to_timestamp")
+
+
+def _dates_as_seconds(column: Any, origin: np.datetime64 | None) -> tuple[Array, np.datetime64]:
+    import pandas as pd
+
+    index = pd.Index(column)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    dates = pd.to_datetime(index, utc=True, cache=False).tz_localize(None).to_numpy()
+    missing = np.flatnonzero(np.isnat(dates))
+    if missing.size:
+        raise ValueError(f"The time in row {missing[0]} is missing (NaT). Drop that row.")
+    start = dates.min() if origin is None else origin
+    return (dates - start) / np.timedelta64(1, "s"), start
+
+
+def _as_floats(column: Any, name: str) -> Array:
+    kind = column.dtype.kind
+    if kind == "c":
+        raise ValueError(f"Complex data not supported: each {name} must be a real number.")
+    if kind == "M":
+        raise ValueError(f"Each {name} must be a number, but the column holds dates.")
+    if kind == "m":
+        return np.asarray(column) / np.timedelta64(1, "s")
+    try:
+        if hasattr(column, "to_numpy") and kind not in "iu":
+            return column.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.asarray(column, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        for row, cell in enumerate(column):
+            try:
+                float(cell)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"The {name} in row {row} is {cell!r}, not a number. Convert text with "
+                    "pandas.to_numeric or pandas.to_datetime, or read the file with lqestim."
+                ) from error
+        raise
+
+
+def _require_finite(column: Array, name: str, allow_nan: bool) -> None:
+    bad = np.isinf(column) if allow_nan else ~np.isfinite(column)
+    if bad.any():
+        row = int(bad.argmax())
+        what = "NaN" if np.isnan(column[row]) else f"infinite ({column[row]})"
+        raise ValueError(
+            f"The {name} in row {row} is {what}; {bad.sum()} of {len(column)} rows are not finite. "
+            "Drop those rows but keep the times of the others, so that each leaves a hole."
+        )
