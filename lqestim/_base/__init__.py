@@ -17,6 +17,7 @@ from lqestim._base._array_arguments import (
 )
 from lqestim._base._chunks import CHUNK, chunks
 from lqestim._base._log_bins import MANTISSA_BITS, OCTAVES, coarse_bins, log_bin
+from lqestim._base._messages import Message, either, message, quantity
 from lqestim._base._time_units import SECONDS, check_unit, find_unit
 from lqestim._base._typing import Array, Seed
 from lqestim._base._warnings import warn
@@ -27,6 +28,7 @@ __all__ = [
     "OCTAVES",
     "SECONDS",
     "Array",
+    "Message",
     "Seed",
     "as_numbers",
     "check_amounts",
@@ -41,8 +43,11 @@ __all__ = [
     "check_unit",
     "chunks",
     "coarse_bins",
+    "either",
     "find_unit",
     "log_bin",
+    "message",
+    "quantity",
     "refuse",
     "warn",
 ]

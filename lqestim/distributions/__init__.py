@@ -1,5 +1,6 @@
 """From a transform to a law: inversion, saddlepoint and tail approximations."""
 
+from lqestim.distributions._endless_law import EndlessLaw
 from lqestim.distributions._law import Law
 from lqestim.distributions._roots import snap_to_atoms
 from lqestim.distributions._tail_law import RescaledLaw, TailLaw
@@ -52,6 +53,7 @@ __all__ = [
     "Convolved",
     "CurvePiece",
     "Derivatives",
+    "EndlessLaw",
     "Exponentials",
     "JumpMeasure",
     "LadderTransform",

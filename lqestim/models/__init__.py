@@ -7,7 +7,8 @@ from lqestim.models.dynamics._exponential_gap import (
     transition_second_moment,
 )
 from lqestim.models.dynamics._increments import reflected_increments
-from lqestim.models.dynamics._simulation import poisson_times, workload_from_jobs
+from lqestim.models.dynamics._lindley import workload_from_jobs
+from lqestim.models.dynamics._simulation import poisson_times
 from lqestim.models.inputs._levy_input import LevyInput
 from lqestim.models.inputs._processes import BrownianMotion, CompoundPoisson, job_streams
 from lqestim.models.inputs._subordinators import GammaProcess, InverseGaussianProcess

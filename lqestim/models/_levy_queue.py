@@ -1,4 +1,4 @@
-"""The queue: the front through which every answer is asked."""
+"""The queue with Lévy input: the front through which each of its answers is asked."""
 
 from __future__ import annotations
 
@@ -11,25 +11,25 @@ from numpy.typing import ArrayLike
 from lqestim._base import (
     Array,
     Seed,
+    check_amounts,
     check_count,
     check_flat,
     check_generator,
     check_numbers,
     check_positive,
-    check_probability,
     refuse,
 )
 from lqestim.distributions import Law
 from lqestim.models import _capacity
-from lqestim.models.dynamics import _simulation
-from lqestim.models.dynamics._next_reading import NextReadingMixin
+from lqestim.models._queue import Queue
+from lqestim.models._stability import require_stable
+from lqestim.models.dynamics import _exponential_gap, _fixed_gap, _simulation
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._processes import LevyInput
 from lqestim.models.laws import _answers
-from lqestim.persistence import Persistent
 
 
-class LevyQueue(NextReadingMixin, Persistent):
+class LevyQueue(Queue):
     """A single server that drains Lévy input at a constant rate.
 
     Parameters
@@ -84,10 +84,6 @@ class LevyQueue(NextReadingMixin, Persistent):
     def _net(self) -> NetInput:
         return NetInput(self.input, self.service_rate)
 
-    def with_service_rate(self, service_rate: float) -> LevyQueue:
-        """Return a queue with the same input and another service rate."""
-        return LevyQueue(self.input, service_rate)
-
     def exponent(self, alpha: ArrayLike, derivative: int = 0) -> Any:
         """Return φ(α) = log E exp(−αX(1)) for the net input X, or a derivative of φ.
 
@@ -115,7 +111,7 @@ class LevyQueue(NextReadingMixin, Persistent):
         It is per unit of work, and ``inf`` for a queue without random input. Where there is no
         such root, as with heavy-tailed jobs, this raises ``ValueError``.
         """
-        _answers.require_stable(self._net, "an adjustment coefficient")
+        require_stable(self._net, "an adjustment coefficient")
         if not self.input.cumulant(2):
             return np.inf
         if self._net.adjustment_coefficient is None:
@@ -154,7 +150,7 @@ class LevyQueue(NextReadingMixin, Persistent):
             level = check_positive("initial", initial, allow_zero=True)
         elif initial == "stationary":
             remedy = "Give a starting level, such as initial=0."
-            _answers.require_stable(self._net, "a stationary start", remedy)
+            require_stable(self._net, "a stationary start", remedy)
             # The exact sampler's work grows as 1/(1 − load).
             if self._net.slope < 1e-7 * self._net.drain:
                 level = self.workload().rvs(random_state=generator)
@@ -253,47 +249,79 @@ class LevyQueue(NextReadingMixin, Persistent):
         """
         return _answers.ruin_probability(self, reserve, horizon)[()]
 
-    def required_service_rate(
+    def conditional_transform(
         self,
-        wait: float | None = None,
-        probability: float | None = None,
+        alpha: ArrayLike,
+        workload: ArrayLike,
         *,
-        workload: float | None = None,
-    ) -> float:
-        """Return the least service rate at which P(waiting time > wait) ≤ probability.
+        sampling_rate: float | None = None,
+        gap: ArrayLike | None = None,
+    ) -> Any:
+        """Return E[e^{−αV′} | V = workload] for the next reading V′.
 
-        The present service rate plays no part, so the queue may be unstable. An input that brings
-        no work needs the rate 0.
-
-        Parameters
-        ----------
-        wait : float
-            The longest acceptable wait, in units of time.
-        probability : float
-            How often it may be exceeded.
-        workload : float, optional
-            Give this in place of ``wait`` to ask for P(V > workload) ≤ probability: the rate that
-            keeps a backlog within a buffer, or the premium that keeps ruin from a reserve rare.
-
-        Examples
-        --------
-        >>> import lqestim as lq
-        >>> from scipy import stats
-        >>> queue = lq.LevyQueue(lq.CompoundPoisson(1.0, stats.expon()))
-        >>> print(f"{queue.required_service_rate(wait=2.0, probability=0.01):.3f}")
-        2.790
+        That reading comes after an exponential time of rate ``sampling_rate`` (Ravner, Boxma and
+        Mandjes, (4) and (5)) or after the fixed time ``gap``. Give one of the two. ``alpha``,
+        ``workload`` and ``gap`` broadcast.
         """
-        if (wait is None) == (workload is None):
-            raise ValueError(
-                "Give either wait, a time, or workload, an amount of work, as the limit that may "
-                "be exceeded with the given probability."
-            )
-        return _capacity.required_service_rate(
-            self.input,
-            0.0 if wait is None else check_positive("wait", wait, allow_zero=True),
-            0.0 if workload is None else check_positive("workload", workload, allow_zero=True),
-            check_probability("probability", probability),
+        points, v = check_amounts("alpha", alpha), check_amounts("workload", workload)
+        if (gaps := _fixed_gaps(sampling_rate, gap)) is not None:
+            return _fixed_gap.gap_transform(self._net, points, v, gaps)[()]
+        values = _exponential_gap.transition_transform(
+            points, v, exponent=self._net.exponent, **self._poisson_step(sampling_rate)
         )
+        return np.minimum(values, 1.0)[()]
+
+    def conditional_mean(
+        self,
+        workload: ArrayLike,
+        *,
+        sampling_rate: float | None = None,
+        gap: ArrayLike | None = None,
+    ) -> Any:
+        """Return E[V′ | V = workload]. See :meth:`conditional_transform` for the arguments."""
+        v = check_amounts("workload", workload)
+        if (gaps := _fixed_gaps(sampling_rate, gap)) is not None:
+            return _fixed_gap.gap_mean(self._net, v, gaps)[()]
+        step = self._poisson_step(sampling_rate)
+        return np.maximum(_exponential_gap.transition_mean(v, slope=self._net.slope, **step), 0.0)[
+            ()
+        ]
+
+    def conditional_second_moment(self, workload: ArrayLike, *, sampling_rate: float) -> Any:
+        """Return E[V′² | V = workload] after an exponential time of rate ``sampling_rate``."""
+        values = _exponential_gap.transition_second_moment(
+            check_amounts("workload", workload),
+            slope=self._net.slope,
+            curvature=self._net.input.cumulant(2),
+            **self._poisson_step(sampling_rate),
+        )
+        return np.maximum(values, 0.0)[()]
+
+    def idle_probability(
+        self,
+        workload: ArrayLike,
+        *,
+        sampling_rate: float | None = None,
+        gap: ArrayLike | None = None,
+    ) -> Any:
+        """Return P(V′ = 0 | V = workload), which is 0 with a Brownian part.
+
+        See :meth:`conditional_transform` for the arguments.
+        """
+        v = check_amounts("workload", workload)
+        if (gaps := _fixed_gaps(sampling_rate, gap)) is not None:
+            return _fixed_gap.gap_idle_probability(self._net, v, gaps)[()]
+        step = self._poisson_step(sampling_rate)
+        if self._net.input.sigma:
+            return np.zeros(v.shape)[()]
+        idle = _exponential_gap.idle_probability(v, service_rate=self._net.drain, **step)
+        return np.minimum(idle, 1.0)[()]
+
+    def _at_service_rate(self, service_rate: float) -> LevyQueue:
+        return LevyQueue(self.input, service_rate)
+
+    def _required_service_rate(self, wait: float, workload: float, probability: float) -> float:
+        return _capacity.required_service_rate(self.input, wait, workload, probability)
 
     @cached_property
     def _laws(self) -> dict[tuple[str, str], Law]:
@@ -304,3 +332,16 @@ class LevyQueue(NextReadingMixin, Persistent):
         if key not in self._laws:
             self._laws[key] = _answers.stationary_law(self, quantity, method)
         return self._laws[key]
+
+    def _poisson_step(self, sampling_rate: float | None) -> dict[str, float]:
+        rate = check_positive("sampling_rate", sampling_rate)
+        return {"rate": rate, "psi": float(self._net.psi(np.array(rate)))}
+
+
+def _fixed_gaps(sampling_rate: float | None, gap: ArrayLike | None) -> Array | None:
+    if (sampling_rate is None) == (gap is None):
+        raise ValueError(
+            "Give either sampling_rate, for a reading after an exponential time, or gap, for a "
+            "reading after a fixed time."
+        )
+    return None if gap is None else check_amounts("gap", gap)

@@ -1,4 +1,4 @@
-"""Workload paths: simulated from a queue, or worked out from a log of jobs.
+"""Simulated workload paths, and the times at which to read them.
 
 All of it runs in blocks that each start their own clock. That bounds the memory, and rounding
 errors do not build up along a path.
@@ -9,19 +9,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lqestim._base import (
     Array,
     Seed,
-    check_amounts,
     check_count,
-    check_flat,
     check_generator,
-    check_numbers,
     check_positive,
 )
 from lqestim.models.dynamics._increments import reflected_increments
+from lqestim.models.dynamics._lindley import serve
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._processes import CompoundPoisson, job_rate, job_streams, only_jobs
 
@@ -57,72 +54,6 @@ def poisson_times(rate: float, n: int, random_state: Seed = None) -> Array:
     np.cumsum(times, out=times)
     times /= rate
     return times
-
-
-def workload_from_jobs(
-    arrivals: ArrayLike,
-    sizes: ArrayLike,
-    times: ArrayLike,
-    service_rate: float = 1.0,
-    *,
-    initial: float = 0.0,
-) -> Array:
-    """Work out the workload that a log of jobs causes at the given times.
-
-    Parameters
-    ----------
-    arrivals, sizes : arrays of shape (n_jobs,)
-        When each job came and how much work it brought, in any order. Ties are fine.
-    times : array
-        When the workload is read, in any order. A reading includes a job that arrives at that
-        very moment.
-    service_rate : float, default=1.0
-        Work done per unit of time.
-    initial : float, default=0.0
-        The workload at the earliest of all arrivals and times, before any job.
-
-    Returns
-    -------
-    workload : array of the shape of ``times``
-        Exactly 0 where the queue is idle.
-
-    Examples
-    --------
-    >>> import lqestim as lq
-    >>> print(lq.workload_from_jobs([0, 1], [2, 2], times=[0.5, 1, 3, 5]))
-    [1.5 3.  1.  0. ]
-    """
-    arrived = check_flat("arrivals", check_numbers("arrivals", arrivals))
-    work = check_flat("sizes", check_amounts("sizes", sizes))
-    read = check_numbers("times", times)
-    rate = check_positive("service_rate", service_rate)
-    level = check_positive("initial", initial, allow_zero=True)
-    if len(arrived) != len(work):
-        raise ValueError(
-            f"arrivals and sizes must have the same length, got {len(arrived)} and {len(work)}."
-        )
-    if not read.size:
-        return np.zeros(read.shape)
-    if (arrived[1:] < arrived[:-1]).any():
-        order = np.argsort(arrived, kind="stable")
-        arrived, work = arrived[order], work[order]
-    events = np.concatenate([[min([read.min(), *arrived[:1]])], arrived])
-    levels = np.concatenate([[level], work])
-    for start in range(0, len(work), _BLOCK):
-        stop = start + _BLOCK + 1
-        _lindley(events[start:stop], levels[start:stop], rate)
-    return _read(events, levels, read, rate)
-
-
-def _lindley(events: Array, levels: Array, drain: float) -> None:
-    """Turn a starting level and job sizes into the workload after each job, in place."""
-    walk = np.cumsum(levels[:-1] - drain * np.diff(events))
-    levels[1:] += walk - np.minimum(np.minimum.accumulate(walk), 0.0)
-
-
-def _read(events: Array, levels: Array, times: Array, drain: float) -> Array:
-    last = np.searchsorted(events, times, side="right") - 1
-    return np.maximum(levels[last] - drain * (times - events[last]), 0.0)
 
 
 def stationary_workloads(net: NetInput, count: int, generator: np.random.Generator) -> Array:
@@ -190,9 +121,7 @@ def _advance_by_jobs(
     level: float,
     generator: np.random.Generator,
 ) -> Array:
-    events, levels = np.concatenate([[0.0], arrivals]), np.concatenate([[level], sizes])
-    _lindley(events, levels, net.drain)
-    return _read(events, levels, offsets, net.drain)
+    return serve(arrivals, sizes, offsets, net.drain, 0.0, level, block=len(sizes) + 1)
 
 
 def _advance_by_increments(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lqestim._base import Array, as_numbers, check_choice, check_positive, refuse
 from lqestim.distributions import Law, RescaledLaw
-from lqestim.exceptions import UnstableQueueError
+from lqestim.models._stability import require_stable
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._processes import job_streams, only_jobs
 from lqestim.models.laws._busy_period import BusyPeriodLaw
@@ -28,22 +28,6 @@ def check_method(quantity: str, method: str) -> str:
     """Return ``method`` if the quantity offers it."""
     extra = _TAIL_APPROXIMATIONS if quantity in ("workload", "waiting_time") else ()
     return check_choice("method", method, (*_ACCURATE, "saddlepoint", *extra))
-
-
-def require_stable(net: NetInput, what: str, remedy: str | None = None) -> None:
-    """Raise :class:`UnstableQueueError` unless the load is below 1."""
-    mean = net.input.cumulant(1)
-    # A load that is meant to be 1, such as 49 · (1/49), can round to just below it.
-    if mean < net.service_rate * (1 - 1e-14):
-        return
-    remedy = remedy or (
-        (f"It needs a service rate above {mean:.6g}. " if mean < np.inf else "")
-        + "workload_at(time) and ruin_probability(reserve, horizon) work at any load."
-    )
-    raise UnstableQueueError(
-        f"The queue is unstable: its load is {mean / net.service_rate:.6g}, and {what} needs a "
-        f"load below 1. {remedy}"
-    )
 
 
 def stationary_law(queue: LevyQueue, quantity: str, method: str) -> Law:
