@@ -25,7 +25,6 @@ from lqestim.records._record import (
     read_columns,
     read_record,
     record_from_columns,
-    time_order,
 )
 from lqestim.records._sampling import (
     find_holes,
@@ -33,7 +32,7 @@ from lqestim.records._sampling import (
     looks_poisson,
     share_to_keep,
 )
-from lqestim.records._table import READING_INDEX, Columns, holds_dates, split_columns
+from lqestim.records._table import READING_INDEX, Columns, holds_dates, split_columns, time_order
 
 __all__ = [
     "DELAY_ADVICE",

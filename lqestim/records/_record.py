@@ -11,8 +11,9 @@ import numpy as np
 from lqestim._base import Array, Seed, check_generator, check_positive, coarse_bins, warn
 from lqestim.exceptions import SamplingWarning
 from lqestim.persistence import Persistent
-from lqestim.records._sampling import find_holes, gaps_look_exponential, share_to_keep
-from lqestim.records._table import READING_INDEX, Columns, split_columns
+from lqestim.records._increments import Increments
+from lqestim.records._sampling import find_holes, gaps_look_exponential, mostly_tied, share_to_keep
+from lqestim.records._table import Columns, split_columns, state_holes
 
 #: The fewest readings that any estimator is fitted on.
 MIN_READINGS = 10
@@ -30,11 +31,41 @@ class Record(Persistent):
         The time from each reading to the next: one number on an untimed grid, None if unknown.
     linked : ndarray of bool of shape (n - 1,) or None
         False where there is a hole; None if there is none.
+    times : ndarray of shape (n,) or None
+        The times as given, or for dates the seconds since ``origin``. None if ``X`` had none.
+    origin : numpy.datetime64 or None
+        The date, in UTC, of time 0, if the times were dates.
+    numbers : ndarray of int of shape (n,) or None
+        The numbers that ``X`` gave to untimed readings.
     """
 
     values: Array
     steps: Array | float | None = None
     linked: Array | None = None
+    times: Array | None = None
+    origin: np.datetime64 | None = None
+    numbers: Array | None = None
+
+    @property
+    def clock(self) -> Array:
+        """When each reading was taken: its time, or else its number, times the step if known."""
+        if self.times is not None:
+            return self.times
+        if isinstance(self.steps, np.ndarray):
+            return np.append(0.0, np.cumsum(self.steps))
+        numbers = np.arange(len(self.values)) if self.numbers is None else self.numbers
+        return numbers if self.steps is None else self.steps * numbers
+
+    @property
+    def holes(self) -> Array:
+        """The positions of the readings that a hole follows."""
+        return np.empty(0, int) if self.linked is None else np.flatnonzero(~self.linked)
+
+    def with_holes(self, after: Array) -> Record:
+        """The record with further holes, after the readings at these positions."""
+        linked = np.ones(len(self.values) - 1, bool) if self.linked is None else self.linked.copy()
+        linked[after] = False
+        return replace(self, linked=None if linked.all() else linked)
 
     @cached_property
     def before(self) -> Array:
@@ -61,7 +92,7 @@ class Record(Persistent):
     @cached_property
     def segments(self) -> tuple[Array, Array]:
         """The positions of the first and the last reading of each stretch without a hole."""
-        holes = np.empty(0, int) if self.linked is None else np.flatnonzero(~self.linked)
+        holes = self.holes
         return np.append(0, holes + 1), np.append(holes, len(self.values) - 1)
 
     @cached_property
@@ -89,15 +120,17 @@ class Record(Persistent):
         work = np.cumsum(sizes * counts)
         return float(sizes[np.searchsorted(work, work[-1] / 2)])
 
-    def as_table(self, start: int = 0, stop: int | None = None) -> Any:
-        """Some of the readings, without times, as an ``X`` that keeps their holes."""
-        values = self.values[start:stop]
-        if self.linked is None:
-            return values[:, None]
-        import pandas as pd
+    def increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
+        """What some transitions, by default all, reveal of the input. Needs ``steps``."""
+        return Increments(self.before[rows], self.after[rows], self.gaps[rows], service_rate)
 
-        numbers = np.cumsum(np.append(0, 2 - self.linked))[start:stop]
-        return pd.DataFrame(values, index=pd.Index(numbers, name=READING_INDEX))
+    def as_table(self, start: int = 0, stop: int | None = None, *, timed: bool = False) -> Any:
+        """Some of the readings as an ``X`` that states their holes, ``timed`` by ``clock``."""
+        values = self.values[start:stop]
+        table = np.column_stack([self.clock[start:stop], values]) if timed else values[:, None]
+        if self.linked is None:
+            return table
+        return state_holes(table, ~self.linked[start : start + len(values) - 1])
 
     def _transitions(self, per_step: Array) -> Array:
         return per_step if self.linked is None else per_step[self.linked]
@@ -140,35 +173,54 @@ def record_from_columns(columns: Columns, idle_tol: float = 0.0, poisson: bool =
     values = np.abs(columns.values)
     if idle_tol > 0 or columns.values.min() < 0:
         values[columns.values <= idle_tol] = 0.0
-    key = columns.times if columns.times is not None else columns.numbers
-    if key is None or len(values) < 2:
-        return Record(values)
-    steps = np.diff(key)
-    if steps.min() <= 0:
-        _reject_swapped_columns(key, values)
-        order = time_order(key, values)
-        values, steps = values[order], np.diff(key[order])
-    if columns.times is None:
-        linked = steps == 1
-        return Record(values, None, None if linked.all() else linked)
-    if 2 * np.count_nonzero(steps) <= len(steps):
+    if columns.clock is not None:
+        _reject_swapped_columns(columns.clock, values)
+    record = arrange_readings(columns._replace(values=values), poisson)
+    if isinstance(record.steps, np.ndarray) and mostly_tied(record.steps):
         raise ValueError(
             "Most readings share their time with another one. Give finer times, or one queue's "
             "readings only, or leave the times out and state the sampling rate or the grid step."
         )
-    linked = ~find_holes(steps, poisson)
-    return Record(values, steps, None if linked.all() else linked)
+    return record
 
 
-def time_order(times: Array, values: Array) -> Array:
-    """The order of the rows in time. Within one instant the workload can only jump up."""
-    order = np.argsort(times, kind="stable")
-    return order if np.diff(times[order]).all() else np.lexsort((values, times))
+def arrange_readings(columns: Columns, poisson: bool | None = None) -> Record:
+    """Put readings in time order and find their holes, whatever their values.
+
+    There is a hole where the index states one, in place of each NaN, and at each gap that is too
+    long for the sampling scheme. ``poisson`` is as for :func:`find_holes`.
+    """
+    clock = columns.clock
+    if clock is not None and (clock[1:] <= clock[:-1]).any():
+        columns = columns.take(columns.order())
+        _reject_overlapping_segments(columns.segments)
+    holes, missing = columns.stated_holes(), np.isnan(columns.values)
+    if missing.any():
+        kept = np.flatnonzero(~missing)
+        if clock is None:
+            columns = columns._replace(numbers=np.arange(len(missing)))
+        columns, holes = columns.take(kept), np.diff(kept) > 1
+        if (stated := columns.stated_holes()) is not None:
+            holes |= stated
+    times, numbers = (None if x is None else x.copy() for x in (columns.times, columns.numbers))
+    steps = None if times is None or len(times) < 2 else np.diff(times)
+    if steps is not None:
+        holes = find_holes(steps, poisson, holes)
+    linked = ~holes if holes is not None and holes.any() else None
+    return Record(columns.values, steps, linked, times, columns.origin, numbers)
+
+
+def _reject_overlapping_segments(segments: Array | None) -> None:
+    if segments is not None and np.count_nonzero(np.diff(segments)) >= len(np.unique(segments)):
+        raise ValueError(
+            "The segments in the index of X overlap in time. Shift their times so that each "
+            "begins after the one before it, or fit them separately."
+        )
 
 
 def _reject_swapped_columns(times: Array, values: Array) -> None:
-    rising = len(values) >= MIN_READINGS and np.diff(values).min() > 0
-    if rising and np.count_nonzero(times == 0) > 1 and times.max() > 0:
+    returns = len(times) >= MIN_READINGS and np.count_nonzero(times == 0) > 1 and times.max() > 0
+    if returns and np.diff(values).min() > 0:
         raise ValueError(
             "The second column of X always rises and the first returns to 0, so they look "
             "swapped. The order is [time, workload]."
@@ -217,10 +269,10 @@ def _thin(record: Record, share: float, rng: np.random.Generator) -> Record:
     assert record.steps is not None
     kept = np.flatnonzero(rng.random(len(record.values)) < share)
     steps = np.diff(np.append(0.0, np.cumsum(record.steps))[kept])
-    if record.linked is None:
-        return Record(record.values[kept], steps)
-    holes_so_far = np.append(0, np.cumsum(~record.linked))
-    return Record(record.values[kept], steps, np.diff(holes_so_far[kept]) == 0)
+    linked = None
+    if record.linked is not None:
+        linked = np.diff(np.append(0, np.cumsum(~record.linked))[kept]) == 0
+    return Record(record.values[kept], steps, linked, record.clock[kept], record.origin)
 
 
 def grid_record(X: Any, grid_step: float | None, idle_tol: float = 0.0) -> tuple[Record, float]:

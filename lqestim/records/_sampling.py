@@ -10,16 +10,32 @@ from lqestim._base import Array
 _RATE_TOLERANCE = 4.0
 
 
-def find_holes(gaps: Array, poisson: bool = False) -> Array:
-    """Mark the gaps that are too long to belong to the sampling scheme.
+def find_holes(gaps: Array, poisson: bool | None = False, stated: Array | None = None) -> Array:
+    """Mark the gaps that are ``stated`` to be holes, or too long for the sampling scheme.
+
+    ``poisson`` says whether long gaps are expected; with None, the gaps themselves decide.
 
     The limit grows with the spread of the gaps. On a regular grid it is one and a half steps.
     For exponential gaps it is log(n) + 7 mean gaps, which one record in a thousand exceeds.
     Quartiles set it, so that the holes themselves do not move it.
     """
+    if stated is not None:
+        holes = stated.copy()
+        holes[~stated] = find_holes(gaps[~stated], poisson)
+        return holes
+    if mostly_tied(gaps):
+        return np.zeros(len(gaps), dtype=bool)
+    if poisson is None:
+        holes = find_holes(gaps, poisson=True)
+        return holes if gaps_look_exponential(gaps[~holes]) else find_holes(gaps, poisson=False)
     median, upper = np.quantile(gaps, [0.5, 0.75])
     spread = max(upper - median, median) if poisson else upper - median
     return gaps > max(1.5 * median, (np.log(len(gaps)) + 7) * spread / np.log(2) + median)
+
+
+def mostly_tied(gaps: Array) -> bool:
+    """Whether half of the gaps or more are 0, so that they show no sampling scheme."""
+    return bool(2 * np.count_nonzero(gaps) <= len(gaps))
 
 
 def looks_poisson(times: Array) -> bool:

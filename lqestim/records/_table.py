@@ -13,6 +13,8 @@ from lqestim._base import Array
 
 #: An integer index of this name numbers untimed readings; each skip in it is a hole.
 READING_INDEX = "reading"
+#: An index, or a level of one, of this name labels stretches of readings; each change is a hole.
+SEGMENT_INDEX = "segment"
 
 
 class Columns(NamedTuple):
@@ -25,6 +27,73 @@ class Columns(NamedTuple):
     numbers: Array | None
     #: The date from which dates were counted, in UTC.
     origin: np.datetime64 | None
+    #: The rows' segments, numbered as they first appear, when ``X`` carries a ``SEGMENT_INDEX``.
+    segments: Array | None = None
+
+    @property
+    def clock(self) -> Array | None:
+        """What orders the rows: their times, or else their numbers."""
+        return self.numbers if self.times is None else self.times
+
+    def order(self) -> Array:
+        """The positions of the rows in time order."""
+        if self.clock is None:
+            return np.arange(len(self.values))
+        return time_order(self.clock, self.values, self.segments)
+
+    def take(self, rows: Array) -> Columns:
+        """The columns of some of the rows."""
+        times, numbers, segments = (
+            None if column is None else column[rows]
+            for column in (self.times, self.numbers, self.segments)
+        )
+        return Columns(self.values[rows], times, numbers, self.origin, segments)
+
+    def stated_holes(self) -> Array | None:
+        """Whether the index states a hole after each row but the last, if it can state any."""
+        if self.numbers is None:
+            return None if self.segments is None else np.diff(self.segments) != 0
+        skips = np.diff(self.numbers) != 1
+        return skips if self.segments is None else skips | (np.diff(self.segments) != 0)
+
+
+def time_order(times: Array, values: Array, segments: Array | None = None) -> Array:
+    """The order of the rows in time. Within one instant the workload can only jump up."""
+    order = np.argsort(times, kind="stable")
+    if np.diff(times[order]).all():
+        return order
+    return np.lexsort((values, times) if segments is None else (values, segments, times))
+
+
+def state_holes(X: Any, holes: Array) -> Any:
+    """Return ``X``, whose rows are in time order, as a pandas object that states its holes.
+
+    ``holes`` says for each row but the last whether a hole follows it. Untimed rows get a
+    ``READING_INDEX``. Timed rows get a ``SEGMENT_INDEX``, beside the times if those are the index.
+    """
+    import pandas as pd
+
+    if not isinstance(X, pd.Series | pd.DataFrame):
+        X = (pd.Series if np.ndim(X) == 1 else pd.DataFrame)(X, copy=False)
+    X, segments = _without_segments(X)[0], np.append(0, np.cumsum(holes))
+    index = pd.Index(segments, name=SEGMENT_INDEX)
+    if X.ndim == 2 and X.shape[1] == 2:
+        return X.set_axis(index)
+    if _holds_times(X.index):
+        return X.set_axis(pd.MultiIndex.from_arrays([X.index, index]))
+    return X.set_axis(pd.Index(np.arange(len(X)) + segments, name=READING_INDEX))
+
+
+def _without_segments(X: Any) -> tuple[Any, Array | None]:
+    """A pandas ``X`` without its ``SEGMENT_INDEX``, and the segments that this stated."""
+    if SEGMENT_INDEX not in X.index.names:
+        return X, None
+    segments = X.index.get_level_values(SEGMENT_INDEX).factorize()[0]
+    return X.reset_index(SEGMENT_INDEX, drop=True), segments
+
+
+def _holds_times(index: Any) -> bool:
+    return holds_dates(index) or index.dtype.kind == "m"
 
 
 def split_columns(
@@ -41,8 +110,9 @@ def split_columns(
     as Unix time.
     """
     pandas = sys.modules.get("pandas")
-    numbers = None
+    numbers = segments = None
     if pandas is not None and isinstance(X, pandas.Series | pandas.DataFrame):
+        X, segments = _without_segments(X)
         raw_times, raw_values = _pandas_columns(X, name)
         if raw_times is None and X.index.name == READING_INDEX and X.index.dtype.kind in "iu":
             numbers = X.index.to_numpy(dtype=np.int64)
@@ -54,13 +124,13 @@ def split_columns(
     values = _as_floats(raw_values, name)
     _require_finite(values, name, allow_nan)
     if raw_times is None:
-        return Columns(values, None, numbers, None)
+        return Columns(values, None, numbers, None, segments)
     if holds_dates(raw_times):
         times, origin = _dates_as_seconds(raw_times, origin)
     else:
         times, origin = _as_floats(raw_times, "time"), None
     _require_finite(times, "time", allow_nan=False)
-    return Columns(values, times, None, origin)
+    return Columns(values, times, None, origin, segments)
 
 
 def _check_shape(shape: tuple[int, ...], name: str) -> None:
@@ -90,7 +160,7 @@ def _array_columns(X: Any, name: str) -> tuple[Any, Any]:
 
 def _pandas_columns(X: Any, name: str) -> tuple[Any, Any]:
     _check_shape(X.shape, name)
-    timed_index = holds_dates(X.index) or X.index.dtype.kind == "m"
+    timed_index = _holds_times(X.index)
     if X.ndim == 1 or X.shape[1] == 1:
         return (X.index if timed_index else None), (X if X.ndim == 1 else X.iloc[:, 0])
     first, second = X.iloc[:, 0], X.iloc[:, 1]

@@ -1,10 +1,19 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import lqestim as lq
 from lqestim.exceptions import SamplingWarning
-from lqestim.records._record import grid_record, poisson_record, read_record
+from lqestim.records._record import (
+    Record,
+    arrange_readings,
+    grid_record,
+    poisson_record,
+    read_record,
+)
 from lqestim.records._sampling import find_holes, looks_poisson
+from lqestim.records._table import split_columns, state_holes
 from tests.simulated import RATE, STEP, record
 
 
@@ -90,3 +99,66 @@ def test_idle_tol_clears_noise_on_both_sides_of_zero():
 def test_impossible_records_name_the_cause(read, message):
     with pytest.raises(ValueError, match=message):
         read(record())
+
+
+def test_a_record_keeps_its_clock():
+    X = record()
+    dates = pd.Timestamp("2024-03-01", tz="UTC") + pd.to_timedelta(np.arange(len(X)), unit="min")
+    dated = read_record(pd.Series(X[:, 1], dates)[::-1])
+    assert dated.origin == np.datetime64("2024-03-01")
+    assert_array_equal(dated.times, 60.0 * np.arange(len(X)))
+    kept = read_record(X, poisson=True)
+    assert_array_equal(kept.times, X[:, 0])
+    assert not np.shares_memory(kept.times, X)
+    thinned = poisson_record(X, 0.3 / np.diff(X[:, 0]).mean())[0]
+    assert_array_equal(X[np.searchsorted(X[:, 0], thinned.times), 1], thinned.values)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda X: X,
+        lambda X: X[:, 1],
+        lambda X: pd.DataFrame(X, columns=["t", "v"]),
+        lambda X: pd.Series(X[:, 1], pd.to_datetime(X[:, 0], unit="s", utc=True)),
+    ],
+)
+def test_stated_holes_need_no_long_gap_and_survive_shuffling(form):
+    X = record()
+    # Two holes in three: far more than could be told from the lengths of the gaps.
+    holes = np.arange(len(X) - 1) % 3 > 0
+    stated = state_holes(form(X), holes)
+    for table in stated, stated.sample(frac=1, random_state=0), state_holes(stated, holes):
+        kept = read_record(table, poisson=True)
+        assert_array_equal(kept.linked, ~holes)
+        assert_array_equal(kept.values, X[:, 1])
+
+
+def test_a_timed_table_keeps_stated_and_found_holes():
+    kept = read_record(np.delete(record(), slice(1000, 1800), axis=0), poisson=True)
+    again = read_record(kept.with_holes([5]).as_table(2, 1500, timed=True), poisson=True)
+    assert again.holes.tolist() == [3, 997]
+    assert_array_equal(again.times, kept.times[2:1500])
+
+
+def test_overlapping_segments_are_refused():
+    run = pd.DataFrame(record())
+    with pytest.raises(ValueError, match="overlap in time"):
+        read_record(pd.concat({"a": run, "b": run + 0.01}, names=["segment"]))
+
+
+def test_a_missing_reading_leaves_a_hole_in_a_path():
+    path = arrange_readings(split_columns([1.0, -2.0, np.nan, 3.0], allow_nan=True))
+    assert (path.clock.tolist(), path.holes.tolist()) == ([0, 1, 3], [1])
+
+
+def test_increments_are_the_work_that_arrived():
+    rng = np.random.default_rng(0)
+    arrivals, sizes = np.sort(rng.uniform(0, 100, 200)), rng.exponential(1.0, 200)
+    times = np.sort(rng.uniform(0, 100, 300))
+    values = lq.workload_from_jobs(arrivals, sizes, times, 2.5)
+    exact = Record(values, np.diff(times)).increments(2.5)
+    arrived = np.histogram(arrivals, times, weights=sizes)[0]
+    assert len(exact.unreflected) > 100
+    assert_allclose(exact.inputs, arrived[exact.unreflected], atol=1e-10)
+    assert (exact.least_inputs <= arrived + 1e-10).all()

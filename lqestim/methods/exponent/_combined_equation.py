@@ -64,14 +64,12 @@ class Transitions:
     ) -> None:
         self.service_rate, self.poisson_gap = service_rate, poisson_gap
         self.unit = record.mean_change
-        self.before, self.after = record.before[rows], record.after[rows]
-        self.gaps = record.gaps[rows]
-        slack = self.before - service_rate * self.gaps
+        exact = record.increments(service_rate, rows)
+        self.before, self.after, self.gaps = exact.before, exact.after, exact.gaps
         #: Where the workload would end, and for how long it would be idle, if no work arrived.
-        self.drained = np.maximum(slack, 0.0)
-        self.drained_idle = (self.drained - slack) / service_rate
-        self.unreflected = np.flatnonzero(slack >= 0)
-        self.inputs = (self.after - slack)[self.unreflected]
+        self.drained = exact.drained
+        self.drained_idle = (exact.drained - exact.slack) / service_rate
+        self.unreflected, self.inputs = exact.unreflected, exact.inputs
         self.negative = np.flatnonzero(self.inputs < 0)
         # On an untimed grid, one number does for every gap.
         regular = isinstance(record.steps, float)
