@@ -8,7 +8,16 @@ import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_choice, check_finite, check_positive, warn
+from lqestim._base import (
+    Array,
+    check_choice,
+    check_finite,
+    check_positive,
+    either,
+    message,
+    quantity,
+    warn,
+)
 from lqestim.estimators._base import _Estimator
 from lqestim.exceptions import IdleReadingsWarning
 from lqestim.records import MIN_READINGS, idle_ceiling, split_columns
@@ -152,16 +161,24 @@ def _is_auto(name: str, value: Any) -> bool:
 def _ceiling(delays: Array) -> float:
     if len(delays) < MIN_READINGS:
         raise ValueError(
-            f"X is too short: it has {len(delays)} delays (n_samples={len(delays)}). At least "
-            f"{MIN_READINGS} are needed to find the idle ones. Or give baseline and idle_tol."
+            message(
+                "{X} is too short: it has {n} delays{samples}. At least {fewest} are needed to "
+                "find the idle ones. Or give {baseline} and {idle_tol}.",
+                n=len(delays),
+                samples=either(f" (n_samples={len(delays)})"),
+                fewest=MIN_READINGS,
+            )
         )
     ceiling = idle_ceiling(delays)
     if ceiling is None:
         warn(
-            "No group of idle readings stands out among the delays, so only the smallest, "
-            f"{delays.min():g}, is taken as idle. The queue may never empty, or the jitter may be "
-            "as large as the queueing. If you know the base delay and the jitter, give baseline "
-            "and idle_tol.",
+            message(
+                "No group of idle readings stands out among the delays, so only the smallest, "
+                "{smallest}, is taken as idle. The queue may never empty, or the jitter may be as "
+                "large as the queueing. If you know the base delay and the jitter, give {baseline} "
+                "and {idle_tol}.",
+                smallest=quantity(delays.min(), "work"),
+            ),
             IdleReadingsWarning,
         )
     return float(delays.min()) if ceiling is None else ceiling

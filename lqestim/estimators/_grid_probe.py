@@ -4,15 +4,24 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from lqestim._base import Seed, check_choice, check_count, check_generator, check_positive
+from lqestim._base import (
+    Seed,
+    check_choice,
+    check_count,
+    check_generator,
+    check_positive,
+    either,
+    message,
+)
 from lqestim.estimators._exponent import _ExponentEstimator
 from lqestim.methods import AllPointsCurve, Diagnosis, ExponentCurve, ProbeCurve
 from lqestim.records import grid_record
 
 _METHODS = ("auto", "probe", "all_points", "efficient")
-_NO_IDLE_ADVICE = (
-    "For a very busy queue use method='efficient'. Input with a Brownian part needs Poisson times, "
-    "or ParametricEstimator."
+_NO_IDLE_ADVICE = message(
+    "For a very busy queue use {method=}. Input with a Brownian part needs Poisson times{other}.",
+    method="efficient",
+    other=either(", or ParametricEstimator"),
 )
 
 
@@ -115,7 +124,7 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         if method == "efficient":
             curve = diagnosis.efficient_curve()
         else:
-            diagnosis.rely_on_idle_readings(f"method={method!r}", _NO_IDLE_ADVICE)
+            diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
             curve = AllPointsCurve(record, service_rate)
         if method == "probe":
             seed = int(check_generator(self.random_state).integers(2**32))

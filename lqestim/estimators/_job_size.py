@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_amounts, check_choice, check_positive
+from lqestim._base import (
+    Array,
+    check_amounts,
+    check_choice,
+    check_positive,
+    message,
+)
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.methods import by_decompounding, by_exponent, by_likelihood, jump_exponent, read_scheme
 from lqestim.models import CompoundPoisson, ExcessSizes, LevyQueue
@@ -210,7 +216,9 @@ class JobSizeEstimator(_WorkloadEstimator):
     def _expected_next(self, workload: Array) -> Array:
         if self._scheme() == (None, None):
             raise ValueError(
-                "predict needs the time to the next reading. Fit with grid_step, with "
-                "sampling_rate, or on [time, workload]."
+                message(
+                    "predict needs the time to the next reading. Fit with {grid_step}, with "
+                    "{sampling_rate}, or on [time, workload]."
+                )
             )
         return super()._expected_next(workload)

@@ -6,12 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_choice, check_count, check_positive, warn
+from lqestim._base import (
+    Array,
+    check_choice,
+    check_count,
+    check_positive,
+    message,
+    quantity,
+    warn,
+)
 from lqestim.estimators._base import _Estimator
 from lqestim.exceptions import ReadingWarning, SamplingWarning
 from lqestim.models import CompoundPoisson, DiscreteSizes, GammaSizes, JobSizeLaw, LevyQueue
 from lqestim.records import (
+    MAX_GAP_UNIT,
     JobLog,
     check_max_gap,
     erlang_shape,
@@ -128,6 +138,12 @@ class MG1Estimator(_Estimator):
         self._remember_columns(X)
         return self
 
+    @property
+    def service_rate_(self) -> float:
+        """The service rate that the fit used."""
+        check_is_fitted(self)
+        return self.queue_.service_rate
+
     def _fit_rate(self, log: JobLog) -> float:
         if self.arrival_rate is not None:
             return check_positive("arrival_rate", self.arrival_rate)
@@ -136,9 +152,13 @@ class MG1Estimator(_Estimator):
             _warn_of_lone_gap(log)
         elif float(self.max_gap) * rate < _ORDINARY_GAP and log.holes(self.max_gap).any():
             warn(
-                f"max_gap={self.max_gap:g} is only {float(self.max_gap) * rate:.1f} mean gaps, so "
-                "ordinary gaps are taken for holes and the arrival rate comes out too high. "
-                "Raise it: it is in the unit of the times, seconds for dates.",
+                message(
+                    "{max_gap=} is only {gaps:.1f} mean gaps, so ordinary gaps are taken for holes "
+                    "and the arrival rate comes out too high. Raise it{unit}.",
+                    max_gap=self.max_gap,
+                    gaps=float(self.max_gap) * rate,
+                    unit=MAX_GAP_UNIT,
+                ),
                 SamplingWarning,
             )
         return rate
@@ -186,7 +206,9 @@ class MG1Estimator(_Estimator):
         if sizes.any():
             loss += size_discrepancy(sizes, self.size_.transform)
         elif not log.spans_time:
-            raise ValueError("X has neither a positive size nor a gap to score. Pass more rows.")
+            raise ValueError(
+                message("{X} has neither a positive size nor a gap to score. Pass more rows.")
+            )
         return -loss
 
 
@@ -215,9 +237,16 @@ def _warn_of_lone_gap(log: JobLog) -> None:
     share = gaps[position] / gaps.sum()
     if share > _NOTABLE_SHARE:
         warn(
-            f"One gap between arrivals lasts {gaps[position]:.4g}, which is {share:.0%} of the log "
-            f"and far longer than the next, {np.delete(gaps, position).max():.4g}. It counts "
-            "towards the arrival rate. If the log was not kept during it, set max_gap between "
-            "the two; if it was, set max_gap=np.inf.",
+            message(
+                "One gap between arrivals lasts {gap:.4g}, which is {share:.0%} of the log and far "
+                "longer than the next, {runner_up:.4g}. It counts towards the arrival rate. If "
+                "the log was not kept during it, set {limit} between the two; if it was, set "
+                "{max_gap=}.",
+                gap=quantity(gaps[position], "time"),
+                share=share,
+                runner_up=quantity(np.delete(gaps, position).max(), "time"),
+                max_gap=np.inf,
+                limit=message("{max_gap}"),
+            ),
             SamplingWarning,
         )

@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_positive, check_probability, warn
+from lqestim._base import (
+    Array,
+    check_positive,
+    check_probability,
+    either,
+    message,
+    warn,
+)
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.exceptions import AccuracyWarning, BoundaryWarning
 from lqestim.methods import (
@@ -22,6 +29,8 @@ from lqestim.methods import (
     read_scheme,
 )
 from lqestim.models import LevyQueue
+
+_INSTEAD = either("another family or JobSizeEstimator", message("another {family}, or none"))
 
 
 class ParametricEstimator(_WorkloadEstimator):
@@ -127,14 +136,23 @@ class ParametricEstimator(_WorkloadEstimator):
             fit = fit_family(JUMP_FAMILIES[family], curve, scheme.gap, sums)
         if fit.boundary is not None:
             warn(
-                f"The standard errors for family={family!r} mean little. {fit.boundary}",
+                message(
+                    "The standard errors for {family=} mean little. {cause}",
+                    family=family,
+                    cause=fit.boundary,
+                ),
                 BoundaryWarning,
             )
         elif fit.misfit:
             warn(
-                f"family={family!r} does not fit: it misses the estimated inflow curve by "
-                f"up to {fit.misfit:.0%}, which is far more than chance explains. Try another "
-                "family or JobSizeEstimator, and check the stated rates and units.",
+                message(
+                    "{family=} does not fit: it misses the estimated inflow curve by up to "
+                    "{misfit:.0%}, which is far more than chance explains. Try {instead}, and "
+                    "check the stated rates and units.",
+                    family=family,
+                    misfit=fit.misfit,
+                    instead=_INSTEAD,
+                ),
                 AccuracyWarning,
             )
 
@@ -216,7 +234,11 @@ def _interval(value: float, width: float, positive: bool) -> tuple[float, float]
 def _warn_if_idle(share: float) -> None:
     if share > 0.05:
         warn(
-            f"{share:.0%} of the readings are idle, but a queue with Brownian input never is, so "
-            "the fit is a rough approximation at best. Try another family, or JobSizeEstimator.",
+            message(
+                "{share:.0%} of the readings are idle, but a queue with Brownian input never is, "
+                "so the fit is a rough approximation at best. Try {instead}.",
+                share=share,
+                instead=_INSTEAD,
+            ),
             AccuracyWarning,
         )

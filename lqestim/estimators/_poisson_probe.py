@@ -6,7 +6,14 @@ from typing import Any, Self
 
 from sklearn.base import clone
 
-from lqestim._base import Array, Seed, check_choice, check_positive
+from lqestim._base import (
+    Array,
+    Seed,
+    check_choice,
+    check_positive,
+    either,
+    message,
+)
 from lqestim.estimators._exponent import _ExponentEstimator
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.estimators._psi_mle import PsiMLE
@@ -22,7 +29,10 @@ from lqestim.methods import (
 from lqestim.records import Record, poisson_record
 
 _METHODS = ("auto", "two_step", "direct", "efficient")
-_NO_IDLE_ADVICE = "With Brownian input or a very busy queue, leave method and psi_estimator unset."
+_NO_IDLE_ADVICE = message(
+    "With Brownian input or a very busy queue, leave {unset}.",
+    unset=either("method and psi_estimator unset", message("{method} out")),
+)
 
 
 class PoissonProbeExponentEstimator(_ExponentEstimator):
@@ -115,7 +125,11 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         method = check_choice("method", self.method, _METHODS)
         service_rate = check_positive("service_rate", self.service_rate)
         if self.psi_estimator is not None and not hasattr(self.psi_estimator, "fit"):
-            raise ValueError(f"psi_estimator must be an estimator, got {self.psi_estimator!r}.")
+            raise ValueError(
+                message(
+                    "{psi_estimator} must be an estimator, got {given!r}.", given=self.psi_estimator
+                )
+            )
         record, rate, unthinned_rate = poisson_record(
             X, self.sampling_rate, self.idle_tol, self.random_state
         )
@@ -129,7 +143,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         if method == "efficient":
             curve = diagnosis.efficient_curve()
         elif method == "direct":
-            diagnosis.rely_on_idle_readings("method='direct'", _NO_IDLE_ADVICE)
+            diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
             curve = DirectCurve(record, service_rate, rate)
         else:
             template = self._first_step(diagnosis, rate, service_rate)
@@ -147,7 +161,9 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         if template is None:
             template = PsiMLE() if diagnosis.idle_usable else RegressionPsi()
         if isinstance(template, PsiMLE):
-            diagnosis.rely_on_idle_readings("PsiMLE", _NO_IDLE_ADVICE)
+            diagnosis.rely_on_idle_readings(
+                either("PsiMLE", "The two-step method"), _NO_IDLE_ADVICE
+            )
         else:
             diagnosis.do_without_idle_readings()
         rates = {"sampling_rate": rate, "service_rate": service_rate}
@@ -170,8 +186,12 @@ def _psi_of(fitted: Any, template: Any, record: Record) -> PsiEstimate:
         return SectionedPsi(record, psi, lambda X: clone(template).fit(X).psi_)
     if fitted.boundary_ == "upper":
         raise ValueError(
-            f"{type(fitted).__name__} finds no finite ψ, so the exponent would come out near 0. "
-            "The queue is too seldom near empty. If it is busy or unstable, give the times of the "
-            "readings and use method='efficient'."
+            message(
+                "{name} finds no finite ψ, so the exponent would come out near 0. The queue is too "
+                "seldom near empty. If it is busy or unstable, give the times of the readings and "
+                "use {method=}.",
+                name=either(type(fitted).__name__, "The two-step method"),
+                method="efficient",
+            )
         )
     return fitted._curve.first_step

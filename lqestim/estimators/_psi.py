@@ -8,7 +8,14 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, Seed, check_positive, warn
+from lqestim._base import (
+    Array,
+    Seed,
+    check_positive,
+    either,
+    message,
+    warn,
+)
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.exceptions import BoundaryWarning
 from lqestim.methods import PsiEstimate, TwoStepCurve, standard_error
@@ -54,8 +61,13 @@ class _PsiEstimator(_WorkloadEstimator, ABC):
         estimate = self._estimate(record, rate, service_rate)
         if estimate.boundary is not None:
             warn(
-                f"{type(self).__name__} ends on the {estimate.boundary} boundary, "
-                f"psi={estimate.psi:.4g}: {self._boundary_cause(record, estimate.boundary)}",
+                message(
+                    "{name} ends on the {boundary} boundary{value}: {cause}",
+                    name=either(type(self).__name__, "The first step of the fit"),
+                    boundary=estimate.boundary,
+                    value=either(f", psi={estimate.psi:.4g}"),
+                    cause=self._boundary_cause(record, estimate.boundary),
+                ),
                 BoundaryWarning,
             )
         self._curve = TwoStepCurve(record, service_rate, rate, estimate)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.methods import LikelihoodPsi
 from lqestim.models import idle_probability
@@ -85,9 +85,10 @@ class PsiMLE(_PsiEstimator):
 
     def _boundary_cause(self, record: Record, boundary: str) -> str:
         if boundary == "upper":
-            return (
-                "the queue is never idle, so this value means nothing. Use RegressionPsi, which "
-                f"needs no idle readings. {DELAY_ADVICE}"
+            return message(
+                "the queue is never idle, so this value means nothing. {instead}{advice}",
+                instead=either("Use RegressionPsi, which needs no idle readings. "),
+                advice=DELAY_ADVICE,
             )
         if not record.after.any():
             return "all readings are idle, which says that no work arrives."

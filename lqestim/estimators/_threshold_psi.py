@@ -6,7 +6,14 @@ from typing import Any, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Seed, check_choice, check_count, check_positive
+from lqestim._base import (
+    Seed,
+    check_choice,
+    check_count,
+    check_positive,
+    either,
+    message,
+)
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.methods import DriftPsi, choose_threshold
 from lqestim.records import Record, examine_idleness
@@ -116,7 +123,8 @@ class ThresholdPsi(_PsiEstimator):
         return DriftPsi(record, check_positive("threshold", self.threshold))
 
     def _boundary_cause(self, record: Record, boundary: str) -> str:
-        return (
-            "the workload falls no faster above the threshold than overall, so the equation has no "
-            "root and this value means nothing. Lower the threshold, or use RegressionPsi."
+        return message(
+            "the workload falls no faster above the threshold than overall, so the equation "
+            "has no root and this value means nothing. Lower {threshold}{instead}.",
+            instead=either(", or use RegressionPsi"),
         )

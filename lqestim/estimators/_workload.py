@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import Array
 from lqestim.estimators._base import _Estimator
@@ -24,6 +25,12 @@ class _WorkloadEstimator(_Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = True
         return tags
+
+    @property
+    def service_rate_(self) -> float:
+        """The service rate that the fit used."""
+        check_is_fitted(self)
+        return (getattr(self, "_curve", None) or self._queue()).service_rate
 
     def predict(self, X: Any) -> Array:
         """Predict the workload at the next reading.

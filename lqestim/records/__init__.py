@@ -9,6 +9,7 @@ from lqestim.records._assessment import (
 )
 from lqestim.records._idle_band import idle_ceiling
 from lqestim.records._job_log import (
+    MAX_GAP_UNIT,
     JobLog,
     check_max_gap,
     erlang_shape,
@@ -36,6 +37,7 @@ from lqestim.records._table import READING_INDEX, Columns, holds_dates, split_co
 
 __all__ = [
     "DELAY_ADVICE",
+    "MAX_GAP_UNIT",
     "MIN_READINGS",
     "READING_INDEX",
     "Columns",

@@ -9,11 +9,20 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from lqestim._base import Array, check_positive, warn
+from lqestim._base import (
+    Array,
+    check_positive,
+    either,
+    message,
+    quantity,
+    warn,
+)
 from lqestim.exceptions import BoundaryWarning
 from lqestim.records._arrival_gaps import find_removed_fold
 from lqestim.records._table import split_columns
 
+#: Ends the advice to raise ``max_gap``. The analysis shows the unit with the number instead.
+MAX_GAP_UNIT = either(": it is in the unit of the times, seconds for dates")
 _LARGEST_ERLANG_SHAPE = 100
 #: Where :func:`size_discrepancy` compares Laplace transforms, per mean held-out size.
 _SCORE_ALPHAS = np.array([0.25, 1.0, 4.0])
@@ -43,9 +52,14 @@ class JobLog:
         negative = np.flatnonzero(sizes < 0)
         if negative.size:
             raise ValueError(
-                f"Negative values in data: the size in row {negative[0]} is "
-                f"{sizes[negative[0]]:g}; {negative.size} of {len(sizes)} sizes are negative. "
-                "A job cannot take work away: drop or mend those rows."
+                message(
+                    "Negative values in data: the size in row {row} is {size}; {count} of {n} "
+                    "sizes are negative. A job cannot take work away: drop or mend those rows.",
+                    row=negative[0],
+                    size=quantity(sizes[negative[0]], "work"),
+                    count=negative.size,
+                    n=len(sizes),
+                )
             )
         if times is None or np.all(times[1:] >= times[:-1]):
             return cls(times, sizes, np.arange(len(sizes)))
@@ -70,14 +84,21 @@ class JobLog:
         """Return the gaps between the distinct arrival times, and the arrivals at each time."""
         if self.times is None:
             raise ValueError(
-                "X holds sizes but no arrival times. Pass two columns [arrival time, size], or "
-                "give arrival_rate."
+                message(
+                    "{X} holds sizes but no arrival times. {add_times}, or give {arrival_rate}.",
+                    add_times=either(
+                        "Pass two columns [arrival time, size]", "Give a file with times"
+                    ),
+                )
             )
         if not self.spans_time:
             raise ValueError(
-                f"The arrival rate needs two different arrival times, but X has only one, in "
-                f"{self.n_arrivals} row(s) (n_samples={self.n_arrivals}). Pass a longer log, or "
-                "give arrival_rate."
+                message(
+                    "The arrival rate needs two different arrival times, but {X} has only one, in "
+                    "{n} row(s){samples}. Pass a longer log, or give {arrival_rate}.",
+                    n=self.n_arrivals,
+                    samples=either(f" (n_samples={self.n_arrivals})"),
+                )
             )
         steps = np.diff(self.times)
         moves = np.flatnonzero(steps)
@@ -99,8 +120,13 @@ class JobLog:
         kept = ~self.holes(max_gap)
         if not kept.any():
             raise ValueError(
-                f"max_gap={max_gap:g} is below every gap between arrivals; the shortest is "
-                f"{gaps.min():g}. Raise it: it is in the unit of the times, seconds for dates."
+                message(
+                    "{max_gap=} is below every gap between arrivals; the shortest is {shortest}. "
+                    "Raise it{unit}.",
+                    max_gap=max_gap,
+                    shortest=quantity(gaps.min(), "time"),
+                    unit=MAX_GAP_UNIT,
+                )
             )
         sharing = counts[1:][kept]
         return np.repeat(gaps[kept] / sharing, sharing)
@@ -130,7 +156,11 @@ def check_max_gap(max_gap: Any) -> float | None:
     """Return ``max_gap`` as a positive number, or None for "auto"."""
     if isinstance(max_gap, str):
         if max_gap != "auto":
-            raise ValueError(f"max_gap must be 'auto' or a positive number, got {max_gap!r}.")
+            raise ValueError(
+                message(
+                    "{max_gap} must be 'auto' or a positive number, got {given!r}.", given=max_gap
+                )
+            )
         return None
     return np.inf if max_gap == np.inf else check_positive("max_gap", max_gap)
 
@@ -149,8 +179,13 @@ def erlang_shape(sizes: Array) -> int:
     shape = int(shapes[fit.argmax()])
     if shape == _LARGEST_ERLANG_SHAPE:
         warn(
-            f"The sizes vary by only {scaled.std():.2%} of their mean, so the Erlang shape "
-            f"stopped at its limit, {shape}. Use sizes='observed', or give erlang_shape.",
+            message(
+                "The sizes vary by only {spread:.2%} of their mean, so the Erlang shape stopped at "
+                "its limit, {shape}. Use {sizes=}, or give {erlang_shape}.",
+                spread=scaled.std(),
+                shape=shape,
+                sizes="observed",
+            ),
             BoundaryWarning,
         )
     return shape

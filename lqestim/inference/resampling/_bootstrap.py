@@ -18,6 +18,7 @@ from lqestim._base import (
     check_finite,
     check_generator,
     check_probability,
+    message,
     warn,
 )
 from lqestim.inference._refitting import Refitter
@@ -188,17 +189,29 @@ def _check_callables(estimator: Any, statistic: Any) -> None:
 
 def _check_options(n_jobs: Any, block_length: Any, scheme: str, progress: Any) -> None:
     if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise ValueError(f"progress must be True, False or None, got {progress!r}.")
+        raise ValueError(
+            message("{progress} must be True, False or None, got {given!r}.", given=progress)
+        )
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a whole number other than 0, got {n_jobs!r}.")
+        raise ValueError(
+            message(
+                "{n_jobs} must be None or a whole number other than 0, got {given!r}.", given=n_jobs
+            )
+        )
     if block_length is None:
         return
     if scheme not in ("auto", "blocks"):
-        raise ValueError(f"block_length has no meaning for scheme={scheme!r}. Leave it out.")
+        raise ValueError(
+            message("{block_length} has no meaning for {scheme=}. Leave it out.", scheme=scheme)
+        )
     if check_finite("block_length", block_length) < MIN_BLOCK_LENGTH:
         raise ValueError(
-            f"block_length must be at least {MIN_BLOCK_LENGTH}, got {block_length:g}: the joins "
-            "between shorter blocks are too many to be recognised as holes."
+            message(
+                "{block_length} must be at least {least}, got {given:g}: the joins between shorter "
+                "blocks are too many to be recognised as holes.",
+                least=MIN_BLOCK_LENGTH,
+                given=block_length,
+            )
         )
 
 

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array, Seed, check_count, check_generator
+from lqestim._base import (
+    Array,
+    Seed,
+    check_count,
+    check_generator,
+    message,
+    quantity,
+)
 from lqestim.records import read_record
 
 
@@ -66,7 +73,11 @@ def bootstrap_expectation(
     n = len(workloads)
     size = n // 2 if sample_size is None else check_count("sample_size", sample_size)
     if size > n:
-        raise ValueError(f"sample_size must be at most the {n} readings of X, got {size}.")
+        raise ValueError(
+            message(
+                "{sample_size} must be at most the {n} readings of {X}, got {size}.", n=n, size=size
+            )
+        )
 
     terms = np.asarray(term(workloads), dtype=float)
     if terms.shape[:1] != (n,):
@@ -77,7 +88,10 @@ def bootstrap_expectation(
     bad = ~np.isfinite(terms).reshape(n, -1).all(axis=1)
     if bad.any():
         raise ValueError(
-            f"term is not finite at the workload {workloads[bad.argmax()]:g}, so it has no mean."
+            message(
+                "{term} is not finite at the workload {level}, so it has no mean.",
+                level=quantity(workloads[bad.argmax()], "work"),
+            )
         )
     # The mean of the means depends only on how often each reading is drawn in all.
     draws = rng.multinomial(size * n_resamples, np.full(n, 1 / n))

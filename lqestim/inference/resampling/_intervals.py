@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lqestim._base import Array, warn
+from lqestim._base import Array, message, warn
 from lqestim.exceptions import BootstrapWarning
 
 
@@ -84,8 +84,13 @@ def simultaneous_band(replicates: Array, level: float) -> Array:
     rank = min(np.sort(depth)[allowed] - 1, (n + 1) // 2)
     if rank == 0:
         warn(
-            f"{n} replicates are too few for a {100 * level:g}% band: even their whole range holds "
-            f"a curve only about {np.mean(depth > 1):.0%} of the time. Raise n_resamples.",
+            message(
+                "{n} replicates are too few for a {percent:g}% band: even their whole range holds "
+                "a curve only about {held:.0%} of the time. Raise {n_resamples}.",
+                n=n,
+                percent=100 * level,
+                held=np.mean(depth > 1),
+            ),
             BootstrapWarning,
         )
         rank = 1

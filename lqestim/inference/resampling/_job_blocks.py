@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 from lqestim.inference.resampling._block_length import stationary_block_length
 from lqestim.inference.resampling._schemes import block_rows, equal_part
 from lqestim.records import JobLog
@@ -32,7 +32,9 @@ class JobBlockScheme:
             series.append(self.gaps)
         n = len(self.sizes)
         if n < 3:
-            raise ValueError(f"X has {log.n_arrivals} jobs, which is too short to resample.")
+            raise ValueError(
+                message("{X} has {n} jobs, which is too short to resample.", n=log.n_arrivals)
+            )
         #: The block length that suits the mean of the sizes and that of the gaps.
         self.memory = max(1.0, *map(stationary_block_length, series))
         self.length = length or max(min(self.memory, n / 8), 1.0)

@@ -16,7 +16,7 @@ import numpy as np
 import sklearn
 from threadpoolctl import ThreadpoolController
 
-from lqestim._base import Array
+from lqestim._base import Array, Message, either, message_of
 from lqestim.exceptions import UnstableQueueError
 from lqestim.inference._refitting import Refitter, load_of
 from lqestim.inference.resampling._cluster import dask_client, fetch, kept_on_workers
@@ -130,8 +130,14 @@ def run_batch(work: Work | str, plan: int, kind: Kind, start: int, stop: int) ->
                 raise
             except Exception as error:
                 outcomes.errors += 1
-                outcomes.first_error = outcomes.first_error or f"{type(error).__name__}: {error}"
+                outcomes.first_error = outcomes.first_error or _account_of(error)
     return outcomes
+
+
+def _account_of(error: Exception) -> Message:
+    """The error as a sentence, with its terms."""
+    text = either(f"{type(error).__name__}: ") + message_of(error)
+    return text if text.endswith(".") else text + "."
 
 
 class Runner(ExitStack):

@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lqestim._base import Array, check_choice, check_probability
+from lqestim._base import (
+    Array,
+    check_choice,
+    check_probability,
+    message,
+)
 from lqestim.inference.resampling import _intervals as intervals
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
 from lqestim.persistence import Persistent
@@ -185,5 +190,8 @@ class BootstrapResult(Persistent):
                     increasing=self._increasing,
                 )
         raise ValueError(
-            f"method={method!r} needs more than the replicates. Pass it to bootstrap itself."
+            message(
+                "{method=} needs more than the replicates. Pass it to bootstrap itself.",
+                method=method,
+            )
         )

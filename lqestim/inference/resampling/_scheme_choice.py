@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message, setting
 from lqestim.estimators import DelayToWorkload, _Estimator
 from lqestim.exceptions import BootstrapWarning, FewCyclesWarning, UnstableQueueError
 from lqestim.inference._refitting import Refitter, load_of, stages, transform
@@ -72,13 +72,22 @@ def choose_plans(
     reads_jobs = getattr(final, "reads_job_log", False)
     if reads_jobs and scheme == "cycles":
         raise ValueError(
-            f"scheme={scheme!r} resamples workloads, but {type(final).__name__} reads a job log. "
-            "Use scheme='jobs', or 'blocks' if the jobs may depend on each other."
+            message(
+                "{scheme=} resamples workloads, but {name} reads a job log. Use {jobs}, or "
+                "'blocks' if the jobs may depend on each other.",
+                scheme=scheme,
+                name=type(final).__name__,
+                jobs=setting("scheme", "jobs"),
+            )
         )
     if scheme == "jobs" and not reads_jobs and isinstance(final, _Estimator):
         raise ValueError(
-            f"scheme='jobs' resamples a job log, but {type(final).__name__} reads workloads. "
-            "Use scheme='auto'."
+            message(
+                "{scheme=} resamples a job log, but {name} reads workloads. Use {auto}.",
+                scheme=scheme,
+                name=type(final).__name__,
+                auto=setting("scheme", "auto"),
+            )
         )
     jobs = reads_jobs or scheme == "jobs"
 
@@ -90,8 +99,11 @@ def choose_plans(
         outer, last = stages(fitted, into_searches=False)
         if len(outer) < len(transformers):
             raise ValueError(
-                f"scheme={scheme!r} would have to refit the last step alone, but the pipeline is "
-                "inside a search. Put the search inside the pipeline, or pass its best_estimator_."
+                message(
+                    "{scheme=} would have to refit the last step alone, but the pipeline is inside "
+                    "a search. Put the search inside the pipeline, or pass its best_estimator_.",
+                    scheme=scheme,
+                )
             )
         X = transform(transformers, copy.deepcopy(X))
         refitter = Refitter(last, refitter.statistic, rng, around=fitted)
@@ -125,9 +137,15 @@ def _too_few_blocks(n: int, memory: float) -> Warning | None:
     if n >= _FEW * memory:
         return None
     return BootstrapWarning(
-        f"X is too short for a block bootstrap: its {n} rows hold fewer than {_FEW} independent "
-        f"stretches of {memory:.0f}. The interval is probably too narrow. Use "
-        "scheme='simulation', or record for longer."
+        message(
+            "{X} is too short for a block bootstrap: its {n} rows hold fewer than {few} "
+            "independent stretches of {memory:.0f}. The interval is probably too narrow. {record} "
+            "for longer.",
+            n=n,
+            few=_FEW,
+            memory=memory,
+            record=either("Use scheme='simulation', or record", "Record"),
+        )
     )
 
 
@@ -151,7 +169,9 @@ class _Options:
 
     def __init__(self, refitter: Refitter, final: Any, record: Splicer, levels: Array) -> None:
         if len(record) < 4:
-            raise ValueError(f"X has {len(record)} rows, which is too short to resample.")
+            raise ValueError(
+                message("{X} has {n} rows, which is too short to resample.", n=len(record))
+            )
         self.refitter, self.final, self.record = refitter, final, record
         tolerance = None if hasattr(final, "transform") else getattr(final, "idle_tol", None)
         self.idle = levels <= (float(tolerance) if isinstance(tolerance, Real) else 0.0)
@@ -176,17 +196,28 @@ class _Options:
     def cycles(self) -> Plan:
         if np.count_nonzero(self.idle) < 3:
             raise ValueError(
-                f"scheme='cycles' needs cycles between idle readings, but only {self.idle.sum()} "
-                f"of the {len(self.idle)} readings are idle. Use scheme='blocks', or set idle_tol "
-                "if an idle queue does not read exactly 0."
+                message(
+                    "{scheme=} needs cycles between idle readings, but only {n_idle} of the {n} "
+                    "readings are idle. Use {blocks}, or set {idle_tol} if an idle queue does not "
+                    "read exactly 0.",
+                    scheme="cycles",
+                    n_idle=self.idle.sum(),
+                    n=len(self.idle),
+                    blocks=setting("scheme", "blocks"),
+                )
             )
         scheme = CycleScheme(self.record, self.rate_check, self.idle)
         warning = None
         if self.effective_cycles < _FEW or self.n_cycles < 2 * _FEW:
             warning = FewCyclesWarning(
-                f"X has too few cycles to resample: {self.n_cycles} complete ones, which count as "
-                f"{self.effective_cycles:.1f} of equal length. The interval is probably too "
-                "narrow. Use scheme='blocks' or 'simulation', or record for longer."
+                message(
+                    "{X} has too few cycles to resample: {n} complete ones, which count as "
+                    "{effective:.1f} of equal length. The interval is probably too narrow. "
+                    "{record} for longer.",
+                    n=self.n_cycles,
+                    effective=self.effective_cycles,
+                    record=either("Use scheme='blocks' or 'simulation', or record", "Record"),
+                )
             )
         return Plan("cycles", scheme, scheme.n_units, None, warning, self.record)
 
@@ -214,14 +245,22 @@ class _Options:
     def simulation(self) -> Plan:
         if not hasattr(self.final, "queue_"):
             raise ValueError(
-                f"scheme='simulation' needs a fitted queue_, which {type(self.final).__name__} "
-                "does not have. Use scheme='auto'."
+                message(
+                    "{scheme=} needs a fitted queue_, which {name} does not have. Use {auto}.",
+                    scheme="simulation",
+                    name=type(self.final).__name__,
+                    auto=setting("scheme", "auto"),
+                )
             )
         step, rate = (getattr(self.final, name, None) for name in ("grid_step_", "sampling_rate_"))
         if self.record.times is None and step is None and rate is None:
             raise ValueError(
-                "scheme='simulation' needs times in X, or an estimator with grid_step_ or "
-                "sampling_rate_, to know when to read the queue. Use scheme='auto'."
+                message(
+                    "{scheme=} needs times in {X}, or an estimator with grid_step_ or "
+                    "sampling_rate_, to know when to read the queue. Use {auto}.",
+                    scheme="simulation",
+                    auto=setting("scheme", "auto"),
+                )
             )
         rows: Any = self.best()[0].scheme
         scheme = SimulationScheme(rows, self.final.queue_, step or 1 / (rate or 1), step is None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lqestim._base import Array, warn
+from lqestim._base import Array, either, message, warn
 from lqestim.exceptions import BootstrapWarning, UnstableQueueError
 from lqestim.inference.resampling._intervals import standard_error
 from lqestim.inference.resampling._replicates import Outcomes
@@ -18,9 +18,11 @@ _ENOUGH = 19
 def report_failures(outcomes: Outcomes) -> None:
     """Warn of failed replicates, or raise if they leave no interval."""
     total = outcomes.n_failed + len(outcomes.values)
-    errors = (
-        f"{outcomes.errors} of {total} replicates failed, the first with "
-        f"{outcomes.first_error.rstrip('.')}."
+    errors = message(
+        "{n} of {total} replicates failed, the first with {error}",
+        n=outcomes.errors,
+        total=total,
+        error=outcomes.first_error,
     )
     unstable = (
         f"{outcomes.n_unstable} of {total} replicates failed because they were unstable, "
@@ -28,10 +30,10 @@ def report_failures(outcomes: Outcomes) -> None:
     )
     if len(outcomes.values) < 2:
         if outcomes.errors:
-            raise ValueError(f"{errors} That leaves too few for an interval.")
-        raise UnstableQueueError(f"{unstable} Bootstrap the load instead.")
+            raise ValueError(errors + " That leaves too few for an interval.")
+        raise UnstableQueueError(unstable + either(" Bootstrap the load instead."))
     if outcomes.errors:
-        _warn(f"{errors} The interval rests on the others, and may be too narrow.")
+        _warn(errors + " The interval rests on the others, and may be too narrow.")
     if outcomes.n_unstable:
         _warn(
             f"{unstable} The interval rests on the other {len(outcomes.values) / total:.1%} "
@@ -43,9 +45,14 @@ def report_jackknife_failures(outcomes: Outcomes) -> None:
     """Warn if BCa's acceleration rests on only some of the blocks."""
     if outcomes.n_failed:
         _warn(
-            f"{outcomes.n_failed} of {outcomes.n_failed + len(outcomes.values)} jackknife fits "
-            f"failed ({outcomes.first_error or 'a load of 1 or more'}). The acceleration of the "
-            "BCa interval rests on the others; method='bias_corrected' needs none."
+            message(
+                "{n} of {total} jackknife fits failed, the first with {error} The acceleration of "
+                "the BCa interval rests on the others{instead}.",
+                n=outcomes.n_failed,
+                total=outcomes.n_failed + len(outcomes.values),
+                error=outcomes.first_error or "a load of 1 or more.",
+                instead=either("; method='bias_corrected' needs none"),
+            )
         )
 
 
@@ -64,16 +71,18 @@ def report_strays(replicates: Array, estimate: Array, scheme: str) -> None:
     worst = distance.argmax()
     component = f" (component {judged[worst]})" if replicates.shape[1] > 1 else ""
     cause = (
-        "The fitted queue does not behave like the record: see check_model, or use scheme='blocks'."
+        "The fitted queue does not behave like the record"
+        + either(": see check_model, or use scheme='blocks'")
+        + "."
         if scheme in ("simulation", "jobs")
         else "The statistic may depend on the times as such, or on how long the record is."
     )
     _warn(
         f"The replicates lie about {values[:, worst].mean():.4g}, which is {distance[worst]:.1f} "
         f"standard errors from the estimate {estimate[worst]:.4g}{component}, so the interval is "
-        f"not to be trusted. {cause}"
+        "not to be trusted. " + cause
     )
 
 
-def _warn(message: str) -> None:
-    warn(message, BootstrapWarning)
+def _warn(text: str) -> None:
+    warn(text, BootstrapWarning)
