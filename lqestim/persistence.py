@@ -1,44 +1,93 @@
 """The pickle format.
 
 A pickle names one function of this package, :func:`restore`, and holds the format version and
-the bare name of each class. It therefore still loads after a class moves to another module.
+the bare name of each class. It therefore still loads after a class moves to another module, and
+an older one is brought up to date as it loads.
 """
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import importlib
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from types import MemberDescriptorType
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from lqestim._stored_classes import STORED_CLASSES
 
 __all__ = ["FORMAT_VERSION", "restore"]
 
-#: Raise this when a class or a stored attribute is renamed, added or changes its meaning.
-FORMAT_VERSION = 1
+#: Raise this when a class or a stored attribute of a release is renamed, added or reinterpreted.
+FORMAT_VERSION = 2
+
+
+class _StoredResult(cached_property):  # type: ignore[type-arg]
+    """A ``cached_property`` that pickles keep, so that a later release gives the same value.
+
+    Pickling works it out if nobody has, and leaves it out if that fails. Copying never works it
+    out. The value must be plain data, arrays or :class:`Persistent` objects.
+    """
+
+
+if TYPE_CHECKING:
+    stored_result = cached_property
+else:
+    stored_result = _StoredResult
 
 
 class Persistent:
     """Base of every class that can end up in a user's pickle.
 
-    The stored state is the instance's ``__dict__`` without its ``cached_property`` values.
+    The stored state is the instance's ``__dict__`` and slots. Of its cached properties only those
+    marked ``@stored_result`` are kept. A tuple's items are stored through ``__getnewargs__``.
+
+    A class whose state differs from that of format N has a static method ``_from_format_N(state)``,
+    which edits the stored dict in place into format N + 1. Each class's own step is run, bases
+    first, so a step does not call ``super()``. The objects within the state are already up to date.
     """
+
+    #: The names under which earlier formats stored this very class.
+    _former_names: ClassVar[tuple[str, ...]] = ()
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         cls = type(self)
+        for result in _stored_results(cls):
+            # The error comes again, and is seen, when the loaded object is asked for the result.
+            with contextlib.suppress(Exception):
+                getattr(self, result)
         # A user's subclass is pickled by reference, as usual.
         name = cls.__name__ if STORED_CLASSES.get(cls.__name__) == cls.__module__ else cls
-        return restore, (name, FORMAT_VERSION), self.__getstate__()
+        return restore, (name, FORMAT_VERSION, *_new_arguments(self)), self.__getstate__()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not isinstance(getattr(type(self), name, None), cached_property)
-        }
+    def __copy__(self) -> Self:
+        if mixin := _mixin_method(self, "__copy__"):
+            return mixin()
+        return _filled(type(self).__new__(type(self), *_new_arguments(self)), self.__getstate__())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        if mixin := _mixin_method(self, "__deepcopy__"):
+            return mixin(memo)
+        arguments = copy.deepcopy(_new_arguments(self), memo)
+        twin = memo[id(self)] = type(self).__new__(type(self), *arguments)
+        return _filled(twin, copy.deepcopy(self.__getstate__(), memo))
+
+    def __getstate__(self) -> Any:
+        if mixin := _mixin_method(self, "__getstate__"):
+            state = mixin()
+        else:
+            plain: Any = object.__getstate__(self)
+            state = vars(self) | (plain[1] if isinstance(plain, tuple) else {})
+        if not isinstance(state, dict):
+            return state
+        return {name: value for name, value in state.items() if not _is_cache(type(self), name)}
+
+    def __setstate__(self, state: Any) -> None:
+        if mixin := _mixin_method(self, "__setstate__"):
+            mixin(state)
+        else:
+            _set_attributes(self, state)
 
 
 def restore(name: str | type, version: int, *arguments: Any) -> Any:
@@ -52,10 +101,79 @@ def restore(name: str | type, version: int, *arguments: Any) -> Any:
             f"versions up to {FORMAT_VERSION}. Upgrade lqestim to load it."
         )
     cls: Any = _find_class(name) if isinstance(name, str) else name
-    return cls.__new__(cls, *arguments)
+    instance = cls.__new__(cls, *arguments)
+    if version < FORMAT_VERSION:
+        # pickle looks __setstate__ up on the instance, so this comes before any subclass's own.
+        vars(instance)["__setstate__"] = partial(_set_older_state, instance, version)
+    return instance
+
+
+def _set_older_state(instance: Any, version: int, state: Any) -> None:
+    """Fill an instance with a state of an earlier format, and bring that up to date."""
+    del vars(instance)["__setstate__"]
+    cls = type(instance)
+    # In format 1 a mixin that comes after our classes had no part in the state.
+    plain = version == 1 and cls.__setstate__ is Persistent.__setstate__
+    fill = partial(_set_attributes, instance) if plain else instance.__setstate__
+    if isinstance(state, dict):
+        _migrate(cls, version, state)
+        fill(state)
+    else:  # Only the subclass that packed this state can unpack it.
+        fill(state)
+        _migrate(cls, version, vars(instance))
+
+
+def _migrate(cls: type, version: int, state: dict[str, Any]) -> None:
+    for older in range(version, FORMAT_VERSION):
+        for base in reversed(cls.__mro__):
+            if step := vars(base).get(f"_from_format_{older}"):
+                step(state)
 
 
 def _find_class(name: str) -> type:
-    if name not in STORED_CLASSES:
-        raise ValueError(f"This pickle holds a {name!r}, which lqestim does not know.")
-    return getattr(importlib.import_module(STORED_CLASSES[name]), name)
+    if name in STORED_CLASSES:
+        return getattr(importlib.import_module(STORED_CLASSES[name]), name)
+    for cls in map(_find_class, STORED_CLASSES):
+        if name in vars(cls).get("_former_names", ()):
+            return cls
+    raise ValueError(f"This pickle holds a {name!r}, which lqestim does not know.")
+
+
+@cache
+def _stored_results(cls: type) -> list[str]:
+    return [name for name in dir(cls) if isinstance(getattr(cls, name, None), _StoredResult)]
+
+
+def _is_cache(cls: type, name: str) -> bool:
+    member = getattr(cls, name, None)
+    return isinstance(member, cached_property) and not isinstance(member, _StoredResult)
+
+
+def _new_arguments(instance: Any) -> tuple[Any, ...]:
+    return instance.__getnewargs__() if hasattr(instance, "__getnewargs__") else ()
+
+
+def _mixin_method(instance: Any, name: str) -> Callable[..., Any] | None:
+    """Return the method of a class that comes after :class:`Persistent`, and would be hidden by it.
+
+    Those of scikit-learn's base add nothing to a state of ours, and refuse slots.
+    """
+    order = type(instance).__mro__
+    for cls in order[order.index(Persistent) + 1 : -1]:
+        if name in vars(cls) and cls.__module__ != "sklearn.base":
+            return vars(cls)[name].__get__(instance)
+    return None
+
+
+def _filled(instance: Any, state: Any) -> Any:
+    if state is not None:
+        instance.__setstate__(state)
+    return instance
+
+
+def _set_attributes(instance: Any, state: dict[str, Any]) -> None:
+    for name, value in state.items():
+        if isinstance(slot := getattr(type(instance), name, None), MemberDescriptorType):
+            slot.__set__(instance, value)
+        else:
+            vars(instance)[name] = value

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lqestim._base._arguments import _refusal
 from lqestim._base._typing import Array
 
 
@@ -12,13 +13,13 @@ def as_numbers(name: str, values: ArrayLike, *, allow_complex: bool = False) -> 
     """Return ``values`` as an array of floats (or complex numbers, if allowed)."""
     array = np.asarray(values)
     if array.dtype.kind in "mM":
-        raise ValueError(f"{name} must hold numbers, got {array.dtype}. Convert it to seconds.")
+        raise _refusal(name, f"must hold numbers, got {array.dtype}. Convert it to seconds.")
     if array.dtype.kind == "c" and not allow_complex:
-        raise ValueError(f"{name} must hold real numbers, got complex ones.")
+        raise _refusal(name, "must hold real numbers, got complex ones.")
     try:
         return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must hold numbers, got {values!r:.80}.") from None
+        raise _refusal(name, f"must hold numbers, got {values!r:.80}.") from None
 
 
 def check_numbers(name: str, values: ArrayLike, *, allow_complex: bool = False) -> Array:
@@ -38,7 +39,7 @@ def check_amounts(name: str, values: ArrayLike) -> Array:
 def check_flat(name: str, array: Array) -> Array:
     """Return a number, a flat array or a single column as a flat array."""
     if array.ndim > 2 or (array.ndim == 2 and array.shape[1] != 1):
-        raise ValueError(f"{name} must be a flat array, got shape {array.shape}.")
+        raise _refusal(name, f"must be a flat array, got shape {array.shape}.")
     return array.reshape(-1)
 
 
@@ -47,4 +48,4 @@ def refuse(name: str, array: Array, wrong: Array, wanted: str) -> None:
     if wrong.any():
         position = int(np.argmax(wrong))
         where = f" at position {position}" if array.ndim else ""
-        raise ValueError(f"{name} must be {wanted}, got {array.flat[position]:g}{where}.")
+        raise _refusal(name, f"must be {wanted}, got {array.flat[position]:g}{where}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from lqestim._base import either
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._processes import LevyInput
 from lqestim.models.laws._workload import WorkloadLaw
@@ -22,7 +23,7 @@ def required_service_rate(input: LevyInput, wait: float, level: float, probabili
     if input.sigma and not wait + level:
         raise ValueError(
             "A queue with a Brownian part is never empty, so no service rate can make values above "
-            "0 rare. Give a positive wait or workload."
+            "0 rare. Give a positive " + either("wait or workload", "target") + "."
         )
     # Without a Brownian part, this rate makes the queue busy with the given probability.
     enough = math.inf if input.sigma else input.drift + input._jump_moment(1) / probability

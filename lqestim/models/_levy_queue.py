@@ -17,6 +17,8 @@ from lqestim._base import (
     check_generator,
     check_numbers,
     check_positive,
+    message,
+    quantity,
     refuse,
 )
 from lqestim.distributions import Law
@@ -26,7 +28,11 @@ from lqestim.models._stability import require_stable
 from lqestim.models.dynamics import _exponential_gap, _fixed_gap, _simulation
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._processes import LevyInput
-from lqestim.models.laws import _answers
+from lqestim.models.laws._answers import Answers
+from lqestim.models.laws._transient import TransientWorkloadLaw
+
+#: The exact stationary sampler's work grows as 1/(1 − load). Below this, the law is inverted.
+_LEAST_IDLE_SHARE = 1e-7
 
 
 class LevyQueue(Queue):
@@ -58,8 +64,12 @@ class LevyQueue(Queue):
         self._service_rate = check_positive("service_rate", service_rate)
         if not input.sigma and input.drift >= self._service_rate:
             raise ValueError(
-                f"A steady inflow of {input.drift:g} leaves nothing of the service rate "
-                f"{service_rate:g}, so the workload could never fall. Raise service_rate."
+                message(
+                    "A steady inflow of {inflow} leaves nothing of the service rate {rate}, so "
+                    "the workload could never fall. Raise {service_rate}.",
+                    inflow=quantity(input.drift, "service_rate"),
+                    rate=quantity(service_rate, "service_rate"),
+                )
             )
 
     def __repr__(self) -> str:
@@ -83,6 +93,10 @@ class LevyQueue(Queue):
     @cached_property
     def _net(self) -> NetInput:
         return NetInput(self.input, self.service_rate)
+
+    @cached_property
+    def _answers(self) -> Answers:
+        return Answers(self._net)
 
     def exponent(self, alpha: ArrayLike, derivative: int = 0) -> Any:
         """Return φ(α) = log E exp(−αX(1)) for the net input X, or a derivative of φ.
@@ -114,17 +128,7 @@ class LevyQueue(Queue):
         require_stable(self._net, "an adjustment coefficient")
         if not self.input.cumulant(2):
             return np.inf
-        if self._net.adjustment_coefficient is None:
-            cause = (
-                f"its moment generating function ends at {self.input.decay_limit:g}, before a root"
-                if self.input.decay_limit
-                else "its job sizes are heavy-tailed and have no moment generating function"
-            )
-            raise ValueError(
-                f"This input has no adjustment coefficient: {cause}. "
-                'The laws with method="auto" do not need one.'
-            )
-        return self._net.adjustment_coefficient
+        return self._net.required_adjustment_coefficient()
 
     def simulate(
         self, times: ArrayLike, initial: float | str = "stationary", random_state: Seed = None
@@ -149,10 +153,9 @@ class LevyQueue(Queue):
         if not isinstance(initial, str):
             level = check_positive("initial", initial, allow_zero=True)
         elif initial == "stationary":
-            remedy = "Give a starting level, such as initial=0."
+            remedy = message("Give a starting level, such as {initial=}.", initial=0)
             require_stable(self._net, "a stationary start", remedy)
-            # The exact sampler's work grows as 1/(1 − load).
-            if self._net.slope < 1e-7 * self._net.drain:
+            if self._net.slope < _LEAST_IDLE_SHARE * self._net.drain:
                 level = self.workload().rvs(random_state=generator)
             else:
                 level = _simulation.stationary_workloads(self._net, 1, generator)[0]
@@ -189,14 +192,14 @@ class LevyQueue(Queue):
         UnstableQueueError
             If the load is 1 or more.
         """
-        return self._law("workload", method)
+        return self._answers.stationary("workload", method)
 
     def waiting_time(self, method: str = "auto") -> Law:
         """Return the law of the wait for service, first come first served.
 
         It is the stationary workload over the service rate. See :meth:`workload` for ``method``.
         """
-        return self._law("waiting_time", method)
+        return self._answers.stationary("waiting_time", method)
 
     def sojourn_time(self, method: str = "auto") -> Law:
         """Return the law of a job's time in the system: its wait plus its own service.
@@ -204,7 +207,7 @@ class LevyQueue(Queue):
         The input must have compound Poisson jobs. ``method`` is ``"auto"``, ``"inversion"`` or
         ``"saddlepoint"``.
         """
-        return self._law("sojourn_time", method)
+        return self._answers.stationary("sojourn_time", method)
 
     def busy_period(self, method: str = "auto", *, initial: float | None = None) -> Law:
         """Return the law of the time from a job's arrival at an empty queue until it is empty.
@@ -214,12 +217,16 @@ class LevyQueue(Queue):
         ``initial``, ``"saddlepoint"``.
         """
         if initial is None:
-            return self._law("busy_period", method)
-        return _answers.clearing_time(self._net, check_positive("initial", initial), method)
+            return self._answers.stationary("busy_period", method)
+        return self._answers.clearing_time(check_positive("initial", initial), method)
 
     def workload_at(self, time: float, initial: float = 0.0) -> Law:
         """Return the law of the workload ``time`` after it stood at ``initial``, at any load."""
-        return _answers.workload_at(self._net, time, initial)
+        return TransientWorkloadLaw(
+            self._net,
+            check_positive("time", time, allow_zero=True),
+            check_positive("initial", initial, allow_zero=True),
+        )
 
     def ruin_probability(self, reserve: ArrayLike, horizon: ArrayLike = np.inf) -> Any:
         """Return the probability that claims exhaust a reserve within the horizon.
@@ -247,7 +254,7 @@ class LevyQueue(Queue):
         >>> print(insurer.ruin_probability(10, horizon=[10, 100, float("inf")]).round(4))
         [0.0319 0.2605 0.3663]
         """
-        return _answers.ruin_probability(self, reserve, horizon)[()]
+        return self._answers.ruin_probability(reserve, horizon)[()]
 
     def conditional_transform(
         self,
@@ -322,16 +329,6 @@ class LevyQueue(Queue):
 
     def _required_service_rate(self, wait: float, workload: float, probability: float) -> float:
         return _capacity.required_service_rate(self.input, wait, workload, probability)
-
-    @cached_property
-    def _laws(self) -> dict[tuple[str, str], Law]:
-        return {}
-
-    def _law(self, quantity: str, method: str) -> Law:
-        key = quantity, _answers.check_method(quantity, method)
-        if key not in self._laws:
-            self._laws[key] = _answers.stationary_law(self, quantity, method)
-        return self._laws[key]
 
     def _poisson_step(self, sampling_rate: float | None) -> dict[str, float]:
         rate = check_positive("sampling_rate", sampling_rate)

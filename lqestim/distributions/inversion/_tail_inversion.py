@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from lqestim._base import Array, warn
+from lqestim._base import Array, either, warn
 from lqestim.distributions._tails import Tail, TailSum, TailTable
 from lqestim.distributions.inversion._fourier_series import euler_weights, unit_nodes
 from lqestim.distributions.inversion._lines import Lines
@@ -209,7 +209,7 @@ class TailInversion:
             warn(
                 f"The inversion did not settle: probabilities may be off by {worst.error:.0e} or "
                 "more near a jump or a sharp peak of this law, or because the load is very close "
-                "to 1. Check the figures that matter with simulate().",
+                "to 1." + either(" Check the figures that matter with simulate()."),
                 AccuracyWarning,
             )
 

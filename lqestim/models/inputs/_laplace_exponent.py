@@ -144,6 +144,20 @@ class NetInput(Persistent):
             return limit * (1 - 1e-15) if rises[1] > rises[0] / 2 else None
         return root
 
+    def required_adjustment_coefficient(self) -> float:
+        """Return the adjustment coefficient, or raise an error that says why there is none."""
+        if self.adjustment_coefficient is None:
+            cause = (
+                f"its moment generating function ends at {self.input.decay_limit:g}, before a root"
+                if self.input.decay_limit
+                else "its job sizes are heavy-tailed and have no moment generating function"
+            )
+            raise ValueError(
+                f"This input has no adjustment coefficient: {cause}. "
+                'The laws with method="auto" do not need one.'
+            )
+        return self.adjustment_coefficient
+
     @cached_property
     def tail_decay(self) -> float:
         """The exponential rate at which the stationary workload's tail falls; 0 if it is heavy."""

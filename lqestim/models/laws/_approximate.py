@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
+
+import numpy as np
 
 from lqestim._base import Array, warn
 from lqestim.distributions import (
@@ -22,9 +24,6 @@ from lqestim.models.inputs._tilted_moments import jump_measure
 from lqestim.models.laws._moments import workload_moments
 from lqestim.models.laws._saddlepoint_pieces import saddlepoint_pieces
 
-if TYPE_CHECKING:
-    from lqestim.models._levy_queue import LevyQueue
-
 #: An approximation that had to be mended over more of its curve than this draws a warning.
 _MOST_MENDED = 0.1
 #: Sakurai's formula solves an equation over all sizes at each point, so more are condensed.
@@ -36,16 +35,16 @@ _TWO_TERM_CURVES = {
 }
 
 
-def approximate_law(queue: LevyQueue, quantity: str, method: str) -> Law:
+def approximate_law(net: NetInput, quantity: str, method: str, exact: Law) -> Law:
     """Return an approximate law of a stable queue, for a quantity that its input gives a meaning.
 
     ``quantity`` is "workload", "waiting_time", "sojourn_time" or "busy_period". ``method`` is
     "saddlepoint", or for the first two "cramer_lundberg", "tijms", "willmot" or "sakurai".
     """
-    if not queue.input.cumulant(2):
+    if not net.input.cumulant(2):
         # Without random input there is nothing to approximate.
-        return getattr(queue, quantity)()
-    law = ApproximateLaw(queue, quantity, method)
+        return exact
+    law = ApproximateLaw(net, quantity, method, exact)
     if caveat := law._caveat():
         warn(caveat, AccuracyWarning)
     return law
@@ -57,23 +56,29 @@ class ApproximateLaw(Law):
     The probability that its pieces leave over is an atom at zero.
     """
 
-    def __init__(self, queue: LevyQueue, quantity: str, method: str) -> None:
-        self._queue, self._quantity, self._method = queue, quantity, method
+    def __init__(self, net: NetInput, quantity: str, method: str, exact: Law) -> None:
+        self._net, self._quantity, self._method, self._exact = net, quantity, method, exact
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        queue = state.pop("_queue")
+        state["_net"] = NetInput(queue.input, queue.service_rate)
+        state["_exact"] = queue.law(state["_quantity"])
 
     def __repr__(self) -> str:
         return f"<{self._quantity.replace('_', ' ')} by {self._method!r}, mean {self.mean():.6g}>"
 
     @cached_property
     def _pieces(self) -> list[CurvePiece]:
-        queue, net = self._queue, self._queue._net
+        net = self._net
         if self._method == "saddlepoint":
             pieces = saddlepoint_pieces(net, self._quantity)
         elif self._method == "sakurai":
             pieces = [_sakurai(net)]
         else:
-            curve = _TWO_TERM_CURVES[self._method](_tail_summary(queue))
+            curve = _TWO_TERM_CURVES[self._method](_tail_summary(net))
             pieces = [CurvePiece(curve, min(curve.mass, 1.0))]
-        speed = {"workload": 1.0, "busy_period": net.drain}.get(self._quantity, queue.service_rate)
+        speed = {"workload": 1.0, "busy_period": net.drain}.get(self._quantity, net.service_rate)
         return [piece._replace(speed=speed) for piece in pieces]
 
     def _caveat(self) -> str | None:
@@ -99,7 +104,7 @@ class ApproximateLaw(Law):
         return 0.0 if self._at_zero else min(piece.lowest for piece in self._pieces), math.inf
 
     def _moment(self, order: int) -> float:
-        return getattr(self._queue, self._quantity)().moment(order)
+        return self._exact.moment(order)
 
     def _typical_value(self) -> float:
         piece = self._pieces[0]
@@ -124,10 +129,10 @@ class ApproximateLaw(Law):
         return x
 
 
-def _tail_summary(queue: LevyQueue) -> TailSummary:
-    net, decay = queue._net, queue.adjustment_coefficient()
+def _tail_summary(net: NetInput) -> TailSummary:
+    decay = net.required_adjustment_coefficient()
     # The residue of the workload's transform at its pole, Chung (2.1.5).
-    constant = -net.slope / float(queue.exponent(-decay, 1))
+    constant = -net.slope / float(net.exponent(np.array(-decay), 1))
     _, mean, second = workload_moments(net, 2)
     return TailSummary(decay, constant, net.busy_probability, mean, second)
 
