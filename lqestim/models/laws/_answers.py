@@ -67,7 +67,7 @@ class Answers:
         reserves, horizons = np.broadcast_arrays(reserves, horizons)
         if np.isinf(horizons).any():
             remedy = message(
-                "Ruin is certain in the long run. Give a finite {horizon}, or a higher premium rate."
+                "Ruin is certain in the long run. Give a finite {horizon} or a higher premium rate."
             )
             require_stable(net, "an infinite horizon", remedy)
         result = np.empty(reserves.shape)
