@@ -17,7 +17,15 @@ from lqestim._base._array_arguments import (
 )
 from lqestim._base._chunks import CHUNK, chunks
 from lqestim._base._log_bins import MANTISSA_BITS, OCTAVES, coarse_bins, log_bin
-from lqestim._base._messages import Message, either, message, message_of, quantity, setting
+from lqestim._base._messages import (
+    Message,
+    either,
+    message,
+    message_of,
+    parameter,
+    quantity,
+    setting,
+)
 from lqestim._base._time_units import SECONDS, check_unit, find_unit
 from lqestim._base._typing import Array, Seed
 from lqestim._base._warnings import warn
@@ -48,6 +56,7 @@ __all__ = [
     "log_bin",
     "message",
     "message_of",
+    "parameter",
     "quantity",
     "refuse",
     "setting",

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from lqestim._base import Array, Seed, check_generator, check_positive, chunks
+from lqestim._base import Array, Seed, check_generator, check_positive, chunks, message
 from lqestim.methods import read_scheme
-from lqestim.models import LevyQueue, job_streams, reflected_increments
+from lqestim.models import LevyQueue, NetInput, job_streams, reflected_increments
 from lqestim.persistence import Persistent
-from lqestim.records import Record
+from lqestim.records import Increments, Record
 
 #: Transitions simulated in all, as long as each gets between 5 and 99 replicates.
 _BUDGET = 200_000
@@ -128,8 +128,11 @@ def check_queue(queue: Any) -> None:
     """Refuse anything but a ``LevyQueue``."""
     if not isinstance(queue, LevyQueue):
         raise ValueError(
-            f"queue must be a LevyQueue, got {type(queue).__name__}. Wrap an input in LevyQueue, "
-            "or pass a fitted estimator's queue_."
+            message(
+                "{queue} must be a LevyQueue, got {kind}. Wrap an input in LevyQueue, or pass a "
+                "fitted estimator's queue_.",
+                kind=type(queue).__name__,
+            )
         )
 
 
@@ -150,8 +153,13 @@ def _n_replicates(queue: LevyQueue, n: int, mean_gap: float) -> int:
     copies = int(np.clip(_BUDGET / (n * (1 + jobs / 4)), 5, 99))
     if copies * jobs * max(n, 1000) > _MOST_JOBS:
         raise ValueError(
-            f"The queue has {jobs:.3g} jobs between two readings, too many to simulate {n} times. "
-            "Check that its rates are per unit of the times in X (per second for dates)."
+            message(
+                "The queue has {jobs:.3g} jobs between two readings, too many to simulate {n} "
+                "times. Check that its rates are per unit of the times in {X} (per second for "
+                "dates).",
+                jobs=jobs,
+                n=n,
+            )
         )
     return copies
 
@@ -167,20 +175,19 @@ def _added_work(
 ) -> Array:
     """The end of each transition, above where no input would leave it. Row 0 is observed."""
     before = record.before[rows]
-    gaps: Array | float
     if record.steps is None:
-        gaps, lengths = mean_gap, rng.exponential(mean_gap, copies * len(rows))
+        gaps, lengths = np.full(len(rows), mean_gap), rng.exponential(mean_gap, copies * len(rows))
     else:
         gaps = record.gaps[rows]
         lengths = np.tile(gaps, copies)
     simulated = _advance(queue, np.tile(before, copies), lengths, rng).reshape(copies, -1)
     ends = np.vstack([record.after[rows], np.where(simulated > idle_tol, simulated, 0.0)])
-    return ends - np.maximum(before - queue._net.drain * gaps, 0.0)
+    return Increments(before, ends, gaps, queue.service_rate - queue.input.drift).least_inputs
 
 
 def _advance(queue: LevyQueue, levels: Array, lengths: Array, rng: np.random.Generator) -> Array:
     """Run independent copies of the queue, each for its own time, from one job to the next."""
-    net, streams = queue._net, job_streams(queue.input)
+    net, streams = NetInput(queue.input, queue.service_rate), job_streams(queue.input)
     rates = np.array([stream.rate for stream in streams])
     only_jobs = len(streams) == len(queue.input.components)
     rows, left = np.arange(len(levels)), lengths
@@ -193,7 +200,7 @@ def _advance(queue: LevyQueue, levels: Array, lengths: Array, rng: np.random.Gen
         kinds = np.searchsorted(rates.cumsum(), rates.sum() * rng.random(len(rows)))
         for kind, stream in enumerate(streams):
             hit = rows[kinds == kind]
-            levels[hit] += stream.size._rvs(len(hit), rng)
+            levels[hit] += stream.size.rvs(len(hit), rng)
     return levels
 
 

@@ -7,7 +7,17 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from lqestim._base import Seed, check_choice, check_generator, check_positive, check_probability
+from lqestim._base import (
+    Seed,
+    check_choice,
+    check_generator,
+    check_positive,
+    check_probability,
+    either,
+    message,
+    parameter,
+    setting,
+)
 from lqestim.exceptions import UnstableQueueError
 from lqestim.inference._goodness_of_fit import check_queue
 from lqestim.inference._variance_curve import VarianceModel
@@ -71,8 +81,12 @@ def optimal_sampling_rate(
     for name, cost, hurry in ("probe_cost", probe_cost, "fast"), ("time_cost", time_cost, "slowly"):
         if check_positive(name, cost, allow_zero=True) == 0:
             raise ValueError(
-                f"{name} is 0, so there is next to nothing to trade off: probe about as {hurry} "
-                "as you can, or give it a small positive value."
+                message(
+                    "{name} is 0, so there is next to nothing to trade off: probe about as "
+                    "{hurry} as you can, or give it a small positive value.",
+                    name=parameter(name),
+                    hurry=hurry,
+                )
             )
     model = _variance_model(queue, alpha, method, _POISSON_METHODS, random_state)
     variance, balance = model.curve(), time_cost / probe_cost
@@ -137,8 +151,12 @@ def required_observations(
     quantile = special.ndtri((1 + check_probability("confidence_level", confidence_level)) / 2)
     if (sampling_rate is None) == (grid_step is None):
         raise ValueError(
-            "Give either sampling_rate, for Poisson probes, or grid_step, for a grid. Got "
-            f"sampling_rate={sampling_rate!r} and grid_step={grid_step!r}."
+            message(
+                "Give either {sampling_rate}, for Poisson probes, or {grid_step}, for a grid. Got "
+                "{rate} and {step}.",
+                rate=setting("sampling_rate", sampling_rate),
+                step=setting("grid_step", grid_step),
+            )
         )
     if grid_step is None:
         rate = check_positive("sampling_rate", sampling_rate)
@@ -162,20 +180,29 @@ def _variance_model(
     check_choice("method", method, methods)
     if queue.load >= 1:
         raise UnstableQueueError(
-            f"Planning needs a stable queue, but the load is {queue.load:.3g}. Plan for a load "
-            "just below 1, with queue.with_service_rate."
+            message(
+                "Planning needs a stable queue, but the load is {load:.3g}. Plan for a load just "
+                "below 1{how}.",
+                load=queue.load,
+                how=either(", with queue.with_service_rate"),
+            )
         )
     scatter = queue.input.cumulant(2)
     if scatter == 0:
         raise ValueError("The input is not random, so there is nothing to estimate.")
     if alpha == 0 and math.isinf(scatter):
         raise ValueError(
-            "The input has an infinite variance, so the estimate of the load has one too. Plan for "
-            "the exponent at a positive alpha."
+            message(
+                "The input has an infinite variance, so the estimate of the load has one too. "
+                "Plan for the exponent at a positive {alpha}."
+            )
         )
     if queue.input.sigma and (methods is _GRID_METHODS or method not in ("auto", "two_step")):
         raise ValueError(
-            "The input has a Brownian part, so the queue is never idle. Plan for Poisson probes "
-            "with method='auto' or 'two_step'."
+            message(
+                "The input has a Brownian part, so the queue is never idle. Plan for Poisson "
+                "probes with {method=} or 'two_step'.",
+                method="auto",
+            )
         )
     return VarianceModel(queue, alpha, method, check_generator(random_state))

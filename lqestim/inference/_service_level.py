@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from lqestim._base import Array, check_count, check_positive, check_probability
+from lqestim._base import (
+    Array,
+    check_count,
+    check_positive,
+    check_probability,
+    message,
+    parameter,
+    quantity,
+)
 from lqestim.inference.resampling._result import ConfidenceInterval
 from lqestim.methods import read_scheme
 from lqestim.persistence import Persistent
@@ -122,7 +130,9 @@ def service_level(
     level = check_probability("confidence_level", confidence_level)
     service_rate = check_positive("service_rate", service_rate)
     if window is None and step is not None:
-        raise ValueError(f"step={step!r} moves a window along, so it needs window too.")
+        raise ValueError(
+            message("{step=} moves a window along, so it needs {window} too.", step=step)
+        )
     scheme = read_scheme(X, None, None, idle_tol, required=False)
     waits = scheme.record.values / service_rate
     weights = np.ones(len(waits)) if scheme.grid_step is None else _time_weights(scheme.record)
@@ -195,7 +205,12 @@ def _seconds(name: str, value: Any) -> Any:
         return pd.Timedelta(value) / pd.Timedelta(seconds=1)
     except ValueError:
         raise ValueError(
-            f"{name} must be a number, or a span of time such as '5min' or '30D', got {value!r}."
+            message(
+                "{name} must be a number, or a span of time such as '5min' or '30D', got "
+                "{value!r}.",
+                name=parameter(name),
+                value=value,
+            )
         ) from None
 
 
@@ -206,7 +221,12 @@ def _windows(columns: Columns, window: Any, step: Any) -> tuple[Array, list[slic
         length = check_positive("window", _seconds("window", window))
         stride = length / 4 if step is None else check_positive("step", _seconds("step", step))
     elif isinstance(window, np.timedelta64) or not isinstance(window, Real):
-        raise ValueError(f"X has no times, so window must be a number of readings, got {window!r}.")
+        raise ValueError(
+            message(
+                "{X} has no times, so {window} must be a number of readings, got {given!r}.",
+                given=window,
+            )
+        )
     else:
         numbers = columns.numbers
         clock = np.arange(len(columns.values)) if numbers is None else np.sort(numbers)
@@ -216,8 +236,14 @@ def _windows(columns: Columns, window: Any, step: Any) -> tuple[Array, list[slic
     count = max(math.floor((span - length) / stride) + 2, 1)
     if count > _MOST_WINDOWS or min(count, length / stride) * len(clock) > _MOST_WORK:
         raise ValueError(
-            f"window={window!r} and a step of {stride:g} make {count:,} windows over a record that "
-            f"spans {span:g}, which is too many. Lengthen the step; numbers are seconds for dates."
+            message(
+                "{window=} and a step of {stride} make {count:,} windows over a record that spans "
+                "{span}, which is too many. Lengthen the step; numbers are seconds for dates.",
+                window=window,
+                stride=quantity(stride, "time"),
+                count=count,
+                span=quantity(span, "time"),
+            )
         )
     starts = clock[0] + stride * np.arange(count)
     # A reading on an edge belongs to the later window, however the times were rounded.

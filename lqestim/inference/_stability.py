@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array, check_positive, check_probability, warn
+from lqestim._base import Array, check_positive, check_probability, message, quantity, warn
 from lqestim.exceptions import IdleReadingsWarning
 from lqestim.methods import read_scheme
 from lqestim.persistence import Persistent
-from lqestim.records import JobLog, Record
+from lqestim.records import JobLog, Record, use_delay_step
 
 #: A change counts in full if it starts this many mean falls above zero.
 _FULL_WEIGHT = 6.0
@@ -23,6 +23,7 @@ _OFTEN_IDLE = 0.2
 _HEAVIEST = 0.8
 #: Unless a p-value is below the first, this share of readings at the lowest level draws a warning.
 _CLEAR, _RESTING = 0.01, 0.1
+_DELAY_STEP = use_delay_step("put the readings through DelayToWorkload first")
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +47,9 @@ class StabilityResult(Persistent):
     def verdict(self, level: float = 0.05) -> str:
         """Return "stable" or "unstable" if that is established at ``level``, else "undecided"."""
         if check_probability("level", level) >= 0.5:
-            raise ValueError(f"level is a risk of error, such as 0.05, but got {level:g}.")
+            raise ValueError(
+                message("{level} is a risk of error, such as 0.05, but got {given:g}.", given=level)
+            )
         if self.pvalue < level:
             return "stable"
         return "unstable" if self.overload_pvalue < level else "undecided"
@@ -140,7 +143,12 @@ def stability_test(
     if job_log:
         drift = _job_drift(JobLog.from_table(X), service_rate, arrival_rate, max_gap)
     elif arrival_rate is not None:
-        raise ValueError("arrival_rate describes a job log. Pass job_log=True, or leave it out.")
+        raise ValueError(
+            message(
+                "{arrival_rate} describes a job log. Pass {job_log=}, or leave it out.",
+                job_log=True,
+            )
+        )
     else:
         if sampling_rate is not None:
             check_positive("sampling_rate", sampling_rate)
@@ -163,9 +171,14 @@ def _warn_of_base_delay(record: Record) -> None:
     resting = np.mean(record.values < lowest + fall / 2)
     if lowest > fall and resting > _RESTING and record.n_transitions * resting > 30:
         warn(
-            f"No reading is idle (0), but {resting:.0%} rest at about {lowest:g}, as if on a base "
-            "delay, which hides a stable queue from this test. If they are measured delays, put "
-            "the readings through DelayToWorkload first.",
+            message(
+                "No reading is idle (0), but {resting:.0%} rest at about {lowest}, as if on a "
+                "base delay, which hides a stable queue from this test. If they are measured "
+                "delays, {step}.",
+                resting=resting,
+                lowest=quantity(lowest, "work"),
+                step=_DELAY_STEP,
+            ),
             IdleReadingsWarning,
         )
 
@@ -179,8 +192,11 @@ def _workload_drift(record: Record) -> _Drift:
         terms = changes - fall * idle
     elif not changes.any():
         raise ValueError(
-            f"The workload never changes: it stays at {record.after.max():g}. If that is a base "
-            "delay, put the readings through DelayToWorkload first."
+            message(
+                "The workload never changes: it stays at {level}. If that is a base delay, {step}.",
+                level=quantity(record.after.max(), "work"),
+                step=_DELAY_STEP,
+            )
         )
     elif not falls.size:
         terms = changes
@@ -196,7 +212,9 @@ def _job_drift(
 ) -> _Drift:
     sizes = log.sizes
     if len(sizes) < 2:
-        raise ValueError(f"X is too short: it has {len(sizes)} job sizes. At least 2 are needed.")
+        raise ValueError(
+            message("{X} is too short: it has {n} job sizes. At least 2 are needed.", n=len(sizes))
+        )
     if arrival_rate is None:
         gaps = log.recorded_gaps(max_gap)
         mean_gap = gaps.mean()

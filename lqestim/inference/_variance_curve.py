@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 from lqestim.estimators import GridProbeExponentEstimator, PoissonProbeExponentEstimator
 from lqestim.exceptions import LqestimWarning
 from lqestim.methods import direct_covariance, two_step_covariance
-from lqestim.models import LevyQueue, job_streams, poisson_times
+from lqestim.models import LevyQueue, NetInput, job_streams, poisson_times
 
 #: A simulated record holds about this many busy readings, within these bounds on its length.
 _BUSY_READINGS, _SHORTEST, _LONGEST = 30_000, 60_000, 400_000
@@ -29,11 +29,12 @@ class VarianceModel:
         self, queue: LevyQueue, alpha: float, method: str, rng: np.random.Generator
     ) -> None:
         self.queue, self.method, self._rng = queue, method, rng
+        self._net = NetInput(queue.input, queue.service_rate)
         law = queue.workload()
         self._busy = float(law.sf(0.0))
         level = float(law.isf(self._busy / 2))
         #: One over the time that a typical backlog takes to drain.
-        self.natural_rate = queue._net.drain / level
+        self.natural_rate = self._net.drain / level
         #: φ(α)/α tends to the spare capacity, so an α far below the queue's scale stands for 0.
         self.alpha = alpha or 1e-4 / level
         self._closed = method in ("direct", "two_step") and not queue.input.sigma
@@ -108,8 +109,12 @@ class VarianceModel:
         length = min(np.clip(wanted, _SHORTEST, _LONGEST), _MOST_JOBS / max(jobs, 1))
         if length < 1000:
             raise ValueError(
-                f"The queue has {jobs:.3g} jobs between two readings, too many to simulate. Check "
-                "the units, or use method='direct' on Poisson times, which has a closed form."
+                message(
+                    "The queue has {jobs:.3g} jobs between two readings, too many to simulate. "
+                    "Check the units, or use {method=} on Poisson times, which has a closed form.",
+                    jobs=jobs,
+                    method="direct",
+                )
             )
         return int(length)
 
@@ -119,14 +124,14 @@ class VarianceModel:
         X = np.column_stack([times, self.queue.simulate(times, random_state=self._rng)])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LqestimWarning)
-            estimator.set_params(service_rate=self.queue._net.drain).fit(X)
+            estimator.set_params(service_rate=self._net.drain).fit(X)
             variance = float(len(X) * estimator.covariance([self.alpha])[0, 0])
         # Readings cannot tell more than all the input does, whatever one record suggests.
         return max(variance, self._limit * len(times) / times[-1])
 
     def _closed_form(self, rate: float) -> float:
         queue, alpha = self.queue, np.array([self.alpha])
-        known = {"slope": queue._net.slope, "rate": rate, "service_rate": queue._net.drain}
+        known = {"slope": self._net.slope, "rate": rate, "service_rate": self._net.drain}
         if self.method == "direct":
             return float(direct_covariance(alpha, queue.exponent, **known)[0, 0])
         known["psi"] = float(queue.psi(rate))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lqestim._base import warn
+from lqestim._base import Message, either, message, quantity, warn
 from lqestim.exceptions import (
     BoundaryWarning,
     FewCyclesWarning,
@@ -20,12 +20,17 @@ from lqestim.records import (
     examine_drainage,
     examine_idleness,
     gaps_look_exponential,
+    give_times,
     warn_if_shuffled,
 )
 
 _MIN_CYCLES = 5
 # Increments and idle readings are compared once there are this many of each.
 _MIN_TO_COMPARE = 50
+_FOR_BROWNIAN = either(
+    "'two_step' on Poisson times or ParametricEstimator", "readings at Poisson times"
+)
+_EFFICIENT = message("{method=}", method="efficient")
 
 
 class Diagnosis:
@@ -47,38 +52,51 @@ class Diagnosis:
             )
 
     @property
-    def obstacle_to_increments(self) -> str | None:
+    def obstacle_to_increments(self) -> Message | None:
         """Why the exact input over some gaps cannot be read off this record, if it cannot."""
         if self._drainage is None:
-            return "X has no times. Pass two columns, [time, workload], or use 'two_step'."
+            return message(
+                "{X} has no times. {give_times}, or use 'two_step'.", give_times=give_times("Pass")
+            )
         if self.idle_usable:
             return None
         if self._drainage.too_fast and self._comes_near_empty():
-            return (
-                "the queue is never idle and its workload falls faster than "
-                f"service_rate={self.service_rate:g} allows. Either the input has a Brownian part, "
-                "which needs 'two_step' on Poisson times or ParametricEstimator, or service_rate "
-                f"is too low. {DELAY_ADVICE}"
+            return message(
+                "the queue is never idle and its workload falls faster than {stated} allows. "
+                "Either the input has a Brownian part, which needs {brownian}, or "
+                "{service_rate} is too low. {delays}",
+                stated=self._stated,
+                brownian=_FOR_BROWNIAN,
+                delays=DELAY_ADVICE,
             )
         if self._diffuse:
-            return (
-                "the workload often comes very near 0 but is never idle. That points to a Brownian "
-                "part in the input, which needs 'two_step' on Poisson times or "
-                f"ParametricEstimator. {DELAY_ADVICE}"
+            return message(
+                "the workload often comes very near 0 but is never idle. That points to a "
+                "Brownian part in the input, which needs {brownian}. {delays}",
+                brownian=_FOR_BROWNIAN,
+                delays=DELAY_ADVICE,
             )
         if self._drainage.n_unreflected < max(MIN_READINGS - 1, self.record.n_transitions / 100):
-            return (
-                "the queue is never idle, yet it could have emptied between nearly all readings at "
-                f"service_rate={self.service_rate:g}. Either the input has a Brownian part, which "
-                "needs 'two_step' on Poisson times or ParametricEstimator, or service_rate is too "
-                f"high. {DELAY_ADVICE}"
+            return message(
+                "the queue is never idle, yet it could have emptied between nearly all "
+                "readings at {stated}. Either the input has a Brownian part, which needs "
+                "{brownian}, or {service_rate} is too high. {delays}",
+                stated=self._stated,
+                brownian=_FOR_BROWNIAN,
+                delays=DELAY_ADVICE,
             )
         return None
 
     def efficient_curve(self) -> EfficientCurve:
         """The estimate from unreflected increments, if the record allows it."""
         if self.obstacle_to_increments is not None:
-            raise ValueError(f"method='efficient' cannot be used: {self.obstacle_to_increments}")
+            raise ValueError(
+                message(
+                    "{refusal}: {obstacle}",
+                    refusal=either(_EFFICIENT + " cannot be used", "No estimate is valid"),
+                    obstacle=self.obstacle_to_increments,
+                )
+            )
         poisson = self.poisson and gaps_look_exponential(self.record.gaps)
         curve = EfficientCurve(self.record, self.service_rate, self.idle_usable, poisson)
         self._warn_of_jitter()
@@ -92,7 +110,15 @@ class Diagnosis:
             cause = "no reading is idle (0)"
             if self._jittery:
                 cause = "the idle readings are blurred: many are just above 0 rather than 0"
-            raise ValueError(f"{method} needs idle readings, but {cause}. {DELAY_ADVICE} {advice}")
+            raise ValueError(
+                message(
+                    "{method} needs idle readings, but {cause}. {delays} {advice}",
+                    method=method,
+                    cause=cause,
+                    delays=DELAY_ADVICE,
+                    advice=advice,
+                )
+            )
         self._warn_of_wrong_drain()
         self._warn_of_few_cycles(method)
 
@@ -100,6 +126,10 @@ class Diagnosis:
         """Allow a method that learns from the readings near empty, Brownian input or not."""
         if self._drainage is None or not self._drainage.too_fast:
             self._warn_of_jitter()
+
+    @property
+    def _stated(self) -> Message:
+        return message("{service_rate=:g}", service_rate=self.service_rate)
 
     def _comes_near_empty(self) -> bool:
         record = self.record
@@ -116,32 +146,48 @@ class Diagnosis:
     def _warn_of_few_cycles(self, method: str) -> None:
         if self.record.n_cycles < _MIN_CYCLES and self.record.values.any():
             warn(
-                f"The queue is seen to empty only {self.record.n_cycles} time(s), and {method} "
-                "learns from that, so neither the estimate nor its interval can be trusted. Take "
-                "a longer record. For a very busy queue, 'efficient' on frequent, timed readings "
-                "needs no such cycles.",
+                message(
+                    "The queue is seen to empty only {n} time(s), and {method} learns from that, "
+                    "so neither the estimate nor its interval can be trusted. Take a longer "
+                    "record. For a very busy queue, 'efficient' on frequent, timed readings needs "
+                    "no such cycles.",
+                    n=self.record.n_cycles,
+                    method=method,
+                ),
                 FewCyclesWarning,
             )
 
     def _warn_of_wrong_drain(self) -> bool:
         """Warn if the workload does not fall at the service rate, by more than jitter explains."""
-        drainage, stated = self._drainage, f"service_rate={self.service_rate:g}"
+        drainage, stated = self._drainage, self._stated
         if drainage is None:
             return False
         if drainage.too_fast and (drainage.one_sided or drainage.shortfall > 0.1):
-            finding = (
-                f"falls faster than {stated} allows, on average by {drainage.shortfall:.1%} of it"
+            finding = message(
+                "falls faster than {stated} allows, on average by {share:.1%} of it",
+                stated=stated,
+                share=drainage.shortfall,
             )
             other = "the readings are noisy, work is dropped, or the input has a Brownian part"
         elif drainage.slowness > 0.03 and self.idle_usable:
             seen = self.service_rate * (1 - drainage.slowness)
-            finding = f"often falls at the rate {seen:.4g} but never at {stated}"
-            other = "a steady flow takes up the difference, and service_rate should leave it out"
+            finding = message(
+                "often falls at the rate {seen:.4g} but never at {stated}",
+                seen=quantity(seen, "service_rate"),
+                stated=stated,
+            )
+            other = message(
+                "a steady flow takes up the difference, and {service_rate} should leave it out"
+            )
         else:
             return False
         warn(
-            f"The workload {finding}, so the results are not valid. Check service_rate and the "
-            f"units of workload and time. If they are right, {other}.",
+            message(
+                "The workload {finding}, so the results are not valid. Check {service_rate} and "
+                "the units of workload and time. If they are right, {other}.",
+                finding=finding,
+                other=other,
+            ),
             ServiceRateWarning,
         )
         return True
@@ -156,15 +202,21 @@ class Diagnosis:
         noise = half_width(influence[:, :1] - influence[:, 1:], 1 - 1e-6)[0]
         if abs(by_idle - by_increments) > max(noise, 0.05 * abs(by_idle)):
             warn(
-                f"With service_rate={self.service_rate:g}, the idle readings put the exponent at "
-                f"{alpha * by_idle:.4g} for alpha={alpha:.3g}, but the changes of the workload put "
-                f"it at {alpha * by_increments:.4g}. Either service_rate is wrong, or the input "
-                "changes over time or comes in bursts, so the results are not valid. check_model "
-                "tells which.",
+                message(
+                    "With {stated}, the idle readings put the exponent at {by_idle:.4g} for "
+                    "{alpha=:.3g}, but the changes of the workload put it at {by_increments:.4g}. "
+                    "Either {service_rate} is wrong, or the input changes over time or comes in "
+                    "bursts, so the results are not valid. {check} tells which.",
+                    stated=self._stated,
+                    by_idle=quantity(alpha * by_idle, "rate"),
+                    alpha=alpha,
+                    by_increments=quantity(alpha * by_increments, "rate"),
+                    check=either("check_model", "The model check"),
+                ),
                 ServiceRateWarning,
             )
 
     def _warn_if_nothing_to_go_on(self) -> None:
         assert self._drainage is not None
         if self._drainage.n_unreflected < MIN_READINGS - 1:
-            self._warn_of_few_cycles("method='efficient'")
+            self._warn_of_few_cycles(_EFFICIENT)

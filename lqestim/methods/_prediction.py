@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import chunks
+from lqestim._base import chunks, message
 from lqestim.models import LevyQueue
 from lqestim.records import Record, read_columns, record_from_columns
 
@@ -18,7 +18,7 @@ def held_out_record(X: Any, idle_tol: float = 0.0) -> Record:
     """``X`` as a record that no hyperparameter has touched. ``idle_tol`` only excuses negatives."""
     record = record_from_columns(read_columns(X, idle_tol))
     if record.n_transitions == 0:
-        raise ValueError("X is too short to score: it has no two readings in a row.")
+        raise ValueError(message("{X} is too short to score: it has no two readings in a row."))
     return record
 
 
@@ -37,7 +37,7 @@ def skill(
     """
     record = held_out_record(X, idle_tol)
     if record.steps is None and sampling_rate is None and grid_step is None:
-        raise ValueError("X has no times. Pass [time, workload], as was passed to fit.")
+        raise ValueError(message("{X} has no times. Pass [time, workload], as was passed to fit."))
     unit = record.work_scale or record.values.max() or queue.service_rate
     alpha = _SCORED[:, None] / unit
     # From well above the largest fall the queue does not empty, so the level makes no difference.

@@ -4,16 +4,24 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from lqestim._base import Seed, message
 from lqestim.methods._applicability import Diagnosis
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.exponent._two_step import TwoStepCurve
 from lqestim.methods.psi._likelihood import LikelihoodPsi
-from lqestim.records import Record, gaps_look_exponential, grid_record, poisson_record, read_record
+from lqestim.records import (
+    Record,
+    gaps_look_exponential,
+    give_times,
+    grid_record,
+    poisson_record,
+    read_record,
+)
 
 TIMES_ADVICE = "For a very busy queue, give the times of the readings."
 
 
-class Scheme(NamedTuple):
+class SampledRecord(NamedTuple):
     """A record, with the rate of its Poisson times or else its mean step, where known."""
 
     record: Record
@@ -37,8 +45,10 @@ class Scheme(NamedTuple):
         """Refuse a record that shows no input at all."""
         if not self.record.values.any():
             raise ValueError(
-                "Every reading is idle, so the load is estimated as 0 and no input was seen. "
-                "Record for longer, or lower idle_tol."
+                message(
+                    "Every reading is idle, so the load is estimated as 0 and no input was seen. "
+                    "Record for longer, or lower {idle_tol}."
+                )
             )
         if not (self.record.after > self.record.before).any():
             raise ValueError("The workload never rises, so no input was seen. Record for longer.")
@@ -50,6 +60,10 @@ class Scheme(NamedTuple):
             require_increments(diagnosis)
             return diagnosis.efficient_curve()
         diagnosis.rely_on_idle_readings("Without times, this estimator", TIMES_ADVICE)
+        return self.two_step_curve(service_rate)
+
+    def two_step_curve(self, service_rate: float) -> TwoStepCurve:
+        """The two-step estimate with ψ by maximum likelihood, which needs idle readings."""
         psi = LikelihoodPsi(self.record, 1 / self.gap, service_rate)
         return TwoStepCurve(self.record, service_rate, 1 / self.gap, psi)
 
@@ -58,7 +72,10 @@ def require_increments(diagnosis: Diagnosis) -> None:
     """Refuse a record from which the exact input over some gaps cannot be read."""
     if diagnosis.obstacle_to_increments is not None:
         raise ValueError(
-            f"Jumps of the input cannot be read off this record: {diagnosis.obstacle_to_increments}"
+            message(
+                "Jumps of the input cannot be read off this record: {obstacle}",
+                obstacle=diagnosis.obstacle_to_increments,
+            )
         )
 
 
@@ -68,28 +85,39 @@ def read_scheme(
     grid_step: float | None,
     idle_tol: float,
     required: bool = True,
-) -> Scheme:
-    """Read ``X`` as Poisson or as grid data. Where neither is stated, its times decide."""
+    random_state: Seed = 0,
+) -> SampledRecord:
+    """Read ``X`` as Poisson or as grid data. Where neither is stated, its times decide.
+
+    ``random_state`` picks the readings that are kept if ``sampling_rate`` thins the record.
+    """
     if sampling_rate is not None and grid_step is not None:
         raise ValueError(
-            f"sampling_rate={sampling_rate!r} says that the readings came at Poisson times, and "
-            f"grid_step={grid_step!r} that they came on a grid. Give only one of them."
+            message(
+                "{sampling_rate=} says that the readings came at Poisson times, and {grid_step=} "
+                "that they came on a grid. Give only one of them.",
+                sampling_rate=sampling_rate,
+                grid_step=grid_step,
+            )
         )
     if sampling_rate is not None:
-        record, rate, unthinned = poisson_record(X, sampling_rate, idle_tol)
-        return Scheme(record, rate, None, unthinned)
+        record, rate, unthinned = poisson_record(X, sampling_rate, idle_tol, random_state)
+        return SampledRecord(record, rate, None, unthinned)
     if grid_step is None:
         record = read_record(X, idle_tol, poisson=True)
         if record.steps is None:
             if not required:
-                return Scheme(record)
+                return SampledRecord(record)
             raise ValueError(
-                "X has no times, so grid_step (the time between two readings) or sampling_rate "
-                "(for readings at Poisson times) is required. Or pass two columns, "
-                "[time, workload]."
+                message(
+                    "{X} has no times, so {grid_step} (the time between two readings) or "
+                    "{sampling_rate} (for readings at Poisson times) is required. Or "
+                    "{give_times}.",
+                    give_times=give_times(),
+                )
             )
         if gaps_look_exponential(record.gaps):
             rate = float(1 / record.gaps.mean())
-            return Scheme(record, rate, None, rate)
+            return SampledRecord(record, rate, None, rate)
     record, step = grid_record(X, grid_step, idle_tol)
-    return Scheme(record, None, step)
+    return SampledRecord(record, None, step)

@@ -9,6 +9,7 @@ from lqestim.models.dynamics._exponential_gap import (
 from lqestim.models.dynamics._increments import reflected_increments
 from lqestim.models.dynamics._lindley import workload_from_jobs
 from lqestim.models.dynamics._simulation import poisson_times
+from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._levy_input import LevyInput
 from lqestim.models.inputs._processes import BrownianMotion, CompoundPoisson, job_streams
 from lqestim.models.inputs._subordinators import GammaProcess, InverseGaussianProcess
@@ -28,6 +29,7 @@ __all__ = [
     "JobSizeLaw",
     "LevyInput",
     "LevyQueue",
+    "NetInput",
     "PiecewiseSizes",
     "idle_probability",
     "job_streams",

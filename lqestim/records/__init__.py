@@ -1,13 +1,10 @@
 """From ``X`` to an assessed record of readings, or a log of jobs."""
 
+from lqestim.records._advice import DELAY_ADVICE, GRID_ESTIMATOR, give_times, use_delay_step
 from lqestim.records._arrival_gaps import find_lone_gap
-from lqestim.records._assessment import (
-    DELAY_ADVICE,
-    examine_drainage,
-    examine_idleness,
-    warn_if_shuffled,
-)
+from lqestim.records._assessment import examine_drainage, examine_idleness, warn_if_shuffled
 from lqestim.records._idle_band import idle_ceiling
+from lqestim.records._increments import Increments
 from lqestim.records._job_log import (
     MAX_GAP_UNIT,
     JobLog,
@@ -37,10 +34,12 @@ from lqestim.records._table import READING_INDEX, Columns, holds_dates, split_co
 
 __all__ = [
     "DELAY_ADVICE",
+    "GRID_ESTIMATOR",
     "MAX_GAP_UNIT",
     "MIN_READINGS",
     "READING_INDEX",
     "Columns",
+    "Increments",
     "JobLog",
     "Record",
     "check_max_gap",
@@ -51,6 +50,7 @@ __all__ = [
     "find_holes",
     "find_lone_gap",
     "gaps_look_exponential",
+    "give_times",
     "grid_record",
     "holds_dates",
     "idle_ceiling",
@@ -65,5 +65,6 @@ __all__ = [
     "size_discrepancy",
     "split_columns",
     "time_order",
+    "use_delay_step",
     "warn_if_shuffled",
 ]

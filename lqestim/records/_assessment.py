@@ -7,15 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqestim._base import CHUNK, Array, chunks, warn
+from lqestim._base import CHUNK, Array, chunks, either, message, quantity, warn
 from lqestim.exceptions import RowOrderWarning
+from lqestim.records._advice import DELAY_ADVICE
 from lqestim.records._record import Record
 
-#: What to do about readings that hold a base delay or jitter.
-DELAY_ADVICE = (
-    "If the readings are measured delays, put DelayToWorkload before the estimator, or set "
-    "idle_tol to the largest reading that means idle."
-)
 # "Near zero" is within this share of the mean change between readings.
 _NEAR = 0.02
 
@@ -68,7 +64,10 @@ def examine_idleness(record: Record) -> Idleness:
     piled = spread <= 2.5 * near * np.sqrt(rank) and floor > spread * min(1, 12 / rank)
     if piled and floor > near:
         raise ValueError(
-            f"No reading is idle (0), but many rest at about {floor:g}, as if on a base delay. "
+            message(
+                "No reading is idle (0), but many rest at about {floor}, as if on a base delay. ",
+                floor=quantity(floor, "work"),
+            )
             + DELAY_ADVICE
         )
     diffuse = not piled and np.count_nonzero(values <= 2.5 * near) >= 8
@@ -113,9 +112,12 @@ def warn_if_shuffled(record: Record, service_rate: float, gap: float, poisson: b
     excess = np.maximum(before - after, 0) - possible
     if excess.mean() > 4 * excess.std() / np.sqrt(len(excess)):
         warn(
-            "Each reading is unrelated to the one before it, and the workload falls further than "
-            "it could in that time. If the rows were shuffled (as by train_test_split or "
-            "KFold(shuffle=True)), keep them in order or add their times.",
+            message(
+                "Each reading is unrelated to the one before it, and the workload falls further "
+                "than it could in that time. If the rows were shuffled{how}, keep them in order "
+                "or add their times.",
+                how=either(" (as by train_test_split or KFold(shuffle=True))"),
+            ),
             RowOrderWarning,
         )
 

@@ -8,9 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array, Seed, check_generator, check_positive, coarse_bins, warn
+from lqestim._base import (
+    Array,
+    Seed,
+    check_generator,
+    check_positive,
+    coarse_bins,
+    either,
+    message,
+    parameter,
+    quantity,
+    warn,
+)
 from lqestim.exceptions import SamplingWarning
 from lqestim.persistence import Persistent
+from lqestim.records._advice import GRID_ESTIMATOR, give_times, use_delay_step
 from lqestim.records._increments import Increments
 from lqestim.records._sampling import find_holes, gaps_look_exponential, mostly_tied, share_to_keep
 from lqestim.records._table import Columns, split_columns, state_holes
@@ -144,8 +156,13 @@ def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
     if values.min() < -idle_tol:
         row = int(np.argmax(values < -idle_tol))
         raise ValueError(
-            f"Negative values in data: the workload in row {row} is negative ({values[row]:g}). If "
-            "that is noise, set idle_tol to its size, or put DelayToWorkload first."
+            message(
+                "Negative values in data: the workload in row {row} is negative ({value}). If "
+                "that is noise, set {idle_tol} to its size, or {step}.",
+                row=row,
+                value=quantity(values[row], "work"),
+                step=use_delay_step(),
+            )
         )
     return columns
 
@@ -162,8 +179,14 @@ def read_record(
     if record.n_transitions < minimum - 1:
         holes = "" if record.linked is None else f", with {record.n_transitions} transitions"
         raise ValueError(
-            f"X is too short: it has {len(record.values)} readings (n_samples="
-            f"{len(record.values)}){holes}. At least {minimum} in a row are needed."
+            message(
+                "{X} is too short: it has {n} readings{samples}{holes}. At least {minimum} in a "
+                "row are needed.",
+                n=len(record.values),
+                samples=either(f" (n_samples={len(record.values)})"),
+                holes=holes,
+                minimum=minimum,
+            )
         )
     return record
 
@@ -213,8 +236,10 @@ def arrange_readings(columns: Columns, poisson: bool | None = None) -> Record:
 def _reject_overlapping_segments(segments: Array | None) -> None:
     if segments is not None and np.count_nonzero(np.diff(segments)) >= len(np.unique(segments)):
         raise ValueError(
-            "The segments in the index of X overlap in time. Shift their times so that each "
-            "begins after the one before it, or fit them separately."
+            message(
+                "The segments in the index of {X} overlap in time. Shift their times so that each "
+                "begins after the one before it, or fit them separately."
+            )
         )
 
 
@@ -222,8 +247,10 @@ def _reject_swapped_columns(times: Array, values: Array) -> None:
     returns = len(times) >= MIN_READINGS and np.count_nonzero(times == 0) > 1 and times.max() > 0
     if returns and np.diff(values).min() > 0:
         raise ValueError(
-            "The second column of X always rises and the first returns to 0, so they look "
-            "swapped. The order is [time, workload]."
+            message(
+                "The second column of {X} always rises and the first returns to 0, so they look "
+                "swapped. The order is [time, workload]."
+            )
         )
 
 
@@ -239,15 +266,23 @@ def poisson_record(
     if record.steps is None:
         if rate is None:
             raise ValueError(
-                "X has no times, so sampling_rate is required: the mean number of readings "
-                "per unit of time. Or pass two columns, [time, workload]."
+                message(
+                    "{X} has no times, so {sampling_rate} is required: the mean number of "
+                    "readings per unit of time. Or {give_times}.",
+                    give_times=give_times(),
+                )
             )
         return record, rate, rate
     if not gaps_look_exponential(record.gaps):
         warn(
-            "The gaps between the readings are not spread like those of a Poisson process "
-            f"(mean {record.gaps.mean():.4g}, standard deviation {record.gaps.std():.4g}). "
-            "GridProbeExponentEstimator takes regular and uneven times.",
+            message(
+                "The gaps between the readings are not spread like those of a Poisson process "
+                "(mean {mean:.4g}, standard deviation {spread:.4g}). {grid} takes regular and "
+                "uneven times.",
+                mean=quantity(record.gaps.mean(), "time"),
+                spread=quantity(record.gaps.std(), "time"),
+                grid=GRID_ESTIMATOR,
+            ),
             SamplingWarning,
         )
     observed = float(1 / record.gaps.mean())
@@ -259,8 +294,14 @@ def poisson_record(
     thinned = _thin(record, share, check_generator(random_state))
     if thinned.n_transitions < MIN_READINGS - 1:
         raise ValueError(
-            f"Thinning X from rate {observed:.4g} to sampling_rate={rate:g} leaves "
-            f"{len(thinned.values)} readings, which is too short. Raise sampling_rate."
+            message(
+                "Thinning {X} from rate {observed:.4g} to {sampling_rate=} leaves {n} readings, "
+                "which is too short. Raise {name}.",
+                observed=quantity(observed, "rate"),
+                sampling_rate=rate,
+                n=len(thinned.values),
+                name=parameter("sampling_rate"),
+            )
         )
     return thinned, rate, observed
 
@@ -285,15 +326,24 @@ def grid_record(X: Any, grid_step: float | None, idle_tol: float = 0.0) -> tuple
     if record.steps is None:
         if step is None:
             raise ValueError(
-                "X has no times, so grid_step is required: the time between two readings. "
-                "Or pass two columns, [time, workload]."
+                message(
+                    "{X} has no times, so {grid_step} is required: the time between two readings. "
+                    "Or {give_times}.",
+                    give_times=give_times(),
+                )
             )
         return replace(record, steps=step), step
     observed = float(record.gaps.mean())
     if step is not None and not 2 / 3 < step / observed < 3 / 2:
         raise ValueError(
-            f"grid_step={step:g} does not match the times in X, which are {observed:.4g} apart "
-            "(in seconds, for dates). Leave grid_step out."
+            message(
+                "{grid_step=} does not match the times in {X}, which are {observed:.4g} "
+                "apart{unit}. Leave {name} out.",
+                grid_step=step,
+                observed=quantity(observed, "time"),
+                unit=either(" (in seconds, for dates)"),
+                name=parameter("grid_step"),
+            )
         )
     return record, observed
 
@@ -302,5 +352,7 @@ def natural_alphas(values: Array) -> Array:
     """Three values of α on the scale of the workloads: ½, 2 and 8 over their mean when busy."""
     busy = values[values > 0]
     if busy.size == 0:
-        raise ValueError("Every reading is idle, so the record has no scale. Give alpha.")
+        raise ValueError(
+            message("Every reading is idle, so the record has no scale. Give {alpha}.")
+        )
     return np.array([0.5, 2.0, 8.0]) / busy.mean()

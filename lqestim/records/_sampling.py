@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, message, parameter, quantity
 
 #: Rates within this many standard errors of the observed rate count as that rate.
 _RATE_TOLERANCE = 4.0
@@ -61,8 +61,13 @@ def share_to_keep(gaps: Array, sampling_rate: float) -> float:
     excess = np.log(sampling_rate / observed) * np.sqrt(len(gaps))
     if excess > _RATE_TOLERANCE:
         raise ValueError(
-            f"sampling_rate={sampling_rate:g} is above the rate of the times in X, {observed:.4g}. "
-            "Readings can be thinned but not added: lower sampling_rate or leave it out, and "
-            "check that it is per unit of those times (per second for dates)."
+            message(
+                "{sampling_rate=:g} is above the rate of the times in {X}, {observed:.4g}. "
+                "Readings can be thinned but not added: lower {name} or leave it out, and check "
+                "that it is per unit of those times (per second for dates).",
+                sampling_rate=sampling_rate,
+                observed=quantity(observed, "rate"),
+                name=parameter("sampling_rate"),
+            )
         )
     return 1.0 if excess > -_RATE_TOLERANCE else float(sampling_rate / observed)

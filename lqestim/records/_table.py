@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 
 #: An integer index of this name numbers untimed readings; each skip in it is a hole.
 READING_INDEX = "reading"
@@ -119,7 +119,9 @@ def split_columns(
     else:
         raw_times, raw_values = _array_columns(X, name)
     if len(raw_values) == 0:
-        raise ValueError(f"X is empty: it has 0 rows. Pass at least one {name}.")
+        raise ValueError(
+            message("{X} is empty: it has 0 rows. Pass at least one {name}.", name=name)
+        )
 
     values = _as_floats(raw_values, name)
     _require_finite(values, name, allow_nan)
@@ -138,8 +140,13 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
         return
     remedy = " Transpose it." if len(shape) == 2 and shape[0] in (1, 2) else ""
     raise ValueError(
-        f"X must be one record: a column of {name} values, or two columns [time, {name}]. "
-        f"Got shape {shape}.{remedy}"
+        message(
+            "{X} must be one record: a column of {name} values, or two columns [time, {name}]. "
+            "Got shape {shape}.{remedy}",
+            name=name,
+            shape=shape,
+            remedy=remedy,
+        )
     )
 
 
@@ -151,7 +158,9 @@ def _array_columns(X: Any, name: str) -> tuple[Any, Any]:
     try:
         array = np.asarray(X)
     except ValueError as error:
-        raise ValueError("The rows of X differ in length. Give each the same columns.") from error
+        raise ValueError(
+            message("The rows of {X} differ in length. Give each the same columns.")
+        ) from error
     _check_shape(array.shape, name)
     if array.ndim == 1:
         return None, array
@@ -168,8 +177,12 @@ def _pandas_columns(X: Any, name: str) -> tuple[Any, Any]:
         return second, first
     if timed_index and not (holds_dates(first) or first.is_monotonic_increasing):
         raise ValueError(
-            f"X has dates as its index and two columns, {list(X.columns)}. "
-            f"Select the one that holds the {name}."
+            message(
+                "{X} has dates as its index and two columns, {columns}. Select the one that holds "
+                "the {name}.",
+                columns=list(X.columns),
+                name=name,
+            )
         )
     return first, second
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message
 from lqestim.inference.checks._residuals import Surprises
 from lqestim.inference.checks._results import FEWEST, LEVEL, Check
 
@@ -15,10 +15,11 @@ from lqestim.inference.checks._results import FEWEST, LEVEL, Check
 _MEAN_TOLERANCE = 0.05
 _VARIANCE_TOLERANCE = 0.2
 
-_ADVICE = (
+_ADVICE = message(
     "The fit describes an average input that never occurred. In the busier part the load is "
     "higher and the waits are longer than it says, and its intervals are too narrow. Fit the "
-    "parts separately and plan for the busier one; service_level with a window shows them."
+    "parts separately and plan for the busier one; {how}.",
+    how=either("service_level with a window shows them", message("{where} selects a part")),
 )
 
 

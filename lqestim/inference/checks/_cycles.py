@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message
 from lqestim.inference.checks._results import Check
 from lqestim.models import workload_from_jobs
 from lqestim.records import Record
@@ -12,14 +12,16 @@ from lqestim.records import Record
 _ENOUGH = 30
 _TOO_FEW = 5
 
-_ADVICE = (
+_ADVICE = message(
     "The queue forgets its past only when it empties, so the record holds few independent "
-    "stretches. The long-run waits are extrapolated, intervals may be too narrow, and the queue "
-    "may be overloaded. See stability_test, and record for longer."
+    "stretches. The long-run waits are extrapolated, intervals may be too narrow, and the "
+    "queue may be overloaded. {record} for longer.",
+    record=either("See stability_test, and record", "Record"),
 )
-_IDLE_METHOD = (
+_IDLE_METHOD = message(
     "This method rests on the idle readings, and there are too few for its estimates or its "
-    "intervals to mean much. Record for longer, or use method='auto' on readings with times."
+    "intervals to mean much. Record for longer, or use {method=} on readings with times.",
+    method="auto",
 )
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array
+from lqestim._base import Array, message, quantity
 from lqestim.inference.checks._balance import Balance
-from lqestim.inference.checks._results import LEVEL, Check
+from lqestim.inference.checks._results import LEVEL, NO_TIMES, USE_THE_RECORD, Check
 from lqestim.records import Record
 
 #: A fall may exceed the service by this share of it, and of the mean fall, beside the jitter.
@@ -23,27 +23,28 @@ _FEWEST_FALLS = 20
 #: the gaps with at most k, Poisson's law has at least this share bring fewer.
 _FASTER_BY_CHANCE = 0.18
 
-_ADVICE = (
-    "Every result scales with the service rate, so the load, the exponent and the waits are all "
-    "wrong if it is. Check service_rate and its units (workload per unit of time; per second for "
-    "dates), and the sampling rate or grid step if X has no times. Work that is dropped, or "
-    "served in batches, also makes the workload fall too fast."
+_ADVICE = message(
+    "Every result scales with the service rate, so the load, the exponent and the waits are "
+    "all wrong if it is. Check {service_rate} and its units (workload per unit of time; per "
+    "second for dates), and the sampling rate or grid step if {X} has no times. Work that is "
+    "dropped, or served in batches, also makes the workload fall too fast."
 )
-_CEILING = (
-    "The load, the exponent and the waits are all wrong if the service rate is. Fit again with "
-    "service_rate set to the top speed, less any steady inflow. If you are sure of the rate, check "
-    "the units of workload and time, and the grid step if X has no times."
+_CEILING = message(
+    "The load, the exponent and the waits are all wrong if the service rate is. Fit again "
+    "with {service_rate} set to the top speed, less any steady inflow. If you are sure of the "
+    "rate, check the units of workload and time, and the grid step if {X} has no times."
 )
-_UNBALANCED = (
-    "Either service_rate is wrong or in the wrong units, and the exponent and the job sizes are "
-    "wrong with it; or the input comes in bursts, or follows the queue, as when senders such as "
-    "TCP keep a backlog topped up. The fitted queue then says nothing about other loads or service "
-    "rates. Take waits from the record itself, with service_level."
+_UNBALANCED = message(
+    "Either {service_rate} is wrong or in the wrong units, and the exponent and the job sizes "
+    "are wrong with it; or the input comes in bursts, or follows the queue, as when senders "
+    "such as TCP keep a backlog topped up. The fitted queue then says nothing about other "
+    "loads or service rates. {remedy}",
+    remedy=USE_THE_RECORD,
 )
-_BROWNIAN = (
-    "A Brownian part of the input explains this, as the queue is hardly ever idle. If the input "
-    "is made of jobs, service_rate is too low or in the wrong units, and the load and the waits "
-    "are wrong."
+_BROWNIAN = message(
+    "A Brownian part of the input explains this, as the queue is hardly ever idle. If the "
+    "input is made of jobs, {service_rate} is too low or in the wrong units, and the load and "
+    "the waits are wrong."
 )
 _NOISY = (
     "The readings or their times are noisy, which looks like many tiny jobs. The load and long "
@@ -143,7 +144,7 @@ def check_service_rate(
     ``idles`` says whether the queue rests at zero, as one with a Brownian part does not.
     """
     if falls is None:
-        return Check("service_rate", "skipped", None, "X has no times.", _ADVICE)
+        return Check("service_rate", "skipped", None, NO_TIMES, _ADVICE)
     if len(falls.sizes) < _FEWEST_FALLS:
         finding = f"The workload falls only {len(falls.sizes)} times; {_FEWEST_FALLS} are needed."
         return Check("service_rate", "skipped", None, finding, _ADVICE)
@@ -154,9 +155,11 @@ def check_service_rate(
     if pvalue >= LEVEL:
         verdict, finding = "passed", "The workload falls no faster than the service rate."
     elif 2 * capped < LEVEL:
-        finding = (
-            f"The workload falls {'faster' if speed > 1 else 'more slowly'} than stated: its top "
-            f"speed is {speed * service_rate:.4g}, not {service_rate:.4g}."
+        finding = message(
+            "The workload falls {way} than stated: its top speed is {top:.4g}, not {stated:.4g}.",
+            way="faster" if speed > 1 else "more slowly",
+            top=quantity(speed * service_rate, "service_rate"),
+            stated=quantity(service_rate, "service_rate"),
         )
         advice = _CEILING
     elif 2 * fast >= LEVEL:

@@ -10,7 +10,7 @@ from scipy import special
 
 from lqestim.inference.checks._balance import Balance
 from lqestim.inference.checks._residuals import Surprises
-from lqestim.inference.checks._results import FEWEST, LEVEL, Check
+from lqestim.inference.checks._results import FEWEST, LEVEL, USE_THE_RECORD, Check
 
 _WINDOWS = (1, 4, 16, 64, 256, 1024)
 #: A window must fit into the record this many times.
@@ -21,15 +21,14 @@ _TOLERANCE = 1.25
 _BURSTS = (
     "The input comes in bursts or cycles, and the model assumes that it does not. The load is "
     "still about right, but real waits can be many times longer than the fitted queue says, the "
-    "capacity needed is understated, and intervals and p-values are too optimistic. Take waits "
-    "from the record itself, with service_level."
-)
+    "capacity needed is understated, and intervals and p-values are too optimistic. "
+) + USE_THE_RECORD
 _SMOOTH = (
     "The input is steadier over long spans than the model allows: senders may slow down when the "
     "queue is long, a full buffer may drop work, or the readings are mostly noise. The fitted "
     "queue then misjudges long waits, usually as too likely, and cannot say what another service "
-    "rate would do. Take waits from the record itself, with service_level."
-)
+    "rate would do. "
+) + USE_THE_RECORD
 
 
 def check_independence(series: list[Surprises], balance: Balance | None = None) -> Check:

@@ -5,14 +5,19 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-from lqestim._base import Array
+from lqestim._base import Array, Message, either, message
 from lqestim.persistence import Persistent
 
 #: Each of the four tests runs at this level, so together they stay below 5%.
 LEVEL = 0.01
 #: The fewest changes, gaps or sizes that a test is run on.
 FEWEST = 50
+
+#: What to do where the fitted queue's waits cannot be trusted.
+USE_THE_RECORD = "Take waits from the record itself" + either(", with service_level") + "."
+NO_TIMES = message("{X} has no times.")
 
 _WIDTH = 100
 
@@ -41,6 +46,13 @@ class Check(Persistent):
     pvalue: float | None
     finding: str
     advice: str
+
+    def __post_init__(self) -> None:
+        _as_messages(vars(self))
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        _as_messages(state)
 
     @property
     def passed(self) -> bool:
@@ -103,6 +115,10 @@ class ModelCheck(Persistent):
             if check.verdict in ("failed", "noted"):
                 lines += ["", *textwrap.wrap(f"{check.name}: {check.advice}", _WIDTH)]
         return "\n".join(lines)
+
+
+def _as_messages(state: dict[str, Any]) -> None:
+    state.update(finding=Message(state["finding"]), advice=Message(state["advice"]))
 
 
 def _format_pvalue(pvalue: float | None) -> str:

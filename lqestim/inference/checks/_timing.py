@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array
-from lqestim.inference.checks._results import FEWEST, LEVEL, Check
-from lqestim.records import Record
+from lqestim._base import Array, either, message
+from lqestim.inference.checks._results import FEWEST, LEVEL, NO_TIMES, Check
+from lqestim.records import GRID_ESTIMATOR, Record
 
 #: The gaps may be this share of their mean from exponential ones, on average. Unlike a distance
 #: between distribution functions, this stays small if a sender is merely a little late at times.
@@ -15,19 +15,21 @@ _LAW_TOLERANCE = 0.1
 #: Gaps after long and short queues may differ by this share: without a note, without failing.
 _UNNOTED, _TOLERATED = 0.03, 0.15
 
-_PROBES = (
-    "The estimator's equations hold for Poisson probe times, so the exponent and the load may be "
-    "biased. GridProbeExponentEstimator takes regular and uneven times."
+_PROBES = message(
+    "The estimator's equations hold for Poisson probe times, so the exponent and the load may "
+    "be biased. {grid} takes regular and uneven times.",
+    grid=GRID_ESTIMATOR,
 )
-_ARRIVALS = (
-    "The fitted queue assumes Poisson arrivals. The load is right, but the waits are not: real "
-    "ones are longer if arrivals bunch up, and shorter if they are regular. Replay the log with "
-    "workload_from_jobs to see the real ones."
+_ARRIVALS = message(
+    "The fitted queue assumes Poisson arrivals. The load is right, but the waits are not: "
+    "real ones are longer if arrivals bunch up, and shorter if they are regular.{remedy}",
+    remedy=either(" Replay the log with workload_from_jobs to see the real ones."),
 )
-_DEPENDENT = (
-    "Some states of the queue are seen too rarely, so plain averages of the readings are biased. "
-    "GridProbeExponentEstimator weighs each reading by its gaps if X has times, which removes "
-    "most of that."
+_DEPENDENT = message(
+    "Some states of the queue are seen too rarely, so plain averages of the readings are "
+    "biased. {grid} weighs each reading by its gaps if {X} has times, which removes most of "
+    "that.",
+    grid=GRID_ESTIMATOR,
 )
 
 
@@ -35,7 +37,7 @@ def check_probe_times(record: Record, poisson: bool) -> Check:
     """Test that the gaps ignore the workload and, if ``poisson``, that they are exponential."""
     advice = _PROBES if poisson else _DEPENDENT
     if not isinstance(record.steps, np.ndarray):
-        return Check("timing", "skipped", None, "X has no times.", advice)
+        return Check("timing", "skipped", None, NO_TIMES, advice)
     if record.n_transitions < FEWEST:
         return Check("timing", "skipped", None, f"This needs {FEWEST} readings.", advice)
     pvalue, excess = _dependence(record)

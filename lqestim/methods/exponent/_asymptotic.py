@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 from lqestim.exceptions import UnstableQueueError
 from lqestim.methods.exponent._balance_equation import DirectCurve, ProbeCurve
 from lqestim.methods.exponent._curve import ExponentCurve
@@ -84,8 +84,11 @@ def closed_form_covariance(curve: ExponentCurve, alpha: Array) -> Array:
     slope = service_rate * (1 - curve.load)
     if slope <= 0:
         raise UnstableQueueError(
-            f"The closed forms need a stable queue, but the load is {curve.load:.3g}. "
-            "Use kind='sample'."
+            message(
+                "The closed forms need a stable queue, but the load is {load:.3g}. Use {kind=}.",
+                load=curve.load,
+                kind="sample",
+            )
         )
 
     def exponent(alpha: Array) -> Array:
@@ -96,7 +99,9 @@ def closed_form_covariance(curve: ExponentCurve, alpha: Array) -> Array:
     n = float(record.n_transitions)
     if isinstance(curve, TwoStepCurve) and isinstance(curve.first_step, LikelihoodPsi):
         if curve.first_step.boundary is not None:
-            raise ValueError("The closed form needs ψ inside its range. Use kind='sample'.")
+            raise ValueError(
+                message("The closed form needs ψ inside its range. Use {kind=}.", kind="sample")
+            )
         known |= {"rate": curve.sampling_rate, "psi": curve.first_step.psi}
         matrix = two_step_covariance(alpha[positive], exponent, workloads=record.before, **known)
     elif type(curve) is DirectCurve:
@@ -106,14 +111,22 @@ def closed_form_covariance(curve: ExponentCurve, alpha: Array) -> Array:
         matrix = direct_covariance(alpha[positive], exponent, rate=curve.sampling_rate, **known)
     else:
         raise ValueError(
-            "No closed form holds for this fit. There is one for 'direct', for 'two_step' with "
-            "PsiMLE, and for 'probe' with n_resamples=1 and sampling_rate * grid_step at most "
-            f"{_FINE_GRID}. Use kind='sample'."
+            message(
+                "No closed form holds for this fit. There is one for 'direct', for 'two_step' "
+                "with PsiMLE, and for 'probe' with n_resamples=1 and {sampling_rate} * "
+                "{grid_step} at most {fine}. Use {kind=}.",
+                fine=_FINE_GRID,
+                kind="sample",
+            )
         )
     if (matrix.diagonal() < 0).any():
         raise ValueError(
-            f"The closed form gives a negative variance at alpha="
-            f"{alpha[positive][matrix.diagonal().argmin()]:g} on this record. Use kind='sample'."
+            message(
+                "The closed form gives a negative variance at {alpha=:g} on this record. Use "
+                "{kind=}.",
+                alpha=alpha[positive][matrix.diagonal().argmin()],
+                kind="sample",
+            )
         )
     full = np.zeros((len(alpha), len(alpha)))
     full[np.ix_(positive, positive)] = matrix / n

@@ -19,7 +19,7 @@ from statistics import fmean
 
 import numpy as np
 
-from lqestim._base import Array, chunks
+from lqestim._base import Array, chunks, message, parameter, quantity
 from lqestim.methods._empirical_transform import Decay, LaplaceSum, decay, discounted
 from lqestim.methods._variance import block_groups, block_starts
 from lqestim.methods.exponent._curve import ExponentCurve
@@ -61,8 +61,12 @@ class Balance:
         exposure = self._weight * self._sum(alpha)
         if not exposure.all():
             raise ValueError(
-                f"alpha={alpha[exposure == 0].min():g} is too large for this record: "
-                f"exp(-alpha * workload) is 0 even at its lowest reading, {self._values.min():g}."
+                message(
+                    "{alpha=:g} is too large for this record: exp(-alpha * workload) is 0 even at "
+                    "its lowest reading, {lowest}.",
+                    alpha=alpha[exposure == 0].min(),
+                    lowest=quantity(self._values.min(), "work"),
+                )
             )
         return (self._unused - rise) / exposure
 
@@ -227,8 +231,14 @@ class ProbeCurve(LevelCurve):
         probed = np.flatnonzero(counts > 0)
         if len(probed) < 2:
             raise ValueError(
-                f"At sampling_rate={self.sampling_rate:g} the probes hit only {len(probed)} of "
-                "the readings. Raise sampling_rate, or use method='all_points'."
+                message(
+                    "At {sampling_rate=:g} the probes hit only {n} of the readings. Raise {name}, "
+                    "or use {method=}.",
+                    sampling_rate=self.sampling_rate,
+                    n=len(probed),
+                    name=parameter("sampling_rate"),
+                    method="all_points",
+                )
             )
         first, last = self.record.segments
         n_before = np.searchsorted(probed, last, side="right")

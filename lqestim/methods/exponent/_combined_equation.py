@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, message, parameter
 from lqestim.methods._empirical_transform import decay
 from lqestim.methods.exponent._balance_equation import idle_time, level_terms
 from lqestim.records import Record
@@ -181,8 +181,12 @@ class CombinedEquation:
             if abs(inflow - previous) <= 1e-7 * inflow + 1e-13 * self.data.service_rate:
                 return inflow
         raise ValueError(
-            f"alpha={self.alpha:g} is too large for this record: the queue is never seen idle, "
-            "and exp(-alpha * input) is 0 over every gap. Use a smaller alpha."
+            message(
+                "{alpha=:g} is too large for this record: the queue is never seen idle, and "
+                "exp(-alpha * input) is 0 over every gap. Use a smaller {name}.",
+                alpha=self.alpha,
+                name=parameter("alpha"),
+            )
         )
 
     def _shares(self, control: tuple[float, float]) -> Array:

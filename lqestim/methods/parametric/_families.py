@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message
 from lqestim.models import (
     BrownianMotion,
     CompoundPoisson,
@@ -93,6 +93,11 @@ def family_name(family: Any) -> str:
         elif isinstance(family, LevyInput):
             advice = " To test an input whose parameters are known, use goodness_of_fit."
         raise ValueError(
-            f"family must be one of {', '.join(map(repr, NAMES))}, got {family!r}.{advice}"
+            message(
+                "{family} must be one of {names}, got {given!r}.{advice}",
+                names=", ".join(map(repr, NAMES)),
+                given=family,
+                advice=either(advice),
+            )
         )
     return name

@@ -19,6 +19,7 @@ from lqestim.methods._whitening import whitener
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.parametric._families import Family, FamilyFit
 from lqestim.methods.sizes._job_sums import JobSums, rounding_step
+from lqestim.models import NetInput
 
 # The least and the largest positive α that are matched, as multiples of the half-way α.
 _LOWEST, _HIGHEST = 0.25, 16.0
@@ -53,7 +54,9 @@ def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) 
 
     def misfit(logs: Array) -> Array:
         model = family.build(*parameters(logs))
-        return np.append(model.cumulant(1), model._jump_exponent(alpha[1:]) / alpha[1:]) - inflow
+        # Served at its own drift, the input leaves only its jumps in the exponent.
+        jumps = -NetInput(model, model.drift).exponent(alpha[1:])
+        return np.append(model.cumulant(1), jumps / alpha[1:]) - inflow
 
     # The search starts off 0, which scipy takes for the size of its first step.
     bound, start = np.log(_RANGE), np.full(len(guess), 0.5)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message, message_of
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.records import Record
 
@@ -30,7 +30,7 @@ class SectionedPsi(PsiEstimate):
         try:
             estimates = np.array([fit(table) for table in tables])
         except ValueError as error:
-            self.failure = str(error)
+            self.failure = message_of(error)
         else:
             self.shares = (estimates - estimates.mean()) / n
 
@@ -40,8 +40,12 @@ class SectionedPsi(PsiEstimate):
     def influence(self, rows: slice) -> Array:
         if self.failure is not None:
             raise ValueError(
-                "The variance of psi_estimator is judged by fitting it on sections of the record, "
-                f"and that failed: {self.failure} Use lqestim.bootstrap for intervals."
+                message(
+                    "The variance of {psi_estimator} is judged by fitting it on sections of the "
+                    "record, and that failed: {failure}{remedy}",
+                    failure=self.failure,
+                    remedy=either(" Use lqestim.bootstrap for intervals."),
+                )
             )
         transitions = np.arange(*rows.indices(self.edges[-1]))
         return self.shares[np.searchsorted(self.edges, transitions, side="right") - 1]

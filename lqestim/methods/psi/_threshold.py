@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lqestim._base import Array, chunks, coarse_bins
+from lqestim._base import Array, chunks, coarse_bins, either, message, quantity, setting
 from lqestim.methods._search import refine_root
 from lqestim.methods._variance import block_starts
 from lqestim.methods.exponent._two_step import (
@@ -35,8 +35,12 @@ def choose_threshold(record: Record) -> float:
     allowed = (np.diff(levels, append=levels[-1]) < 0) & (counts >= min(20, len(levels) // 4))
     if not allowed.any():
         raise ValueError(
-            f"Only {np.count_nonzero(before > levels[-1])} transitions start above the lowest "
-            "reading, too few to choose a threshold. Use PsiMLE, or a longer record."
+            message(
+                "Only {n} transitions start above the lowest reading, too few to choose a "
+                "threshold. Use {other}a longer record.",
+                n=np.count_nonzero(before > levels[-1]),
+                other=either("PsiMLE, or "),
+            )
         )
     return float(levels[np.flatnonzero(allowed)[error[allowed].argmin()]])
 
@@ -51,9 +55,16 @@ class DriftPsi(PsiEstimate):
         self.n_above = int(above.sum())
         if self.n_above < _MIN_ABOVE or above.all():
             raise ValueError(
-                f"threshold={threshold:g} has {self.n_above} of {len(before)} transitions at or "
-                f"above it. It must lie between the readings, {before.min():g} to "
-                f"{before.max():g}, with some on each side. Try threshold='auto'."
+                message(
+                    "{threshold=:g} has {n_above} of {n} transitions at or above it. It must lie "
+                    "between the readings, {low} to {high}, with some on each side. Try {auto}.",
+                    threshold=threshold,
+                    n_above=self.n_above,
+                    n=len(before),
+                    low=quantity(before.min(), "work"),
+                    high=quantity(before.max(), "work"),
+                    auto=setting("threshold", "auto"),
+                )
             )
         self.mean_change = float(changes[above].mean())
         unused = changes.sum() - len(changes) * self.mean_change

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, signal
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message, parameter, quantity, setting
 from lqestim.models import PiecewiseSizes
 from lqestim.persistence import Persistent
+from lqestim.records import use_delay_step
 
 # The recursion is quadratic in the number of lattice points.
 _MAX_POINTS = 2**14
@@ -67,10 +68,15 @@ def busy_share(values: Array) -> float:
     load = np.count_nonzero(values) / len(values)
     if load == 1:
         raise ValueError(
-            f"No reading is idle (the lowest is {values.min():g}), so the load is estimated as 1 "
-            "and the workload has no stationary law to take apart. If an idle queue reads above "
-            "0, set idle_tol or put DelayToWorkload before the estimator. If it is overloaded, "
-            "use method='likelihood' on readings that are less than the workload apart."
+            message(
+                "No reading is idle (the lowest is {lowest}), so the load is estimated as 1 and "
+                "the workload has no stationary law to take apart. If an idle queue reads above "
+                "0, set {idle_tol} or {step}. If it is overloaded, {remedy} readings that are "
+                "less than the workload apart.",
+                lowest=quantity(values.min(), "work"),
+                step=use_delay_step("put DelayToWorkload before the estimator"),
+                remedy=either("use method='likelihood' on", "take"),
+            )
         )
     return float(load)
 
@@ -98,9 +104,14 @@ def check_scales(values: Array, step: float | None, bandwidth: float | None) -> 
     for name, length in (("lattice_step", step), ("bandwidth", bandwidth)):
         if length is not None and not finest <= length <= largest:
             raise ValueError(
-                f"{name}={length:g} does not suit these readings. It is in units of work, and must "
-                f"lie between {finest:.3g} and the largest reading, {largest:.3g}. Leave it out "
-                "to have it chosen."
+                message(
+                    "{given} does not suit these readings. It is in units of work, and must lie "
+                    "between {finest:.3g} and the largest reading, {largest:.3g}. Leave it out to "
+                    "have it chosen.",
+                    given=setting(name, length, "g"),
+                    finest=quantity(finest, "work"),
+                    largest=quantity(largest, "work"),
+                )
             )
 
 
@@ -154,8 +165,13 @@ def kernel_sizes(lattice: LatticeEstimate, largest: float, bandwidth: float) -> 
     """The law whose tail follows the kernel estimate of Fₑ′, made to fall."""
     if bandwidth < lattice.step:
         raise ValueError(
-            f"bandwidth={bandwidth:g} is below the lattice step, {lattice.step:g}. "
-            "Raise bandwidth or lower lattice_step."
+            message(
+                "{bandwidth=:g} is below the lattice step, {step}. Raise {name} or lower "
+                "{lattice_step}.",
+                bandwidth=bandwidth,
+                step=quantity(lattice.step, "work"),
+                name=parameter("bandwidth"),
+            )
         )
     edges, masses = _excess_cells(lattice, largest)
     # The last cell may be wide. It joins the tail as it is, and the others are smoothed.

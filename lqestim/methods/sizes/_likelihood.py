@@ -132,7 +132,7 @@ class _Problem:
         #: No job was larger than this, as far as the record shows.
         self.largest = float(sums.inputs.max(initial=0.0))
         if weight:
-            inputs = record.after - np.maximum(record.before - service_rate * record.gaps, 0.0)
+            inputs = record.increments(service_rate).least_inputs
             self.largest = max(self.largest, float(inputs.max()))
 
     def solve(self, pieces: Pieces) -> tuple[float, PiecewiseSizes]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqestim._base import warn
+from lqestim._base import either, message, parameter, quantity, warn
 from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
-from lqestim.methods._sampling_scheme import TIMES_ADVICE, Scheme, require_increments
+from lqestim.methods._sampling_scheme import TIMES_ADVICE, SampledRecord, require_increments
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.sizes._decompounding import (
     LatticeEstimate,
@@ -41,11 +41,18 @@ class Jobs(NamedTuple):
     lattice: LatticeEstimate | None = None
     bandwidth: float | None = None
     alpha_max: float | None = None
+    #: The estimate of the exponent that the sizes were read off, if they were.
     curve: ExponentCurve | None = None
+    #: The estimate of the exponent that tells how sure the load is.
+    load_curve: ExponentCurve | None = None
 
 
 def by_decompounding(
-    scheme: Scheme, service_rate: float, kernel: bool, step: float | None, bandwidth: float | None
+    scheme: SampledRecord,
+    service_rate: float,
+    kernel: bool,
+    step: float | None,
+    bandwidth: float | None,
 ) -> Jobs:
     """Hansen and Pitts's estimate. A ``step`` or ``bandwidth`` of None is set from the data."""
     scheme.require_input()
@@ -73,7 +80,7 @@ def by_decompounding(
     return Jobs(rate, size, "hansen_pitts", lattice=lattice, bandwidth=bandwidth)
 
 
-def by_exponent(scheme: Scheme, service_rate: float, alpha_max: float | None) -> Jobs:
+def by_exponent(scheme: SampledRecord, service_rate: float, alpha_max: float | None) -> Jobs:
     """RBM's (75) and (76), on the most accurate estimate of the exponent that there is."""
     scheme.require_input()
     curve, floor = scheme.exponent_curve(service_rate), job_sums(scheme.record, service_rate).floor
@@ -83,21 +90,32 @@ def by_exponent(scheme: Scheme, service_rate: float, alpha_max: float | None) ->
     rate = float(jump_exponent(curve, np.array([top]))[0])
     if not rate > 0:
         raise ValueError(
-            f"At alpha_max={top:g} the arrival rate is estimated as {rate:.3g}, which is not "
-            "positive. Lower alpha_max, record for longer, or use method='auto'."
+            message(
+                "At {alpha_max=:g} the arrival rate is estimated as {rate:.3g}, which is not "
+                "positive. Lower {name}, record for longer, or use {method=}.",
+                alpha_max=top,
+                rate=quantity(rate, "rate"),
+                name=parameter("alpha_max"),
+                method="auto",
+            )
         )
     size = nearest_sizes(curve, top, rate)
-    return Jobs(rate, size, "exponent", floor, alpha_max=top, curve=curve)
+    return Jobs(rate, size, "exponent", floor, alpha_max=top, curve=curve, load_curve=curve)
 
 
-def by_likelihood(scheme: Scheme, service_rate: float, method: str, idle_tol: float) -> Jobs:
+def by_likelihood(scheme: SampledRecord, service_rate: float, method: str, idle_tol: float) -> Jobs:
     """The methods "likelihood" and "blend", and "auto", which chooses between them."""
     scheme.require_input()
     record, diagnosis = scheme.record, scheme.diagnose(service_rate)
     if record.steps is None:
         diagnosis.rely_on_idle_readings("Without times, this estimator", TIMES_ADVICE)
         fit = fit_transitions(record, 1 / (service_rate * scheme.gap), idle_tol)
-        return Jobs(service_rate * fit.rate, fit.size, "likelihood")
+        return Jobs(
+            service_rate * fit.rate,
+            fit.size,
+            "likelihood",
+            load_curve=scheme.two_step_curve(service_rate),
+        )
 
     sums = job_sums(record, service_rate)
     n_sums = np.count_nonzero(sums.inputs)
@@ -110,31 +128,45 @@ def by_likelihood(scheme: Scheme, service_rate: float, method: str, idle_tol: fl
     if method == "blend":
         busy_share(record.values)
         if not diagnosis.idle_usable:
-            diagnosis.rely_on_idle_readings("method='blend'", "Or use method='likelihood'.")
+            diagnosis.rely_on_idle_readings(
+                either("method='blend'", "The estimate of the job sizes"),
+                either("Or use method='likelihood'."),
+            )
     else:
         weight = 0.0
         require_increments(diagnosis)
         if n_sums < _MIN_SUMS:
             raise ValueError(
-                f"Jobs were seen to arrive in only {n_sums} of the {len(sums.inputs)} gaps during "
-                "which the queue cannot have emptied, too few for method='likelihood'. Take "
-                "readings more often or for longer, or use method='auto'."
+                message(
+                    "Jobs were seen to arrive in only {n_sums} of the {n} gaps during which the "
+                    "queue cannot have emptied, too few for {purpose}. Take readings more often "
+                    "or for longer{other}.",
+                    n_sums=n_sums,
+                    n=len(sums.inputs),
+                    purpose=either("method='likelihood'", "the job sizes"),
+                    other=either(", or use method='auto'"),
+                )
             )
         if n_sums < _FEW_SUMS:
             _warn_of_few(f"Jobs were seen to arrive in only {n_sums} gaps")
     # That curve rests on the same two sources, and warns if they contradict the service rate.
-    diagnosis.efficient_curve()
+    curve = diagnosis.efficient_curve()
 
     fit = fit_sizes(record, service_rate, sums, weight, idle_tol)
     if not _countable(record, sums, fit, blended=bool(weight)):
         warn(
-            "Too few gaps between readings are free of new work for small jobs to be counted: the "
-            "arrival rate and the lower part of the size law rest on smoothness alone. The load "
-            "and the waits are not affected. Take readings more often. If work flows in all the "
-            "time rather than in jobs, use an exponent estimator or ParametricEstimator.",
+            message(
+                "Too few gaps between readings are free of new work for small jobs to be counted: "
+                "the arrival rate and the lower part of the size law rest on smoothness alone. "
+                "The load and the waits are not affected. Take readings more often. If work flows "
+                "in all the time rather than in jobs, {remedy}.",
+                remedy=either(
+                    "use an exponent estimator or ParametricEstimator", "pass over the job sizes"
+                ),
+            ),
             AccuracyWarning,
         )
-    return Jobs(service_rate * fit.rate, fit.size, method, sums.floor)
+    return Jobs(service_rate * fit.rate, fit.size, method, sums.floor, load_curve=curve)
 
 
 def _countable(record: Record, sums: JobSums, fit: SizeFit, blended: bool) -> bool:
