@@ -40,7 +40,7 @@ def on_a_steady_clock(dates: pd.Series, table: Table) -> pd.Series:
     """Return local times so that their differences are true across daylight-saving changes."""
     zone = table.options.timezone
     if dates.dt.tz is not None:
-        return dates.dt.tz_convert(zone or "UTC")
+        return dates.dt.tz_convert(zone) if zone else dates
     known = dates.dropna()
     steps = np.diff(seconds_of(known))
     if (steps < 0).sum() > (steps > 0).sum():

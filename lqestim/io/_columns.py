@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array, find_unit
+from lqestim._base import Array, find_unit, message
 from lqestim.io._cells import words_of
 from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, quote, quote_all
@@ -28,6 +28,8 @@ _TIME_QUALIFIERS = _ARRIVAL_WORDS | _words("at of in local send sent start sampl
 _END_WORDS = _words("end ended finish finished depart departure departures exit completed stop")
 _GAP_WORDS = _words("interarrival interarrivals inter iat gap gaps")
 _COUNTER_WORDS = _words("unnamed index idx id i n no nr number row rownames seq sequence reading")
+#: So few numbers may be in order by chance.
+_IN_ORDER_BY_CHANCE = 20
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -77,8 +79,14 @@ def choose_columns(table: Table, value: Column | None, role: Role) -> Columns:
     chosen = None if value is None else table.find(value, role.option)
     if chosen is not None and chosen == time:
         raise ValueError(f"time=COLUMN and {role.option}=COLUMN both name {table.title(time)}.")
-    if table.labels or table.format.startswith("Prometheus"):
-        return Columns(None if no_times else 0, 1)
+    if time is None and table.time != chosen:
+        time = table.time
+        if table.value is not None and not (no_times or any(table.names)):
+            _refuse_other_layouts(table, role)
+    if chosen is None and table.value != time:
+        chosen = table.value
+    if table.value is not None and chosen is not None and (time is not None or table.earlier):
+        return Columns(None if no_times else time, chosen)
 
     free = [i for i, kind in enumerate(table.kinds) if kind != "text" and i not in (time, chosen)]
     counters = [i for i in free if _is_counter(table, i)]
@@ -113,14 +121,34 @@ def choose_columns(table: Table, value: Column | None, role: Role) -> Columns:
     return Columns(time, chosen)
 
 
+def _refuse_other_layouts(table: Table, role: Role) -> None:
+    """Refuse rows of [gap, value] or [value, time], which sorting would pass off as a record."""
+    if len(table.cells) <= _IN_ORDER_BY_CHANCE or table.kinds != ["number", "number"]:
+        return
+    if _could_be_times(table, 0):
+        return
+    low, middle, high = np.nanquantile(read_numbers(table, 0)[0], [0, 0.5, 1])
+    # Shuffled times fill their range about evenly, whereas gaps crowd at its lower end.
+    if middle - low < (high - low) / 4 or _could_be_times(table, 1):
+        raise ValueError(
+            message(
+                "Rows must be [time, {noun}], but the first column does not look like times. If "
+                "it holds the gaps between them, add those up with numpy.cumsum. Otherwise name "
+                "the column of times, as in {time=}.",
+                noun=role.noun,
+                time=2 if _could_be_times(table, 1) else 1,
+            )
+        )
+
+
 def _holds_end_times(table: Table, column: int) -> bool:
     if _hints(table, column, SIZES):
         return False
     if _END_WORDS & set(words_of(table.names[column])):
         return True
-    # A few sizes may be in order by chance.
     cells = table.cells[column]
-    return len(cells) > 20 and cells.is_monotonic_increasing and cells.nunique() > len(cells) / 2
+    is_long = len(cells) > _IN_ORDER_BY_CHANCE
+    return is_long and cells.is_monotonic_increasing and cells.nunique() > len(cells) / 2
 
 
 def _is_counter(table: Table, column: int) -> bool:

@@ -28,10 +28,10 @@ Day = tuple[int, int, int]
 def read_dates(table: Table, column: int) -> pd.Series:
     """Return a column of dates as datetimes, or one of times of day as seconds."""
     cells = table.cells[column]
-    if table.options.date_format is not None:
-        dates = _read_stated_format(table, column)
-    elif cells.dtype.kind == "M":
+    if cells.dtype.kind == "M":
         dates = cells
+    elif table.options.date_format is not None:
+        dates = _read_stated_format(table, column)
     elif (iso := _read_iso(cells)) is not None:
         dates = iso
     else:

@@ -1,4 +1,4 @@
-"""Read a log of jobs or claims from a file."""
+"""Read a log of jobs or claims from a file or a frame."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import pandas as pd
 from lqestim.io._columns import SIZES, holds_gaps
 from lqestim.io._options import Column, Conditions, Options, count_of
 from lqestim.io._series import Series, read_series
-from lqestim.io._source import Source
 from lqestim.io.formats import _ping
+from lqestim.io.formats._detection import Data
 
 
 def read_jobs(
-    path: Source,
+    path: Data,
     *,
     size: Column | None = None,
     time: Column | None = None,
@@ -37,8 +37,8 @@ def read_jobs(
 
     Parameters
     ----------
-    path : str, path or open file
-        The file; ``"-"`` is standard input.
+    path : str, path, open file, DataFrame, Series or array-like
+        The file; ``"-"`` is standard input. Or the data themselves, as in :func:`read_workload`.
     size, time : str or int, optional
         The columns of the sizes and of the arrival times. A column named "interarrival" or
         "gap" holds the times between arrivals, which are added up.

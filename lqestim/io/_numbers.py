@@ -42,6 +42,8 @@ def read_numbers(table: Table, column: int) -> tuple[Array, str | None]:
     unit = None
     if cells.dtype.kind in "iuf":
         values = cells.to_numpy(dtype=float)
+    elif cells.dtype.kind == "m":
+        values, unit = cells.to_numpy() / np.timedelta64(1, "s"), "s"
     else:
         codes, distinct = pd.factorize(cells)
         numbers, unit = _parse(table, column, list(distinct))

@@ -18,10 +18,10 @@ from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, Options, count_of, quote
 from lqestim.io._rows import filter_rows
 from lqestim.io._several_series import find_series
-from lqestim.io._source import Source
 from lqestim.io._table import Table
 from lqestim.io._times import Times, read_times, to_seconds
-from lqestim.io.formats._detection import read_table
+from lqestim.io.formats import _ping
+from lqestim.io.formats._detection import Data, read_table
 
 _MISSING_CODES = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 
@@ -34,6 +34,8 @@ class Series:
     columns: Columns
     values: Array
     stated_unit: str | None
+    #: The unit from which the values were put in seconds.
+    converted_from: str | None
     times: Times | None
 
     def line(self, row: int) -> str:
@@ -73,17 +75,30 @@ class Series:
             "time_column": None
             if columns.time is None
             else table.names[columns.time] or columns.time + 1,
-            "unit": "s" if table.options.unit else None,
+            "unit": "s" if self.converted_from else None,
+            "converted_from": self.converted_from,
             "stated_unit": self.stated_unit,
             "time_unit": self.times.unit if self.times else None,
             "dated": bool(self.times and self.times.dated),
             "n_rows": len(self.values),
             **details,
-            "notes": list(table.remarks.notes),
+            # Plain strings, so that a frame can be stored and loaded without lqestim.
+            "notes": [str(note) for note in dict.fromkeys(table.remarks.notes)],
         }
-        for message in table.remarks.warnings:
-            warn(message, ReadingWarning)
+        if table.earlier and columns.value == table.value:
+            frame.attrs = table.earlier | frame.attrs | self._still_true(len(frame))
+        for text in table.remarks.warnings:
+            warn(text, ReadingWarning)
         return frame
+
+    def _still_true(self, n_kept: int) -> dict[str, Any]:
+        """Return what an earlier reading said of the file, as far as it holds for these rows."""
+        earlier, keys = self.table.earlier, ["value_column", "stated_unit"]
+        if self.columns.time == self.table.time and earlier["time_column"] is not None:
+            keys.append("time_column")
+        if n_kept == len(self.values) == earlier["n_rows"] - earlier["n_missing"]:
+            keys += ["n_rows", "n_missing"]
+        return {key: earlier[key] for key in keys}
 
 
 def _handed_over(numbers: Array) -> Array:
@@ -93,7 +108,7 @@ def _handed_over(numbers: Array) -> Array:
     return np.require(numbers, requirements="W")
 
 
-def read_series(source: Source, value: Column | None, role: Role, options: Options) -> Series:
+def read_series(source: Data, value: Column | None, role: Role, options: Options) -> Series:
     """Return the one series in ``source`` that the options select."""
     table = read_table(source, options)
     filter_rows(table)
@@ -112,7 +127,10 @@ def read_series(source: Source, value: Column | None, role: Role, options: Optio
     _refuse_missing_codes(table, columns.value, values)
     typed_time_unit = find_unit(typed_unit or "")
     stated = typed_time_unit or typed_unit or table.unit(columns.value)
-    if options.unit is not None:
+    converted_from = "ms" if table.format == _ping.FORMAT else options.unit
+    if table.earlier.get("unit") and columns.value == table.value:
+        converted_from = table.earlier.get("converted_from") or "s"
+    elif options.unit is not None:
         if find_unit(stated or "") not in (None, options.unit) and not typed_time_unit:
             table.remarks.warnings.append(
                 f"The name of {table.title(columns.value)} suggests the unit {stated}, but "
@@ -129,7 +147,7 @@ def read_series(source: Source, value: Column | None, role: Role, options: Optio
             f"Every time in {table.title(columns.time)} is missing. Choose another column with "
             "time=COLUMN, or do without: time='none'."
         )
-    return Series(table, columns, values, stated, times)
+    return Series(table, columns, values, stated, converted_from, times)
 
 
 def _unit_in_name(name: str) -> str | None:

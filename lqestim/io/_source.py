@@ -55,7 +55,9 @@ def read_bytes(source: Source) -> bytes:
     elif hasattr(source, "read"):
         data = _drain(source)
     else:
-        raise ValueError(f"Expected a path or an open file, got {type(source).__name__}.")
+        raise ValueError(
+            f"Expected a path, an open file, a frame or an array, got {type(source).__name__}."
+        )
     try:
         return _unpack(data)
     except (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as e:

@@ -1,15 +1,17 @@
-"""A table as it stands in a file, whatever the format, and the names of its columns."""
+"""A table as it stands, whatever the format, and the names of its columns."""
 
 from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lqestim._base import find_unit
+from lqestim import _limits
+from lqestim._base import Array, find_unit
 from lqestim.io._cells import kind_of, words_of
 from lqestim.io._options import Column, Options, Remarks, quote, quote_all
 
@@ -36,6 +38,27 @@ class Table:
     labels: list[int] = field(default_factory=list)
     #: The columns in which the user's filter chose the values.
     settled: set[int] = field(default_factory=set)
+    #: What messages call the whole.
+    noun: str = "file"
+    #: The columns of the times and of the values, if the format tells.
+    time: int | None = None
+    value: int | None = None
+    #: The units of columns, where more is known than their names say.
+    units: dict[int, str | None] = field(default_factory=dict)
+    #: The numbers of untimed readings, if the format has them.
+    numbers: Array | None = None
+    #: The ``attrs`` of a frame that a reader made of the columns ``time`` and ``value``.
+    earlier: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of_rows(cls, frame: pd.DataFrame, format: str, options: Options, remarks: Remarks) -> Table:
+        """Return the table of a file that has rows rather than lines. It takes over ``frame``."""
+        if frame.empty:
+            raise ValueError("The file has no rows.")
+        _limits.check_rows(len(frame))
+        names = [name if isinstance(name, str) else "" for name in frame.columns]
+        frame.columns, frame.index = range(len(names)), pd.RangeIndex(1, len(frame) + 1)
+        return cls(frame, names, format, options, remarks, row_word="Row")
 
     @cached_property
     def kinds(self) -> list[str]:
@@ -69,6 +92,8 @@ class Table:
 
     def unit(self, column: int) -> str | None:
         """Return the unit of time that ends a column's name, as in "delay_ms" or "Wait (s)"."""
+        if column in self.units:
+            return self.units[column]
         name = self.names[column]
         words = words_of(name)
         if not words or "/" in name or "per" in words:

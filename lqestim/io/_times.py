@@ -47,6 +47,11 @@ def read_times(table: Table, column: int) -> Times:
     Plain numbers stay in the file's own unit, unless the options tie them to seconds.
     """
     options, cells = table.options, table.cells[column]
+    if table.earlier and column == table.time and table.units.get(column) == "s":
+        if cells.dtype.kind == "f":
+            return Times(cells, "s", table.earlier["dated"])
+        if cells.dtype.kind == "M" and options.timezone is None:
+            return Times(cells, "s", True)
     if cells.dtype.kind == "m":
         return Times(cells / pd.Timedelta(seconds=1), "s", False)
     if table.kinds[column] not in ("number", "missing") or options.date_format is not None:

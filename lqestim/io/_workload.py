@@ -1,4 +1,4 @@
-"""Read workload readings from a file."""
+"""Read workload readings from a file or a frame."""
 
 from __future__ import annotations
 
@@ -13,15 +13,16 @@ from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, Conditions, Options, count_of
 from lqestim.io._series import Series, read_series
 from lqestim.io._several_series import check_one_path
-from lqestim.io._source import Source
 from lqestim.io.formats import _ping
+from lqestim.io.formats._detection import Data
+from lqestim.records import READING_INDEX
 
 #: With a larger share of tied times, the times are too coarse or the rows are several series.
 _MOST_TIES = 0.05
 
 
 def read_workload(
-    path: Source,
+    path: Data,
     *,
     value: Column | None = None,
     time: Column | None = None,
@@ -46,8 +47,11 @@ def read_workload(
 
     Parameters
     ----------
-    path : str, path or open file
+    path : str, path, open file, DataFrame, Series or array-like
         The file; ``"-"`` is standard input. At most 1 GiB unpacked, and 20 million rows.
+        Or the data themselves, which are not changed. An index of dates or durations holds the
+        times, and an array has the columns [reading] or [time, reading]. A frame that a reader
+        returned keeps its units.
     value, time : str or int, optional
         The columns of the readings and of their times: a name in any case or spacing, a part of
         one, or a number counted from 1. ``time="none"`` ignores the times.
@@ -87,8 +91,9 @@ def read_workload(
         without times gives one column, and an index named "reading" that skips the missing rows.
         ``attrs`` holds ``format``, ``n_rows``, ``n_missing``, ``value_column`` and ``time_column``
         (a name, or a number from 1), ``unit`` and ``time_unit`` (those of the result, None if
-        unknown), ``stated_unit`` (what the file says of its readings), ``dated`` (whether times
-        are calendar times) and ``notes`` (what the reader chose).
+        unknown), ``stated_unit`` (what the file says of its readings), ``converted_from`` (the unit
+        from which they were put in seconds), ``dated`` (whether times are calendar times) and
+        ``notes`` (what the reader chose).
 
     Warns
     -----
@@ -123,7 +128,7 @@ def read_workload(
         return series.frame(rows, "workload", n_missing=n_missing)
     rows = np.flatnonzero(keep)
     frame = series.frame(rows, "workload", n_missing=n_missing)
-    frame.index = pd.Index(_reading_numbers(series)[rows], name="reading")
+    frame.index = pd.Index(_reading_numbers(series)[rows], name=READING_INDEX)
     return frame
 
 
@@ -140,6 +145,8 @@ def _report_missing(series: Series, keep: Array, count: int) -> None:
 
 def _reading_numbers(series: Series) -> Array:
     """Number the rows from 0, with the skips of the file's own row numbers if it has them."""
+    if series.table.numbers is not None:
+        return series.table.numbers[series.table.cells.index]
     if series.columns.counter is not None and not series.table.options.where:
         numbers = read_numbers(series.table, series.columns.counter)[0]
         steps = np.diff(numbers)

@@ -21,7 +21,7 @@ time_unit, work_unit : str or (float, str), optional
 from lqestim.plotting._diagnostics import DiagnosticsDisplay
 from lqestim.plotting._exponent import ExponentDisplay
 from lqestim.plotting._job_size import JobSizeDisplay
-from lqestim.plotting._page import save_page
+from lqestim.plotting._page import draw_page, save_page
 from lqestim.plotting._tail import TailDisplay
 from lqestim.plotting._workload import WorkloadDisplay
 
@@ -31,5 +31,6 @@ __all__ = [
     "JobSizeDisplay",
     "TailDisplay",
     "WorkloadDisplay",
+    "draw_page",
     "save_page",
 ]

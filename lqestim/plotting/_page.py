@@ -7,6 +7,7 @@ import io
 import os
 import textwrap
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -31,6 +32,44 @@ _LETTERS_IN_A_NOTE = 130
 
 #: Displays that share their axes.
 Panel = list[_Display]
+
+
+def draw_page(
+    displays: Iterable[_Display | Sequence[_Display]],
+    *,
+    title: str | None = None,
+    notes: str | Sequence[str] = (),
+    warnings: str | Sequence[str] = (),
+    pyplot: bool = False,
+) -> Figure:
+    """Return the page that :func:`save_page` would write, as a matplotlib figure.
+
+    Parameters
+    ----------
+    displays, title, notes, warnings
+        As in :func:`save_page`.
+    pyplot : bool, default False
+        Whether pyplot gets the figure, so that ``plt.show`` and notebooks show it.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> queue = lq.LevyQueue(lq.GammaProcess(shape=1.4, rate=2.0))
+    >>> exponent = lq.plotting.ExponentDisplay.from_queue(queue, draw=False)
+    >>> len(lq.plotting.draw_page([exponent], title="Gamma input").axes)
+    1
+    """
+    require_matplotlib()
+    from matplotlib import rc_context
+
+    lines = [] if title is None else [(plain(title, limit=80), 14, "black")]
+    lines += _wrapped(warnings, "#cf222e") + _wrapped(notes, "0.25")
+    with rc_context({"text.usetex": False}):
+        return _lay_out(_rows(_panels(displays)), lines, pyplot)
 
 
 def save_page(
@@ -88,11 +127,9 @@ def save_page(
         check_choice("Without format, the ending of the file's name", format.lower(), _FORMATS)
     format = check_choice("format", str(format).lower(), _FORMATS)
     dpi = check_positive("dpi", dpi)
-    lines = [] if title is None else [(plain(title, limit=80), 14, "black")]
-    lines += _wrapped(warnings, "#cf222e") + _wrapped(notes, "0.25")
     drawn = io.BytesIO()
     with rc_context({"svg.hashsalt": "lqestim", "text.usetex": False}):
-        figure = _lay_out(_rows(_panels(displays)), lines)
+        figure = draw_page(displays, title=title, notes=notes, warnings=warnings)
         figure.savefig(drawn, format=format, dpi=dpi, metadata=_FORMATS[format])
     if isinstance(file, str | os.PathLike):
         Path(file).write_bytes(drawn.getvalue())
@@ -140,7 +177,7 @@ def _rows(panels: list[Panel]) -> list[list[Panel]]:
     return rows
 
 
-def _lay_out(rows: list[list[Panel]], lines: list[tuple[str, int, str]]) -> Figure:
+def _lay_out(rows: list[list[Panel]], lines: list[tuple[str, int, str]], pyplot: bool) -> Figure:
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
@@ -149,7 +186,8 @@ def _lay_out(rows: list[list[Panel]], lines: list[tuple[str, int, str]]) -> Figu
     total = sum(heights) + sum(spacings) + 2 * _MARGIN
     body = (_MARGIN / _WIDTH, _MARGIN / total, 1 - 2 * _MARGIN / _WIDTH, sum(heights) / total)
     engine = ConstrainedLayoutEngine(rect=body, h_pad=0.08, w_pad=0.08)
-    figure = Figure(figsize=(_WIDTH, total), layout=engine)
+    maker = import_module("matplotlib.pyplot").figure if pyplot else Figure
+    figure = maker(figsize=(_WIDTH, total), layout=engine)
     top = total - _MARGIN
     for (words, size, colour), spacing in zip(lines, spacings, strict=True):
         text = figure.text(_INDENT / _WIDTH, top / total, words, size=size, color=colour, va="top")

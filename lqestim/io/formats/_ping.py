@@ -56,7 +56,9 @@ def read_ping(text: bytes, options: Options, remarks: Remarks) -> Table:
     remarks.notes[:] = dict.fromkeys(remarks.notes)
     remarks.warnings[:] = dict.fromkeys(remarks.warnings)
     names = ["time", "delay", "host", "run"]
-    return Table(cells, names, FORMAT, options, remarks, row_word="Request", labels=labels)
+    return Table(
+        cells, names, FORMAT, options, remarks, row_word="Request", labels=labels, time=0, value=1
+    )
 
 
 def _read_run(text: str, options: Options, remarks: Remarks) -> pd.DataFrame | None:

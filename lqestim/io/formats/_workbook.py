@@ -1,0 +1,65 @@
+"""Read a sheet of an Excel workbook."""
+
+from __future__ import annotations
+
+import io
+import warnings
+
+import pandas as pd
+
+from lqestim.io._cells import kind_of, words_of
+from lqestim.io._options import Options, Remarks, quote, quote_all
+from lqestim.io._source import as_text
+from lqestim.io._table import Table
+from lqestim.io.formats._delimited import read_delimited
+
+
+def read_workbook(data: bytes, options: Options, remarks: Remarks) -> Table:
+    """Return the table in the bytes of an .xlsx file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # About styles, which are not read.
+            sheets = pd.read_excel(
+                io.BytesIO(data),
+                None,
+                header=None,
+                dtype=object,
+                na_filter=False,
+                engine="openpyxl",
+            )
+    except ImportError:
+        raise ImportError("Reading .xlsx needs openpyxl: pip install 'lqestim[excel]'.") from None
+    except Exception as error:  # A damaged workbook can fail in any layer of openpyxl.
+        raise ValueError(f"The workbook cannot be read ({error}). Save it as CSV.") from None
+    name = _choose_sheet(sheets, options)
+    if len(sheets) > 1:
+        remarks.notes.append(f"Read the sheet {quote(name)}.")
+    # Sheets have titles, totals and numbers typed as text just as text tables have.
+    sheet = sheets[name].map(lambda cell: " ".join(str(cell).split()))
+    options.separator = "\t"
+    text = sheet.to_csv(sep="\t", header=False, index=False, lineterminator="\n").encode()
+    table = read_delimited(as_text(text, None, remarks), options, remarks)
+    table.format, table.row_word = "Excel workbook", "Row"
+    return table
+
+
+def _choose_sheet(sheets: dict[str, pd.DataFrame], options: Options) -> str:
+    names = list(sheets)
+    if options.sheet is not None:
+        wanted = str(options.sheet)
+        found = [name for name in names if words_of(name) == words_of(wanted)]
+        found += [name for number, name in enumerate(names, 1) if wanted == str(number)]
+        if not found:
+            raise ValueError(f"sheet={quote(wanted)} is none of the sheets {quote_all(names)}.")
+        return found[0]
+    with_data = [
+        name
+        for name, sheet in sheets.items()
+        if (sheet.tail(30).map(kind_of) == "number").any(axis=1).sum() > 2
+    ]
+    if len(with_data) > 1:
+        raise ValueError(
+            f"The workbook has several sheets with data: {quote_all(with_data)}. "
+            f"Choose one, as in sheet={quote(with_data[0])}."
+        )
+    return with_data[0] if with_data else max(names, key=lambda name: sheets[name].size)
