@@ -19,16 +19,13 @@ from lqestim._base import (
 )
 from lqestim.estimators._base import _Estimator
 from lqestim.exceptions import ReadingWarning, SamplingWarning
+from lqestim.methods import erlang_shape, expected_waits, rate_discrepancy, size_discrepancy
 from lqestim.models import CompoundPoisson, DiscreteSizes, GammaSizes, JobSizeLaw, LevyQueue
 from lqestim.records import (
     MAX_GAP_UNIT,
     JobLog,
     check_max_gap,
-    erlang_shape,
-    expected_waits,
     find_lone_gap,
-    rate_discrepancy,
-    size_discrepancy,
 )
 
 #: A lone gap that takes this share of the log's time moves the arrival rate enough to warn.

@@ -1,6 +1,12 @@
 """The moment equations and their neighbours. Arrays and records in, estimates out."""
 
 from lqestim.methods._applicability import Diagnosis
+from lqestim.methods._job_log_fit import (
+    erlang_shape,
+    expected_waits,
+    rate_discrepancy,
+    size_discrepancy,
+)
 from lqestim.methods._prediction import skill
 from lqestim.methods._sampling_scheme import read_scheme
 from lqestim.methods._variance import (
@@ -55,6 +61,8 @@ __all__ = [
     "closed_form_covariance",
     "covariance",
     "direct_covariance",
+    "erlang_shape",
+    "expected_waits",
     "family_name",
     "fit_brownian",
     "fit_family",
@@ -63,7 +71,9 @@ __all__ = [
     "job_sums",
     "jump_exponent",
     "pointwise_level",
+    "rate_discrepancy",
     "read_scheme",
+    "size_discrepancy",
     "skill",
     "standard_error",
     "two_step_covariance",

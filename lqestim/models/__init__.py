@@ -7,7 +7,7 @@ from lqestim.models.dynamics._exponential_gap import (
     transition_second_moment,
 )
 from lqestim.models.dynamics._increments import reflected_increments
-from lqestim.models.dynamics._lindley import workload_from_jobs
+from lqestim.models.dynamics._lindley import lindley_recursion, work_found, workload_from_jobs
 from lqestim.models.dynamics._simulation import poisson_times
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._levy_input import LevyInput
@@ -33,9 +33,11 @@ __all__ = [
     "PiecewiseSizes",
     "idle_probability",
     "job_streams",
+    "lindley_recursion",
     "poisson_times",
     "reflected_increments",
     "transition_mean",
     "transition_second_moment",
+    "work_found",
     "workload_from_jobs",
 ]

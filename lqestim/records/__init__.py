@@ -5,15 +5,7 @@ from lqestim.records._arrival_gaps import find_lone_gap
 from lqestim.records._assessment import examine_drainage, examine_idleness, warn_if_shuffled
 from lqestim.records._idle_band import idle_ceiling
 from lqestim.records._increments import Increments
-from lqestim.records._job_log import (
-    MAX_GAP_UNIT,
-    JobLog,
-    check_max_gap,
-    erlang_shape,
-    expected_waits,
-    rate_discrepancy,
-    size_discrepancy,
-)
+from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, check_max_gap
 from lqestim.records._record import (
     MIN_READINGS,
     Record,
@@ -43,10 +35,8 @@ __all__ = [
     "JobLog",
     "Record",
     "check_max_gap",
-    "erlang_shape",
     "examine_drainage",
     "examine_idleness",
-    "expected_waits",
     "find_holes",
     "find_lone_gap",
     "gaps_look_exponential",
@@ -57,12 +47,10 @@ __all__ = [
     "looks_poisson",
     "natural_alphas",
     "poisson_record",
-    "rate_discrepancy",
     "read_columns",
     "read_record",
     "record_from_columns",
     "share_to_keep",
-    "size_discrepancy",
     "split_columns",
     "time_order",
     "use_delay_step",

@@ -1,13 +1,11 @@
-"""A validated log of jobs, and the arrival rate, size law and waits that it shows."""
+"""A validated log of jobs, with its holes, and its replay through one server."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from lqestim._base import (
     Array,
@@ -15,17 +13,15 @@ from lqestim._base import (
     either,
     message,
     quantity,
-    warn,
 )
-from lqestim.exceptions import BoundaryWarning
+from lqestim.models import work_found
 from lqestim.records._arrival_gaps import find_removed_fold
 from lqestim.records._table import split_columns
 
 #: Ends the advice to raise ``max_gap``. The analysis shows the unit with the number instead.
 MAX_GAP_UNIT = either(": it is in the unit of the times, seconds for dates")
-_LARGEST_ERLANG_SHAPE = 100
-#: Where :func:`size_discrepancy` compares Laplace transforms, per mean held-out size.
-_SCORE_ALPHAS = np.array([0.25, 1.0, 4.0])
+#: With fewer distinct times per job, the log's clock is too coarse for the waits of a replay.
+_LEAST_UNTIED = 0.95
 
 
 @dataclass(frozen=True)
@@ -165,56 +161,58 @@ def check_max_gap(max_gap: Any) -> float | None:
     return np.inf if max_gap == np.inf else check_positive("max_gap", max_gap)
 
 
-def erlang_shape(sizes: Array) -> int:
-    """Return the whole-number Gamma shape of the greatest likelihood.
+class Replay:
+    """A log of jobs, served in order of arrival from an empty queue."""
 
-    A size of zero has no likelihood; the shape then matches the variance instead.
-    """
-    shapes = np.arange(1, _LARGEST_ERLANG_SHAPE + 1)
-    scaled = sizes / sizes.mean()
-    if scaled.min() > 0:
-        fit = shapes * (np.log(shapes) - 1 + np.log(scaled).mean()) - gammaln(shapes)
-    else:
-        fit = -np.abs(1 / shapes - scaled.var())
-    shape = int(shapes[fit.argmax()])
-    if shape == _LARGEST_ERLANG_SHAPE:
-        warn(
-            message(
-                "The sizes vary by only {spread:.2%} of their mean, so the Erlang shape stopped at "
-                "its limit, {shape}. Use {sizes=}, or give {erlang_shape}.",
-                spread=scaled.std(),
-                shape=shape,
-                sizes="observed",
-            ),
-            BoundaryWarning,
+    def __init__(self, log: JobLog, service_rate: float) -> None:
+        if log.times is None or not log.spans_time:
+            raise ValueError(
+                "The workload of a log of jobs needs two columns, [arrival time, size], with at "
+                "least two different times."
+            )
+        if not self.is_possible(log):
+            raise ValueError(
+                f"{log.n_arrivals - len(log.sizes):,} of the {log.n_arrivals:,} jobs have no size, "
+                "so the workload that they caused is unknown. Drop them or fill them in."
+            )
+        self._log, self._times, self._rate = log, log.times, service_rate
+        self._found = work_found(log.times, log.logged_sizes, service_rate)
+
+    @staticmethod
+    def is_possible(log: JobLog) -> bool:
+        """Whether the log has different times, and a size for every job."""
+        return log.spans_time and not np.isnan(log.logged_sizes).any()
+
+    @property
+    def resolves_waits(self) -> bool:
+        """Whether the clock is fine enough: jobs that it puts at one instant seem to queue."""
+        return bool(np.count_nonzero(np.diff(self._times)) + 1 >= _LEAST_UNTIED * len(self._times))
+
+    def found(self) -> Array:
+        """The work that each job finds, which includes the earlier jobs of the same instant."""
+        return self._found
+
+    def busy_periods(self) -> Array:
+        """The lengths of the busy periods. The last is cut short of arrivals, and left out."""
+        work = np.add.reduceat(self._log.logged_sizes, np.flatnonzero(self._found == 0))[:-1]
+        return work[work > 0] / self._rate
+
+    def path(self, max_gap: float | str) -> tuple[Array, Array, Array]:
+        """The exact path: at each arrival a jump, and then a fall until the next or to zero.
+
+        Returns the times and the workloads of its corners, and the corners that a hole follows.
+        """
+        gaps, counts = self._log.instants()
+        last = np.cumsum(counts) - 1
+        times, before = self._times[last], self._found[last - counts + 1]
+        after = self._found[last] + self._log.logged_sizes[last]
+        unlogged = self._log.holes(max_gap)
+        room = np.append(np.where(unlogged, 0.0, gaps), 0.0)
+        falling = np.minimum(after / self._rate, room)
+        lowest = np.where(falling < room, 0.0, np.maximum(after - self._rate * room, 0.0))
+        ends = np.minimum(times + falling, np.append(times[1:], np.inf))
+        return (
+            np.column_stack([times, times, ends]).ravel(),
+            np.column_stack([before, after, lowest]).ravel(),
+            3 * np.flatnonzero(unlogged) + 2,
         )
-    return shape
-
-
-def expected_waits(times: Array, service_times: Array, arrival_rate: float) -> Array:
-    """Return each job's expected wait, given the log up to the job before it.
-
-    That job leaves a backlog ``U`` by Lindley's recursion, from an empty queue at the start, and
-    an exponential gap then gives ``E (U − T)⁺ = U − (1 − exp(−λU)) / λ``.
-    """
-    path = np.concatenate([[0.0], np.cumsum(service_times[:-1] - np.diff(times))])
-    backlog = (path - np.minimum.accumulate(path) + service_times)[:-1]
-    waits = backlog + np.expm1(-arrival_rate * backlog) / arrival_rate
-    return np.concatenate([[0.0], np.maximum(waits, 0.0)])
-
-
-def rate_discrepancy(gaps: Array, arrival_rate: float) -> float:
-    """The log-likelihood per gap that ``arrival_rate`` loses against the gaps' own rate."""
-    ratio = arrival_rate * gaps.mean()
-    return float(ratio - 1 - np.log(ratio))
-
-
-def size_discrepancy(sizes: Array, transform: Callable[[Array], Array]) -> float:
-    """How far the Laplace transform ``transform(alpha)`` is from that of ``sizes``.
-
-    It is scaled like :func:`rate_discrepancy`: both are about ``ε² / 2`` for exponential data
-    and a mean that is off by a share ``ε``.
-    """
-    alphas = _SCORE_ALPHAS / sizes.mean()
-    observed = np.array([np.exp(-alpha * sizes).mean() for alpha in alphas])
-    return float(np.mean(((transform(alphas) - observed) / (observed * (1 - observed))) ** 2) / 2)

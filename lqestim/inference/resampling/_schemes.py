@@ -8,6 +8,7 @@ import numpy as np
 
 from lqestim._base import Array
 from lqestim.inference.resampling._splicing import MIN_BLOCK_LENGTH, Splicer
+from lqestim.models import lindley_recursion
 from lqestim.records import find_holes, gaps_look_exponential, share_to_keep
 
 #: Short cycles are drawn in runs, so that a record has about this many units at most.
@@ -197,8 +198,7 @@ class ShiftedBlockScheme(BlockScheme):
 
     def _splice(self, rows: Array, holes: Array | None) -> Any:
         values = self.record.values
-        walk = np.cumsum(np.diff(values, prepend=0.0)[rows])
-        walk -= np.minimum.accumulate(np.minimum(walk - values.min(), 0))
+        walk = lindley_recursion(np.diff(values, prepend=0.0)[rows], floor=values.min())
         return self.record.splice(rows, values=np.maximum(walk, values.min()))
 
     def leave_out(self, group: int, n_groups: int) -> Any:
