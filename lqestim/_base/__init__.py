@@ -26,7 +26,7 @@ from lqestim._base._messages import (
     quantity,
     setting,
 )
-from lqestim._base._time_units import SECONDS, check_unit, find_unit
+from lqestim._base._time_units import SECONDS, check_unit, find_unit, long_unit_name, unit_length
 from lqestim._base._typing import Array, Seed
 from lqestim._base._warnings import warn
 
@@ -54,11 +54,13 @@ __all__ = [
     "either",
     "find_unit",
     "log_bin",
+    "long_unit_name",
     "message",
     "message_of",
     "parameter",
     "quantity",
     "refuse",
     "setting",
+    "unit_length",
     "warn",
 ]

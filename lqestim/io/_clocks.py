@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lqestim._base import SECONDS, Array
+from lqestim._base import SECONDS, Array, message, setting
 from lqestim.io._table import Table
 
 _HOUR, DAY = SECONDS["h"], SECONDS["day"]
@@ -56,9 +56,16 @@ def on_a_steady_clock(dates: pd.Series, table: Table) -> pd.Series:
     first = np.flatnonzero(hours)[0]
     way, event = ("back", "ends") if hours[first] > 0 else ("forward", "begins")
     table.remarks.warnings.append(
-        f"The clock goes {way} at {table.row_word.lower()} {known.index[first]}, as when daylight "
-        f"saving {event}, so later times were moved by an hour. To be sure, pass the zone, as in "
-        "timezone='Europe/Berlin', or timezone='UTC' if the clock never changes."
+        message(
+            "The clock goes {way} at {line}, as when daylight saving {event}, so later "
+            "times were moved by an hour. To be sure, pass the zone, as in {timezone=}, or "
+            "{utc} if the clock never changes.",
+            way=way,
+            line=f"{table.row_word.lower()} {known.index[first]}",
+            event=event,
+            timezone="Europe/Berlin",
+            utc=setting("timezone", "UTC"),
+        )
     )
     return (known + pd.to_timedelta(hours.cumsum(), unit="h")).reindex(dates.index)
 
@@ -108,7 +115,14 @@ def _localize(dates: pd.Series, steps: Array, zone: str, table: Table) -> pd.Ser
     if local.hasnans:
         line = local.isna().idxmax()
         raise ValueError(
-            f"{table.row_word} {line} holds {dates[line]}, a time that clocks skipped in {zone}. "
-            f"So timezone={zone!r} is not the zone of this file."
+            message(
+                "{line} holds {date}, a time that clocks skipped in {zone}. So {timezone=} is "
+                "not the zone of this {whole}.",
+                line=f"{table.row_word} {line}",
+                date=dates[line],
+                zone=zone,
+                timezone=zone,
+                whole=table.noun,
+            )
         )
     return local

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array, find_unit, message
+from lqestim._base import Array, Message, find_unit, message, setting
 from lqestim.io._cells import words_of
 from lqestim.io._numbers import read_numbers
-from lqestim.io._options import Column, quote, quote_all
+from lqestim.io._options import Column, quote_all, shorten
 from lqestim.io._table import Table
 from lqestim.io._times import unix_unit
 
@@ -40,6 +40,10 @@ class Role:
     option: str
     noun: str
     words: frozenset[str]
+
+    def any_column(self) -> Message:
+        """Return "value=COLUMN", for advice."""
+        return Message(setting(self.option, "COLUMN", "s"))
 
 
 READINGS = Role(
@@ -78,7 +82,14 @@ def choose_columns(table: Table, value: Column | None, role: Role) -> Columns:
     time = None if wanted is None or no_times else table.find(wanted, "time")
     chosen = None if value is None else table.find(value, role.option)
     if chosen is not None and chosen == time:
-        raise ValueError(f"time=COLUMN and {role.option}=COLUMN both name {table.title(time)}.")
+        raise ValueError(
+            message(
+                "{time=:s} and {option} both name {column}.",
+                time="COLUMN",
+                option=role.any_column(),
+                column=table.title(time),
+            )
+        )
     if time is None and table.time != chosen:
         time = table.time
         if table.value is not None and not (no_times or any(table.names)):
@@ -107,14 +118,25 @@ def choose_columns(table: Table, value: Column | None, role: Role) -> Columns:
         chosen = _find_value(table, free, role, has_time=time is not None or no_times)
         if time is None and _is_named_time(table, chosen, role) and _could_be_times(table, chosen):
             raise ValueError(
-                f"The file has times, in {table.title(chosen)}, but no {role.noun}s. If those "
-                f"numbers are the {role.noun}s, pass {role.option}={quote(table.name(chosen))}."
+                message(
+                    "The {whole} has times, in {column}, but no {noun}s. If those numbers are the "
+                    "{noun}s, pass {choice}.",
+                    whole=table.noun,
+                    column=table.title(chosen),
+                    noun=role.noun,
+                    choice=setting(role.option, shorten(table.name(chosen))),
+                )
             )
         if role is SIZES and time is not None and _holds_end_times(table, chosen):
             raise ValueError(
-                f"The sizes are not in the file: {table.title(chosen)} seems to hold times, such "
-                "as departures, or a running total. Add a column with each job's own size or "
-                f"service time. If these are the sizes, pass size={quote(table.name(chosen))}."
+                message(
+                    "The sizes are not in the {whole}: {column} seems to hold times, such as "
+                    "departures, or a running total. Add a column with each job's own size or "
+                    "service time. If these are the sizes, pass {size=}.",
+                    whole=table.noun,
+                    column=table.title(chosen),
+                    size=shorten(table.name(chosen)),
+                )
             )
     if no_times or time is None:
         return Columns(None, chosen, counters[0] if counters else None)
@@ -206,8 +228,11 @@ def _find_time(table: Table, free: list[int], role: Role, value_known: bool) -> 
         ] or found
     if len(found) > 1:
         raise ValueError(
-            f"Several columns could hold the times: {_listed(table, found)}. "
-            f"Choose one, as in time={quote(table.name(found[0]))}."
+            message(
+                "Several columns could hold the times: {columns}. Choose one, as in {time=}.",
+                columns=_listed(table, found),
+                time=shorten(table.name(found[0])),
+            )
         )
     if found:
         return found[0]
@@ -265,19 +290,37 @@ def _find_value(table: Table, free: list[int], role: Role, has_time: bool) -> in
             return found[0]
     if not numeric and not hinted:
         if {"date", "clock"} >= set(table.kinds):
-            raise ValueError(f"The file has times, but no column of {role.noun}s beside them.")
-        names = f"The columns are {_listed(table, range(len(table.names)))}."
+            raise ValueError(
+                f"The {table.noun} has times, but no column of {role.noun}s beside them."
+            )
         raise ValueError(
-            f"No column holds numbers that could be the {role.noun}s. {names} "
-            f"If one of them should, name it with {role.option}=COLUMN."
+            message(
+                "No column holds numbers that could be the {noun}s. The columns are {columns}. "
+                "If one of them should, name it with {option}.",
+                noun=role.noun,
+                columns=_listed(table, range(len(table.names))),
+                option=role.any_column(),
+            )
         )
     found = hinted + [i for i in numeric if i not in hinted]
-    advice = "" if has_time else " If one holds the times, name it with time=COLUMN."
+    advice = (
+        ""
+        if has_time
+        else message(" If one holds the times, name it with {time=:s}.", time="COLUMN")
+    )
     if table.separator == "," and len(table.names) == 2 and not any(table.names):
-        advice += " If they are one column with decimal commas, pass decimal=','."
+        advice += message(
+            " If they are one column with decimal commas, pass {decimal=}.", decimal=","
+        )
     raise ValueError(
-        f"Several columns could hold the {role.noun}s: {_listed(table, found)}. Choose one, as in "
-        f"{role.option}={quote(table.name(found[0]))}.{advice}"
+        message(
+            "Several columns could hold the {noun}s: {columns}. Choose one, as in "
+            "{choice}.{advice}",
+            noun=role.noun,
+            columns=_listed(table, found),
+            choice=setting(role.option, shorten(table.name(found[0]))),
+            advice=advice,
+        )
     )
 
 

@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array
+from lqestim._base import Array, message, setting
 from lqestim.io._cells import CLOCK, MISSING, month_of, tidy, words_of
 from lqestim.io._clocks import DAY, on_a_steady_clock, past_midnight
 from lqestim.io._options import quote, quote_all
@@ -45,13 +45,19 @@ def _read_stated_format(table: Table, column: int) -> pd.Series:
     try:
         dates = pd.to_datetime(texts, format=form, errors="coerce", utc="%z" in form.lower())
     except (ValueError, re.error) as error:
-        raise ValueError(f"date_format={form!r} cannot be used: {error}") from None
+        raise ValueError(
+            message("{date_format=} cannot be used: {error}", date_format=form, error=error)
+        ) from None
     failed = dates.isna() & texts.notna()
     if failed.any():
         cell = table.cells[column][failed].iloc[0]
         raise ValueError(
-            f"{table.place(column, cell)} holds {quote(cell)}, which does not fit "
-            f"date_format={form!r}."
+            message(
+                "{place} holds {cell}, which does not fit {date_format=}.",
+                place=table.place(column, cell),
+                cell=quote(cell),
+                date_format=form,
+            )
         )
     return dates
 
@@ -191,8 +197,13 @@ def _is_day_first(table: Table, column: int, days: dict[str, Day]) -> bool:
     first, second, third = np.array(list(days.values())).T
     if third.max() <= 31 and second.max() <= 12 and len(set(third)) > 3 * len(set(first)):
         raise ValueError(
-            f"In {table.title(column)}, dates such as {quote(example)} may begin or end with the "
-            "year. Say which, as in date_format='%y-%m-%d %H:%M:%S'."
+            message(
+                "In {column}, dates such as {example} may begin or end with the year. Say "
+                "which, as in {date_format=}.",
+                column=table.title(column),
+                example=quote(example),
+                date_format="%y-%m-%d %H:%M:%S",
+            )
         )
     if (first > 12).any() and (second > 12).any():
         texts = list(days)
@@ -204,19 +215,28 @@ def _is_day_first(table: Table, column: int, days: dict[str, Day]) -> bool:
         return bool((first > 12).any())
     if "." in example or (first == second).all():
         return True
-    doubt = (
-        f"In {table.title(column)}, dates such as {quote(example)} may have the day or the month "
-        "first. Pass day_first=True or day_first=False."
+    doubt = message(
+        "In {column}, dates such as {example} may have the day or the month first. Pass "
+        "{day_first=} or {month_first}.",
+        column=table.title(column),
+        example=quote(example),
+        day_first=True,
+        month_first=setting("day_first", False),
     )
     if len(days) > 1:
         raise ValueError(doubt)
-    table.remarks.warnings.append(f"{doubt} All rows are of one day, so no estimate depends on it.")
+    table.remarks.warnings.append(doubt + " All rows are of one day, so no estimate depends on it.")
     return True
 
 
 def _not_a_date(table: Table, column: int, cell: object) -> ValueError:
     return ValueError(
-        f"{table.place(column, cell)} holds {quote(cell)}, which is not a date or a time. Correct "
-        "it, give the spelling as in date_format='%d/%m/%Y %H:%M', or choose another column with "
-        "time=COLUMN."
+        message(
+            "{place} holds {cell}, which is not a date or a time. Correct it, give the "
+            "spelling as in {date_format=}, or choose another column with {time=:s}.",
+            place=table.place(column, cell),
+            cell=quote(cell),
+            date_format="%d/%m/%Y %H:%M",
+            time="COLUMN",
+        )
     )

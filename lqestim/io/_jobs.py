@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from lqestim._base import either, message
 from lqestim.io._columns import SIZES, holds_gaps
 from lqestim.io._options import Column, Conditions, Options, count_of
 from lqestim.io._series import Series, read_series
@@ -75,7 +76,10 @@ def read_jobs(
     )  # fmt: skip
     series = read_series(path, size, SIZES, options)
     if series.table.format == _ping.FORMAT:
-        raise ValueError("ping output holds delays, not jobs. Read it with read_workload.")
+        raise ValueError(
+            "ping output holds delays, not jobs. "
+            + either("Read it with read_workload.", message("Use {analyze_workload}."))
+        )
     _refuse_negative(series)
     sized = ~np.isnan(series.values)
     n_missing = len(sized) - int(sized.sum())
@@ -110,7 +114,11 @@ def _refuse_negative(series: Series) -> None:
     if negative.any():
         table, column = series.table, series.columns.value
         raise ValueError(
-            f"The size in {series.line(int(negative.argmax()))} is negative "
-            f"({table.cells[column].iloc[negative.argmax()]}). Correct it, or leave such rows out "
-            f"with where={f'{table.name(column)}>=0'!r}."
+            message(
+                "The size in {line} is negative ({cell}). Correct it, or leave such rows out "
+                "with {where=}.",
+                line=series.line(int(negative.argmax())),
+                cell=table.cells[column].iloc[negative.argmax()],
+                where=f"{table.name(column)}>=0",
+            )
         )

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from lqestim._base import SECONDS, Array, find_unit
+from lqestim._base import SECONDS, Array, find_unit, message, setting
 from lqestim.io._cells import MISSING, NUMBER, kind_of, tidy
-from lqestim.io._options import quote, quote_all
+from lqestim.io._options import quote, quote_all, shorten
 from lqestim.io._table import Table
 
 
@@ -135,13 +135,25 @@ def _decimal(table: Table, column: int, numbers: list[str]) -> str:
     if table.separator == "," or (mark == "." and table.separator != ";"):
         return "."
     raise ValueError(
-        f"In {table.title(column)}, {quote(marked[0])} may have a decimal mark or a thousands "
-        f"separator. Pass decimal={mark!r} for the first, or decimal={other!r} for the second."
+        message(
+            "In {column}, {number} may have a decimal mark or a thousands separator. Pass "
+            "{decimal=} for the first, or {other} for the second.",
+            column=table.title(column),
+            number=quote(marked[0]),
+            decimal=mark,
+            other=setting("decimal", other),
+        )
     )
 
 
 def _not_a_number(table: Table, column: int, cell: object, wanted: str) -> ValueError:
     return ValueError(
-        f"{table.place(column, cell)} holds {quote(cell)}, which is not {wanted}. Correct it, or "
-        f"pass missing={quote(tidy(cell))} if it stands for a missing value."
+        message(
+            "{place} holds {cell}, which is not {wanted}. Correct it, or pass {missing=} if "
+            "it stands for a missing value.",
+            place=table.place(column, cell),
+            cell=quote(cell),
+            wanted=wanted,
+            missing=shorten(tidy(cell)),
+        )
     )

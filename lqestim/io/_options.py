@@ -8,11 +8,20 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
-from lqestim._base import check_positive, check_unit
+import pandas as pd
+
+from lqestim._base import Message, check_positive, check_unit, message
 
 #: A column's name, or its number counted from 1.
 Column: TypeAlias = str | int
 Conditions: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+
+GUESSED_ENCODING = message(
+    "The text is not UTF-8 and was read as Windows-1252. If names look wrong, pass {encoding=:s}.",
+    encoding="NAME",
+)
+#: The notes that name a parameter, by their plain text.
+_NOTES_WITH_TERMS: dict[str, Message] = {str(note): note for note in [GUESSED_ENCODING]}
 
 
 @dataclass
@@ -41,7 +50,9 @@ class Options:
         if self.interval is not None:
             self.interval = check_positive("interval", self.interval)
         if self.decimal not in (None, ".", ","):
-            raise ValueError(f"decimal={self.decimal!r} is no decimal mark. Use '.' or ','.")
+            raise ValueError(
+                message("{decimal=} is no decimal mark. Use '.' or ','.", decimal=self.decimal)
+            )
         self.separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(
             self.separator or "", self.separator
         )
@@ -49,7 +60,9 @@ class Options:
             len(self.separator) == 1 and self.separator.isascii() and self.separator not in '"\r\n'
         ):
             raise ValueError(
-                f"separator={self.separator!r} is not one character, 'tab' or 'space'."
+                message(
+                    "{separator=} is not one character, 'tab' or 'space'.", separator=self.separator
+                )
             )
         codes = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         self.missing = tuple(str(code).strip() for code in codes or ())
@@ -62,14 +75,20 @@ class Options:
                 "".encode(self.encoding)
         except LookupError:
             raise ValueError(
-                f"encoding={self.encoding!r} is not known. Examples: 'utf-8', 'cp1252', 'cp932'."
+                message(
+                    "{encoding=} is not known. Examples: 'utf-8', 'cp1252', 'cp932'.",
+                    encoding=self.encoding,
+                )
             ) from None
         try:
             if self.timezone is not None:
                 ZoneInfo(self.timezone)
         except (LookupError, OSError, ValueError):
             raise ValueError(
-                f"timezone={self.timezone!r} is not known. Examples: 'UTC', 'Europe/Berlin'."
+                message(
+                    "{timezone=} is not known. Examples: 'UTC', 'Europe/Berlin'.",
+                    timezone=self.timezone,
+                )
             ) from None
 
 
@@ -81,15 +100,28 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
 
 
+def notes_of(frame: pd.DataFrame) -> list[Message]:
+    """Return a reader's notes as messages.
+
+    ``attrs`` holds them as plain text, so that a stored frame loads without this package.
+    """
+    return [_NOTES_WITH_TERMS.get(note, Message(note)) for note in frame.attrs["notes"]]
+
+
 def count_of(count: int, noun: str) -> str:
     """Return "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def shorten(text: object) -> str:
+    """Return a user's text, cut to a length that suits a message."""
+    text = str(text)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 def quote(text: object) -> str:
     """Return a user's text for a message: quoted, without control characters, not too long."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(shorten(text))
 
 
 def quote_all(texts: Sequence[object], limit: int = 12) -> str:

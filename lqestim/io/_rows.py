@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array
+from lqestim._base import Array, message, setting
 from lqestim.io._cells import kind_of, tidy
 from lqestim.io._clocks import seconds_of
 from lqestim.io._dates import read_dates
 from lqestim.io._numbers import read_numbers
-from lqestim.io._options import Conditions, Remarks, quote, quote_all
+from lqestim.io._options import Conditions, Remarks, quote, quote_all, shorten
 from lqestim.io._table import Table
 from lqestim.io._times import read_times
 
@@ -35,8 +35,12 @@ def _conditions(where: Conditions) -> list[tuple[str, str, str]]:
         match = _CONDITION.fullmatch(str(text))
         if match is None:
             raise ValueError(
-                f"where={quote(text)} is no condition. Write a column, one of = != < <= > >=, and "
-                "a value, as in where='host=alpha'."
+                message(
+                    "{where=} is no condition. Write a column, one of = != < <= > >=, and a value, "
+                    "as in {example}.",
+                    where=shorten(text),
+                    example=setting("where", "host=alpha"),
+                )
             )
         conditions.append((match[1], match[2].replace("==", "="), match[3].strip("'\"")))
     return conditions
@@ -68,7 +72,9 @@ def filter_rows(table: Table) -> None:
     for matches in chosen.values():
         keep &= matches
     if not keep.any():
-        raise ValueError("No row meets all the conditions of where=CONDITION.")
+        raise ValueError(
+            message("No row meets all the conditions of {where=:s}.", where="CONDITION")
+        )
     table.remarks.notes.append(f"The filter kept {keep.sum():,} of {len(keep):,} rows.")
     table.cells = table.cells[keep]
     del table.kinds

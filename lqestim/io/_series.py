@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array, find_unit, warn
+from lqestim._base import Array, find_unit, message, setting, warn
 from lqestim.exceptions import ReadingWarning
 from lqestim.io._clocks import seconds_of
 from lqestim.io._columns import READINGS, Columns, Role, choose_columns, holds_gaps
 from lqestim.io._numbers import read_numbers
-from lqestim.io._options import Column, Options, count_of, quote
+from lqestim.io._options import Column, Options, count_of
 from lqestim.io._rows import filter_rows
 from lqestim.io._several_series import find_series
 from lqestim.io._table import Table
@@ -116,13 +116,19 @@ def read_series(source: Data, value: Column | None, role: Role, options: Options
     if several := find_series(table, columns, ties_count=role is READINGS):
         if role is READINGS:
             raise ValueError(several)
-        table.remarks.warnings.append(f"{several} They were read as the jobs of one queue.")
+        table.remarks.warnings.append(several + " They were read as the jobs of one queue.")
 
     values, typed_unit = read_numbers(table, columns.value)
     if np.isnan(values).all():
         raise ValueError(
-            f"Every {role.noun} in {table.title(columns.value)} is missing "
-            f"({count_of(len(values), 'row')}). Choose another column with {role.option}=COLUMN."
+            message(
+                "Every {noun} in {column} is missing ({rows}). Choose another column with "
+                "{option}.",
+                noun=role.noun,
+                column=table.title(columns.value),
+                rows=count_of(len(values), "row"),
+                option=role.any_column(),
+            )
         )
     _refuse_missing_codes(table, columns.value, values)
     typed_time_unit = find_unit(typed_unit or "")
@@ -133,8 +139,13 @@ def read_series(source: Data, value: Column | None, role: Role, options: Options
     elif options.unit is not None:
         if find_unit(stated or "") not in (None, options.unit) and not typed_time_unit:
             table.remarks.warnings.append(
-                f"The name of {table.title(columns.value)} suggests the unit {stated}, but "
-                f"unit={options.unit!r} was used."
+                message(
+                    "The {source} of {column} suggests the unit {stated}, but {unit=} was used.",
+                    source="description" if columns.value in table.units else "name",
+                    column=table.title(columns.value),
+                    stated=stated,
+                    unit=options.unit,
+                )
             )
         values = to_seconds(values, typed_time_unit or options.unit)
     elif stated is None:
@@ -144,8 +155,13 @@ def read_series(source: Data, value: Column | None, role: Role, options: Options
     if times is not None and times.values.isna().all():
         assert columns.time is not None
         raise ValueError(
-            f"Every time in {table.title(columns.time)} is missing. Choose another column with "
-            "time=COLUMN, or do without: time='none'."
+            message(
+                "Every time in {column} is missing. Choose another column with {time=:s}, or do "
+                "without: {none}.",
+                column=table.title(columns.time),
+                time="COLUMN",
+                none=setting("time", "none"),
+            )
         )
     return Series(table, columns, values, stated, converted_from, times)
 
@@ -162,6 +178,13 @@ def _refuse_missing_codes(table: Table, column: int, values: Array) -> None:
     if lowest in _MISSING_CODES and not ((values > lowest) & (values < 0)).any():
         line = table.cells.index[np.nanargmin(values)]
         raise ValueError(
-            f"{table.row_word} {line} of {table.title(column)} holds {lowest:g}, which is "
-            f"negative. If it stands for a missing value, pass missing={quote(f'{lowest:g}')}."
+            message(
+                "{row} {line} of {column} holds {code}, which is negative. If it stands for a "
+                "missing value, pass {missing=}.",
+                row=table.row_word,
+                line=line,
+                column=table.title(column),
+                code=f"{lowest:g}",
+                missing=f"{lowest:g}",
+            )
         )

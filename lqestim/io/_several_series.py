@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 from lqestim.io._cells import tidy, words_of
 from lqestim.io._columns import Columns
 from lqestim.io._options import quote_all
@@ -61,9 +61,14 @@ def _distinct_labels(table: Table, column: int) -> list[str]:
 def _ask_to_choose(table: Table, column: int, verb: str) -> str:
     labels = _distinct_labels(table, column)
     example = f"{table.name(column)}={labels[0]}"
-    return (
-        f"The file {verb} {len(labels):,} series: {table.title(column)} has "
-        f"{quote_all(labels, 6)}. Choose one, as in where={example!r}."
+    return message(
+        "The {whole} {verb} {count:,} series: {column} has {labels}. Choose one, as in {where=}.",
+        whole=table.noun,
+        verb=verb,
+        count=len(labels),
+        column=table.title(column),
+        labels=quote_all(labels, 6),
+        where=example,
     )
 
 
@@ -103,7 +108,13 @@ def _doubt_overlapping_runs(table: Table, rows: Array) -> None:
     if 0 < len(turns) <= len(rows) / 50 and (np.abs(steps) > 1).mean() > 0.2:
         line = table.cells.index[rows[ranks[turns[0] + 1]]]
         table.remarks.warnings.append(
-            f"The times start again at {table.row_word.lower()} {line}, and the parts overlap. "
-            "They were merged as readings of one queue. If they are separate runs or series, "
-            "choose one with where='COLUMN=VALUE' or split the file."
+            message(
+                "The times start again at {row} {line}, and the parts overlap. They were merged "
+                "as readings of one queue. If they are separate runs or series, choose one "
+                "with {where=} or split the {whole}.",
+                row=table.row_word.lower(),
+                line=line,
+                where="COLUMN=VALUE",
+                whole=table.noun,
+            )
         )

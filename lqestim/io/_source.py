@@ -18,7 +18,8 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from lqestim import _limits
-from lqestim.io._options import Remarks, count_of, quote, quote_all
+from lqestim._base import message
+from lqestim.io._options import GUESSED_ENCODING, Remarks, count_of, quote, quote_all
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 
@@ -109,8 +110,13 @@ def as_text(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
             data = data.decode(encoding).encode()
         except UnicodeError as error:
             raise ValueError(
-                f"The file is not valid {encoding} ({error}). It may be cut short; "
-                "otherwise name its encoding with encoding=NAME."
+                message(
+                    "The file is not valid {name} ({error}). It may be cut short; otherwise name "
+                    "its encoding with {encoding=:s}.",
+                    name=encoding,
+                    error=error,
+                    encoding="NAME",
+                )
             ) from None
     elif not data.isascii():
         data = _from_unmarked(data, remarks)
@@ -159,9 +165,6 @@ def _from_unmarked(data: bytes, remarks: Remarks) -> bytes:
             remarks.notes.append(f"Replaced {count_of(faults, 'stray byte')} in the UTF-8 text.")
             return patched.encode()
         # Digits are the same in every Windows code page, so a wrong guess can only garble names.
-        remarks.notes.append(
-            "The text is not UTF-8 and was read as Windows-1252. If names look wrong, "
-            "pass encoding=NAME."
-        )
+        remarks.notes.append(GUESSED_ENCODING)
         return data.decode("cp1252", errors="replace").encode()
     return data

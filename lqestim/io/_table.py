@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from lqestim import _limits
-from lqestim._base import Array, find_unit
+from lqestim._base import Array, find_unit, message, setting
 from lqestim.io._cells import kind_of, words_of
-from lqestim.io._options import Column, Options, Remarks, quote, quote_all
+from lqestim.io._options import Column, Options, Remarks, quote, quote_all, shorten
 
 _SAMPLE = 100
 
@@ -47,6 +47,8 @@ class Table:
     units: dict[int, str | None] = field(default_factory=dict)
     #: The numbers of untimed readings, if the format has them.
     numbers: Array | None = None
+    #: The rows' labels for stretches of readings with holes between them, if the format has them.
+    segments: pd.Index | None = None
     #: The ``attrs`` of a frame that a reader made of the columns ``time`` and ``value``.
     earlier: dict[str, Any] = field(default_factory=dict)
 
@@ -118,14 +120,22 @@ class Table:
                 return found[0]
             if found:
                 raise ValueError(
-                    f"{option}={quote(wanted)} fits several columns: "
-                    f"{quote_all([self.names[i] for i in found])}. Give the whole name, or the "
-                    "column's number counted from 1."
+                    message(
+                        "{given} fits several columns: {columns}. Give the whole name, or the column's "
+                        "number counted from 1.",
+                        given=setting(option, shorten(wanted)),
+                        columns=quote_all([self.names[i] for i in found]),
+                    )
                 )
         named = f"are {quote_all(self.names)}" if any(self.names) else "have no names"
         raise ValueError(
-            f"{option}={quote(wanted)} fits no column. The columns {named}; they can also be "
-            f"given by number, from 1 to {len(keys)}."
+            message(
+                "{given} fits no column. The columns {named}; they can also be given by number, "
+                "from 1 to {count}.",
+                given=setting(option, shorten(wanted)),
+                named=named,
+                count=len(keys),
+            )
         )
 
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lqestim._base import SECONDS, Array, find_unit
+from lqestim._base import SECONDS, Array, find_unit, long_unit_name, message, setting
 from lqestim.io._cells import words_of
-from lqestim.io._clocks import on_a_steady_clock
+from lqestim.io._clocks import DAY, on_a_steady_clock
 from lqestim.io._dates import read_dates
 from lqestim.io._numbers import read_numbers
 from lqestim.io._table import Table, spread
 
 #: Numbers that all lie between 1990 and 2100, in one of these units, are Unix times.
 _UNIX_RANGE = (6.3e8, 4.1e9)
-_UNIX_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_UNIX_UNITS = {unit: f"{long_unit_name(unit)}s" for unit in ("s", "ms", "us", "ns")}
 #: A spreadsheet's day numbers for 1900, 2000 and 2050, and for the Unix epoch.
 _SERIAL_1900, _SERIAL_2000, _SERIAL_2050, _SERIAL_EPOCH = 367, 36526, 54789, 25569
 _DATE_WORDS = {"date", "datetime", "datum", "fecha", "data"}
@@ -94,9 +94,16 @@ def _refuse_stray_times(table: Table, column: int, numbers: Array) -> None:
         sign, limit = (">", _UNIX_RANGE[0]) if numbers[row] < middle else ("<", _UNIX_RANGE[1])
         bound = f"{table.name(column)}{sign}{limit / SECONDS[unit]:.0f}"
         raise ValueError(
-            f"{table.row_word} {table.cells.index[row]} of {table.title(column)} holds "
-            f"{numbers[row]:.15g}, but most times there are Unix {_UNIX_UNITS[unit]}, such as "
-            f"{middle:.15g}. Correct it, or leave such rows out with where={bound!r}."
+            message(
+                "{line} of {column} holds {stray:.15g}, but most times there are Unix {units}, "
+                "such as {middle:.15g}. Correct it, or leave such rows out with {where=}.",
+                line=f"{table.row_word} {table.cells.index[row]}",
+                column=table.title(column),
+                stray=numbers[row],
+                units=_UNIX_UNITS[unit],
+                middle=middle,
+                where=bound,
+            )
         )
 
 
@@ -130,7 +137,7 @@ def _numbers_as_dates(
     if low < 0 or high > 2 * _SERIAL_2050:
         raise ValueError(f"The numbers in {table.title(column)} are no spreadsheet dates.")
     table.remarks.notes.append("Times are a spreadsheet's day numbers.")
-    return pd.to_datetime(((numbers - _SERIAL_EPOCH) * 86_400_000).round(), unit="ms")
+    return pd.to_datetime(((numbers - _SERIAL_EPOCH) * (1000 * DAY)).round(), unit="ms")
 
 
 def _is_serial(table: Table, column: int, numbers: pd.Series) -> bool:
@@ -140,16 +147,20 @@ def _is_serial(table: Table, column: int, numbers: pd.Series) -> bool:
     if not _SERIAL_2000 < low <= high < _SERIAL_2050:
         return False
 
-    def is_whole(scale: int, tolerance: float) -> bool:
+    def is_whole(scale: float, tolerance: float) -> bool:
         return bool(((numbers * scale - (numbers * scale).round()).abs().max()) < tolerance)
 
-    if is_whole(86400, 0.01) and not is_whole(10_000, 1e-4):
+    if is_whole(DAY, 0.01) and not is_whole(10_000, 1e-4):
         return True
-    doubt = (
-        f"The numbers in {table.title(column)}, such as {low:.10g}, may be a spreadsheet's day "
-        "numbers. Pass time_unit='excel' if they are, or else their unit, as in time_unit='s'."
+    doubt = message(
+        "The numbers in {column}, such as {low:.10g}, may be a spreadsheet's day "
+        "numbers. Pass {time_unit=} if they are, or else their unit, as in {seconds}.",
+        column=table.title(column),
+        low=low,
+        time_unit="excel",
+        seconds=setting("time_unit", "s"),
     )
     if high - low < 10:
         raise ValueError(doubt)
-    table.remarks.warnings.append(f"{doubt} They were read as plain numbers.")
+    table.remarks.warnings.append(doubt + " They were read as plain numbers.")
     return False

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array
+from lqestim._base import Array, either, message
 from lqestim.io._columns import READINGS
 from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, Conditions, Options, count_of
@@ -125,11 +125,25 @@ def read_workload(
     if series.times is not None:
         rows = _without_ties(series, series.in_time_order(keep))
         check_one_path(series.table, series.columns, series.values, rows)
-        return series.frame(rows, "workload", n_missing=n_missing)
-    rows = np.flatnonzero(keep)
+    else:
+        rows = np.flatnonzero(keep)
     frame = series.frame(rows, "workload", n_missing=n_missing)
-    frame.index = pd.Index(_reading_numbers(series)[rows], name=READING_INDEX)
+    if (index := _index_of_holes(series, rows)) is not None:
+        frame.index = index
     return frame
+
+
+def _index_of_holes(series: Series, rows: Array | slice) -> pd.Index | None:
+    """Return the index by which ``rows`` state their holes, if their times cannot."""
+    segments = series.table.segments
+    if segments is not None:
+        segments = segments[series.table.cells.index][rows]
+    if series.times is not None:
+        return segments
+    numbers = _reading_numbers(series)[rows]
+    if segments is not None:
+        numbers = numbers + np.append(0, np.cumsum(segments[1:] != segments[:-1]))
+    return pd.Index(numbers, name=READING_INDEX)
 
 
 def _report_missing(series: Series, keep: Array, count: int) -> None:
@@ -167,11 +181,20 @@ def _without_ties(series: Series, rows: Array | slice) -> Array | slice:
     if len(conflicts) > max(_MOST_TIES * len(rows), 1):
         at = conflicts[0]
         raise ValueError(
-            f"{len(conflicts):,} of {len(rows):,} readings share their time with a different "
-            f"reading, as {series.line(rows[at])} and {series.line(rows[at + 1])} do. If the file "
-            "holds several series, choose one with where='COLUMN=VALUE'. If its times are too "
-            "coarse, pass time='none' and state the grid_step or the sampling_rate. If its rows "
-            "are jobs or claims, use read_jobs."
+            message(
+                "{tied:,} of {count:,} readings share their time with a different reading, as "
+                "{first} and {second} do. If the {whole} holds several series, choose one with "
+                "{where=}. If its times are too coarse, pass {time=} and state the {grid_step} "
+                "or the {sampling_rate}. If its rows are jobs or claims, use {jobs}.",
+                tied=len(conflicts),
+                count=len(rows),
+                first=series.line(rows[at]),
+                second=series.line(rows[at + 1]),
+                whole=series.table.noun,
+                where="COLUMN=VALUE",
+                time="none",
+                jobs=either("read_jobs", message("{analyze_jobs}")),
+            )
         )
     series.table.remarks.warnings.append(
         f"Left out {count_of(len(tied), 'row')} with the time of an earlier row, the first "

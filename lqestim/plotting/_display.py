@@ -137,7 +137,9 @@ class _Display(Persistent):
         self._own_units()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.endswith("_")}
+        return {
+            name: value for name, value in super().__getstate__().items() if not name.endswith("_")
+        }
 
     def plot(self, ax: Axes | None = None, **line_kw: Any) -> Self:
         """Draw the display.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._base import Array, Seed
+from lqestim._base import Array, Seed, either
 from lqestim.inference import stages
 from lqestim.models import LevyQueue
 from lqestim.plotting._band import BandRequest, _CurveDisplay, along, check_points
@@ -201,8 +201,8 @@ def _default_alphas(queue: LevyQueue) -> Array:
     variance = queue.input.cumulant(2)
     if not variance or not math.isfinite(jumps):
         raise ValueError(
-            "The input is not random, or has no finite mean, so nothing sets the scale of α. "
-            "Give alpha."
+            "The input is not random, or has no finite mean, so nothing sets the scale of α."
+            + either(" Give alpha.")
         )
     rise = max(jumps, queue.service_rate if queue.input.sigma else 0.0) / 2
     halfway = queue.exponent(0.0, derivative=1) + rise

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from lqestim._base import either
 from lqestim.estimators import DelayToWorkload
 from lqestim.inference import stages, transform
 from lqestim.plotting._display import Labels
@@ -69,8 +70,11 @@ def queue_of(model: Any) -> Any:
     estimator = stages(model)[1]
     if not hasattr(estimator, "queue_"):
         raise ValueError(
-            f"{type(estimator).__name__} does not estimate the input, so there is no curve to "
-            "draw. Fit an estimator with queue_, such as PoissonProbeExponentEstimator."
+            either(
+                f"{type(estimator).__name__} does not estimate the input, so there is no curve "
+                "to draw. Fit an estimator with queue_, such as PoissonProbeExponentEstimator.",
+                "The fit does not estimate the input, so there is no curve to draw.",
+            )
         )
     return estimator.queue_
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._base import Array, Seed, check_choice
+from lqestim._base import Array, Seed, check_choice, either
 from lqestim.inference import stages
 from lqestim.plotting._band import BandRequest, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
@@ -199,8 +199,11 @@ def _size_law(model: Any) -> Any:
     if hasattr(final, "params_") and hasattr(final.queue_.input, "size"):
         return final.queue_.input.size
     raise ValueError(
-        f"This {type(final).__name__} does not estimate job sizes. Fit JobSizeEstimator to "
-        "readings, or MG1Estimator to a log of jobs."
+        either(
+            f"This {type(final).__name__} does not estimate job sizes. Fit JobSizeEstimator to "
+            "readings, or MG1Estimator to a log of jobs.",
+            "The fit does not estimate job sizes.",
+        )
     )
 
 

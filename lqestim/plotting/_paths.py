@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 from lqestim.models import workload_from_jobs
-from lqestim.records import JobLog, find_holes, gaps_look_exponential, split_columns, time_order
+from lqestim.records import JobLog, arrange_readings, split_columns
 
 #: A path is thinned for this many columns of pixels.
 COLUMNS = 2048
@@ -28,24 +28,16 @@ def path_of_readings(X: Any, poisson: bool | None = None) -> tuple[Path, bool]:
     A NaN leaves a hole. ``poisson`` says whether long gaps are expected; by default the gaps do.
     """
     columns = split_columns(X, allow_nan=True)
-    values, timed = columns.values, columns.times is not None
-    key = columns.times if timed else columns.numbers
-    times = np.arange(len(values), dtype=float) if key is None else key.astype(float)
-    if (times[1:] <= times[:-1]).any():
-        order = time_order(times, values)
-        times, values = times[order], values[order]
-    kept = np.flatnonzero(~np.isnan(values))
-    if not kept.size:
-        raise ValueError(f"All {len(values)} readings in X are NaN, so there is nothing to draw.")
-    times, values = times[kept], values[kept]
-    gaps, broken = np.diff(times), np.diff(kept) > 1
-    if not timed:
-        broken |= gaps > 1
-    elif 2 * np.count_nonzero(gaps) > len(gaps):
-        if poisson is None:
-            poisson = gaps_look_exponential(gaps[~find_holes(gaps, poisson=True)])
-        broken |= find_holes(gaps, poisson)
-    return Path(times, values, np.flatnonzero(broken)), timed
+    if np.isnan(columns.values).all():
+        raise ValueError(
+            message(
+                "All {count} readings in {X} are NaN, so there is nothing to draw.",
+                count=len(columns.values),
+            )
+        )
+    record = arrange_readings(columns, poisson)
+    path = Path(record.clock.astype(float), record.values.copy(), record.holes)
+    return path, record.times is not None
 
 
 class Replay:

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._base import Array, Seed, check_choice, check_positive
-from lqestim.exceptions import UnstableQueueError
+from lqestim._base import Array, Seed, check_choice, check_positive, either, message
 from lqestim.plotting._band import BandRequest, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Fitted, queue_of
@@ -162,7 +161,11 @@ class TailDisplay(_SurvivalDisplay):
         if horizon != math.inf:
             check_positive("horizon", horizon)
             if quantity != "ruin":
-                raise ValueError(f"horizon has no meaning for quantity={quantity!r}, only 'ruin'.")
+                raise ValueError(
+                    message(
+                        "{horizon} has no meaning for {quantity=}, only 'ruin'.", quantity=quantity
+                    )
+                )
         labels = request.labels({**fitted.units(), "name": "Fitted queue"})
         law = _law(quantity, horizon, estimator)
         points = _points(law, x, xscale)
@@ -223,10 +226,11 @@ def _law(quantity: str, horizon: float, model: Any) -> Any:
 
 
 def _tail(quantity: str, horizon: float, x: Array, model: Any) -> Array:
-    try:
-        return _law(quantity, horizon, model).sf(x)
-    except UnstableQueueError:
-        return np.ones(len(x))
+    """The tail of one replicate, which may be unstable."""
+    queue = queue_of(model)
+    if not math.isinf(horizon):
+        return queue.workload_at(horizon).sf(x)
+    return queue.law("workload" if quantity == "ruin" else quantity).sf(x)
 
 
 def _points(law: Any, x: ArrayLike | None, xscale: str) -> Array:
@@ -236,7 +240,9 @@ def _points(law: Any, x: ArrayLike | None, xscale: str) -> Array:
     busy = float(law.sf(0.0))
     end = float(law.isf(min(_RAREST, busy / 100))) if busy else 0.0
     if not 0 < end < math.inf:
-        raise ValueError("The law has no positive and finite 99.9th percentile to end at. Give x.")
+        raise ValueError(
+            "The law has no positive and finite 99.9th percentile to end at." + either(" Give x.")
+        )
     if xscale == "log":
         return np.geomspace(min(law.isf(0.9 * busy), end / 100) or end / 100, end, _POINTS)
     # The points crowd near 0, where a tail bends most.

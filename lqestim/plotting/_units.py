@@ -4,17 +4,22 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple, TypeAlias
 
-from lqestim._base import check_positive
+from lqestim._base import (
+    check_positive,
+    find_unit,
+    long_unit_name,
+    message,
+    parameter,
+    setting,
+    unit_length,
+)
 from lqestim.plotting._text import plain
 
 #: The name of the data's unit, or the size and the name of another unit to show them in.
 UnitLike: TypeAlias = str | tuple[float, str] | None
 
-_PLURALS = {
-    f"{name}s"
-    for name in ("byte", "bit", "packet", "second", "minute", "hour", "day", "month", "year")
-}
-_DURATIONS = {"ns", "us", "ms", "s", "min", "h", "day", "seconds", "minutes", "hours", "days"}
+#: Units of work whose names lose their "s" after "per".
+_COUNTED_WORK = ("bytes", "bits", "packets")
 
 
 class Unit(NamedTuple):
@@ -50,7 +55,9 @@ class Unit(NamedTuple):
         """Such as "per byte", ready to draw."""
         if not self.name:
             return f"per {self.label}" if self._multiple else f"per unit of {self.kind}"
-        return f"per {self.label[:-1] if self.name in _PLURALS else self.label}"
+        unit = find_unit(self.name)
+        is_plural = self.name in _COUNTED_WORK or (unit and self.name == f"{long_unit_name(unit)}s")
+        return f"per {self.label[:-1] if is_plural else self.label}"
 
     @property
     def _multiple(self) -> str:
@@ -61,11 +68,16 @@ def against_stated(option: str, given: Any, stated: Any) -> UnitLike:
     """Return the unit to show data in, if the user names ``given`` and the data say ``stated``."""
     if not (isinstance(given, str) and stated and given != stated):
         return given
-    if not {given, stated} <= _DURATIONS:
+    shown, own = find_unit(given), find_unit(stated)
+    if shown is None or own is None:
         raise ValueError(
-            f"X is in {stated!r}, so {option}={given!r} needs its size in that unit too. Give "
-            f"{option}=(size, {given!r}), with size 1 if only the name is to change."
+            message(
+                "{X} is in {stated!r}, so {given} needs its size in that unit too. Give "
+                "{option}=(size, {name!r}), with size 1 if only the name is to change.",
+                stated=stated,
+                given=setting(option, given),
+                option=parameter(option),
+                name=given,
+            )
         )
-    import pandas as pd
-
-    return pd.Timedelta(1, given) / pd.Timedelta(1, stated), given
+    return unit_length(shown, own), given

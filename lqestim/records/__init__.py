@@ -9,6 +9,7 @@ from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, check_max_gap
 from lqestim.records._record import (
     MIN_READINGS,
     Record,
+    arrange_readings,
     grid_record,
     natural_alphas,
     poisson_record,
@@ -22,7 +23,14 @@ from lqestim.records._sampling import (
     looks_poisson,
     share_to_keep,
 )
-from lqestim.records._table import READING_INDEX, Columns, holds_dates, split_columns, time_order
+from lqestim.records._table import (
+    READING_INDEX,
+    SEGMENT_INDEX,
+    Columns,
+    holds_dates,
+    split_columns,
+    time_order,
+)
 
 __all__ = [
     "DELAY_ADVICE",
@@ -30,10 +38,12 @@ __all__ = [
     "MAX_GAP_UNIT",
     "MIN_READINGS",
     "READING_INDEX",
+    "SEGMENT_INDEX",
     "Columns",
     "Increments",
     "JobLog",
     "Record",
+    "arrange_readings",
     "check_max_gap",
     "examine_drainage",
     "examine_idleness",

@@ -11,6 +11,7 @@ import pytest
 
 import lqestim as lq
 from lqestim.exceptions import ReadingWarning
+from lqestim.io._options import notes_of
 
 TIMES, VALUES = [0.5, 1.5, 4.0], [2.0, 0.0, 7.0]
 ROWS = np.column_stack([TIMES, VALUES])
@@ -112,11 +113,20 @@ def test_a_changed_frame_keeps_its_unit():
         lq.read_workload(first, unit="us")
 
 
+def test_stated_holes_are_kept():
+    segments = pd.Index([0, 0, 1], name="segment")
+    timed = pd.DataFrame(ROWS, segments)
+    for data in (timed.iloc[::-1], pd.Series(VALUES, [DATES, segments])):
+        pd.testing.assert_index_equal(lq.read_workload(data).index, segments)
+    assert lq.read_workload(timed, time="none").index.tolist() == [0, 1, 3]
+
+
 def test_attrs_are_plain_data():
     read = lq.read_workload(io.BytesIO("t,Höhe\n1,5\n2,6\n".encode("cp1252")))
     assert "encoding=NAME" in read.attrs["notes"][0]
     assert json.loads(json.dumps(read.attrs)) == read.attrs
     assert b"lqestim" not in pickle.dumps(read)
+    assert notes_of(pickle.loads(pickle.dumps(read)))[0].parameters == {"encoding": "NAME"}
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from itertools import combinations
 import pytest
 from matplotlib import pyplot
 
+import lqestim as lq
 from lqestim.plotting import (
     DiagnosticsDisplay,
     ExponentDisplay,
@@ -71,3 +72,15 @@ def test_bad_pages_are_refused(tmp_path, displays, name, message):
     with pytest.raises(ValueError, match=message):
         save_page(displays, tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_page_is_drawn_without_being_saved():
+    from matplotlib import pyplot
+
+    queue = lq.LevyQueue(lq.GammaProcess(shape=1.4, rate=2.0))
+    displays = [ExponentDisplay.from_queue(queue, draw=False)]
+    before = pyplot.get_fignums()
+    figure = lq.plotting.draw_page(displays, title="Link 7", notes="A note")
+    assert [text.get_text() for text in figure.texts] == ["Link 7", "A note"]
+    assert pyplot.get_fignums() == before
+    assert lq.plotting.draw_page(displays, pyplot=True) is pyplot.gcf()

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lqestim._base import message
 from lqestim.io._cells import MISSING, kind_of
 from lqestim.io._numbers import shown_decimal
 from lqestim.io._options import Options, Remarks, count_of
@@ -139,9 +140,13 @@ def _read_csv(body: Body, **settings: Any) -> pd.DataFrame:
 
 def _too_many_cells(line: int) -> ValueError:
     return ValueError(
-        f"Line {line} has more cells than the table has columns. If a number there holds the "
-        "separator, as in 1,234.5, put it in quotes; if the separator was misjudged, pass "
-        "separator=CHARACTER."
+        message(
+            "Line {line} has more cells than the table has columns. If a number there holds "
+            "the separator, as in 1,234.5, put it in quotes; if the separator was "
+            "misjudged, pass {separator=:s}.",
+            line=line,
+            separator="CHARACTER",
+        )
     )
 
 

@@ -9,7 +9,7 @@ from collections import Counter
 from functools import lru_cache
 from typing import Any
 
-from lqestim._base import find_unit
+from lqestim._base import find_unit, message
 from lqestim.io._cells import kind_of, tidy, words_of
 from lqestim.io._options import Options, quote
 
@@ -156,8 +156,12 @@ def find_header(lines: list[str], rows: list[Row], separator: str) -> tuple[Row,
     first = _first_data_row(rows, columns)
     if first is None:
         shown = next((line for line in lines if line.strip()), "")
-        advice = " If its separator is unusual, pass separator=CHARACTER." * (len(rows) > 1)
-        raise ValueError(f"The file has no rows of numbers; it begins with {quote(shown)}.{advice}")
+        text = f"The file has no rows of numbers; it begins with {quote(shown)}."
+        if len(rows) > 1:
+            text += message(
+                " If its separator is unusual, pass {separator=:s}.", separator="CHARACTER"
+            )
+        raise ValueError(text)
     width = Counter(len(row) for row in rows[first:] if any(row)).most_common(1)[0][0]
 
     # Go up past rows with a faulty or missing cell, which are data all the same.

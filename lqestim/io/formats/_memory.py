@@ -11,7 +11,7 @@ import pandas as pd
 from lqestim._base import find_unit, message
 from lqestim.io._options import Options, Remarks
 from lqestim.io._table import Table
-from lqestim.records import READING_INDEX
+from lqestim.records import READING_INDEX, SEGMENT_INDEX
 
 FRAME, ARRAY = "frame", "array"
 #: More columns than this are rows that were not transposed.
@@ -39,7 +39,7 @@ def read_memory(data: Any, options: Options, remarks: Remarks) -> Table:
     names = ["" if unnamed else _name(label) for label in frame.columns]
     columns = [_as_cells(column) for _, column in frame.items()]
     table = Table(pd.DataFrame(), names, format, options, remarks, row_word="Row", noun=format)
-    if unnamed and len(names) == 2 and not _holds_times(frame.index):
+    if unnamed and len(names) == 2 and not any(map(_holds_times, _levels(frame.index))):
         table.time, table.value = 0, 1
     columns += _index_columns(frame.index, table)
     table.cells = pd.DataFrame(dict(enumerate(columns)), copy=True)
@@ -51,7 +51,7 @@ def from_array(array: np.ndarray, what: str) -> pd.DataFrame:
     """Return the rows of an array, which messages call ``what``."""
     if array.ndim not in (1, 2) or array.dtype.kind in "cb" or array[:1].size > _MOST_COLUMNS:
         raise ValueError(
-            f"{what} holds {array.dtype} of shape {array.shape}. Save real numbers, "
+            f"{what} holds {array.dtype} of shape {array.shape}. Give real numbers, "
             "with one row for each reading or job."
         )
     return pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False))
@@ -109,17 +109,24 @@ def _as_cells(values: pd.Series | pd.Index) -> pd.Series:
     return cells.astype(object).where(cells.notna(), np.nan)
 
 
+def _levels(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(level) for level in range(index.nlevels)]
+
+
 def _holds_times(index: pd.Index) -> bool:
     return index.inferred_type in ("datetime64", "datetime", "date", "period", "timedelta64")
 
 
 def _index_columns(index: pd.Index, table: Table) -> list[pd.Series]:
     """Return the levels of the index that hold data, and give ``table`` their names."""
-    if index.name == READING_INDEX and index.dtype.kind in "iu":
-        table.numbers = index.to_numpy(dtype=np.int64)
-        return []
     columns, alone = [], len(table.names) == 1
-    for level in map(index.get_level_values, range(index.nlevels)):
+    for level in _levels(index):
+        if level.name == READING_INDEX and level.dtype.kind in "iu":
+            table.numbers = level.to_numpy(dtype=np.int64)
+            continue
+        if level.name == SEGMENT_INDEX:
+            table.segments = level
+            continue
         # Floats beside a single column cannot be the numbers of its rows.
         is_time = _holds_times(level) or (alone and level.dtype.kind == "f")
         if level.name is None and not is_time and index.nlevels == 1:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 from lqestim.io._clocks import seconds_of
 from lqestim.io._dates import read_dates
 from lqestim.io._options import Options, Remarks, count_of, quote
@@ -43,7 +43,9 @@ def read_ping(text: bytes, options: Options, remarks: Remarks) -> Table:
     a row with neither time nor delay.
     """
     if options.unit not in (None, "ms"):
-        raise ValueError(f"ping prints milliseconds, so unit={options.unit!r} cannot hold.")
+        raise ValueError(
+            message("ping prints milliseconds, so {unit=} cannot hold.", unit=options.unit)
+        )
     options.unit = options.time_unit = "s"
     parts = _START.split(text.decode())
     runs = [run for part in parts if (run := _read_run(part, options, remarks)) is not None]
@@ -158,8 +160,11 @@ def _request_times(
     else:
         interval, origin = 1.0, "ping's default"
         remarks.warnings.append(
-            "The ping output does not show how often requests were sent, so one a second is "
-            "assumed. If ping ran with -i, pass that value as interval=SECONDS."
+            message(
+                "The ping output does not show how often requests were sent, so one a second is "
+                "assumed. If ping ran with -i, pass that value as {interval=:s}.",
+                interval="SECONDS",
+            )
         )
     remarks.notes.append(
         f"Times are sequence numbers times an interval of {interval:.4g} s ({origin})."

@@ -7,8 +7,9 @@ import warnings
 
 import pandas as pd
 
+from lqestim._base import message
 from lqestim.io._cells import kind_of, words_of
-from lqestim.io._options import Options, Remarks, quote, quote_all
+from lqestim.io._options import Options, Remarks, quote, quote_all, shorten
 from lqestim.io._source import as_text
 from lqestim.io._table import Table
 from lqestim.io.formats._delimited import read_delimited
@@ -50,7 +51,13 @@ def _choose_sheet(sheets: dict[str, pd.DataFrame], options: Options) -> str:
         found = [name for name in names if words_of(name) == words_of(wanted)]
         found += [name for number, name in enumerate(names, 1) if wanted == str(number)]
         if not found:
-            raise ValueError(f"sheet={quote(wanted)} is none of the sheets {quote_all(names)}.")
+            raise ValueError(
+                message(
+                    "{sheet=} is none of the sheets {names}.",
+                    sheet=shorten(wanted),
+                    names=quote_all(names),
+                )
+            )
         return found[0]
     with_data = [
         name
@@ -59,7 +66,10 @@ def _choose_sheet(sheets: dict[str, pd.DataFrame], options: Options) -> str:
     ]
     if len(with_data) > 1:
         raise ValueError(
-            f"The workbook has several sheets with data: {quote_all(with_data)}. "
-            f"Choose one, as in sheet={quote(with_data[0])}."
+            message(
+                "The workbook has several sheets with data: {names}. Choose one, as in {sheet=}.",
+                names=quote_all(with_data),
+                sheet=shorten(with_data[0]),
+            )
         )
     return with_data[0] if with_data else max(names, key=lambda name: sheets[name].size)
