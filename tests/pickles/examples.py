@@ -1,7 +1,7 @@
 """The objects whose pickles are stored, and the answers that each must keep giving.
 
-``python -m tests.pickles.examples`` stores the present format. Run it once per format version,
-in the environment of ``make test-oldest``, so that every NumPy we allow can read it.
+``python -m tests.pickles.examples`` stores the present format, until that is released. The files
+hold nothing but our own classes and NumPy's arrays, so every version that we allow reads them.
 """
 
 import pickle
@@ -9,14 +9,18 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
+from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
+from lqestim import plotting
 from lqestim.persistence import FORMAT_VERSION
 from tests.own_estimator import IdlePairsPsi
 from tests.public_estimators import ESTIMATORS, data, make, results
 from tests.simulated import ALPHA, QUEUES, RATE, SERVICE_RATE, grid_model, poisson_model, record
 
 FOLDER = Path(__file__).parent
+#: The files of this format and of earlier ones are evidence, and never written again.
+LAST_RELEASED_FORMAT = 1
 N = 400
 POINTS = np.array([0.0, 0.3, 2.0])
 SIZES = {
@@ -67,10 +71,56 @@ def queues_and_laws():
     return {name: (example, None) for name, example in examples.items()}
 
 
+def pipelines():
+    """Only the steps: scikit-learn's own objects do not last from one of its releases to the next."""
+    delays = record(n=N) + np.array([0, 3.0])
+    pipeline = make_pipeline(lq.DelayToWorkload(), poisson_model()).fit(delays)
+    return {"pipeline": ([step for _, step in pipeline.steps], delays)}
+
+
+def results_and_displays():
+    X, jobs, queue = record(n=N), data(lq.MG1Estimator, N), QUEUES["jobs"]
+    model, mg1 = poisson_model().fit(X), make(lq.MG1Estimator).fit(jobs)
+    curve = lq.bootstrap(model, X, lambda m: m.exponent(ALPHA), 49, random_state=0)
+    check, later = lq.check_model(model, X), {"draw": False}
+    examples = {
+        "bootstrap of a curve": curve,
+        "bootstrap of a log": lq.bootstrap(
+            mg1, jobs, lambda m: m.load_, 49, method="bca", confidence_level=0.8, random_state=0
+        ),
+        "interval": curve.confidence_interval,
+        "model check": check,
+        "model check of a log": lq.check_model(mg1, jobs),
+        "stability": lq.stability_test(X, service_rate=SERVICE_RATE),
+        "service level": lq.service_level(X, 0.5, service_rate=SERVICE_RATE),
+        "goodness of fit": lq.goodness_of_fit(queue, X),
+        "DiagnosticsDisplay": plotting.DiagnosticsDisplay.from_estimator(model, X, **later),
+        "ExponentDisplay": plotting.ExponentDisplay.from_estimator(model, **later),
+        "JobSizeDisplay": plotting.JobSizeDisplay.from_estimator(mg1, **later),
+        "TailDisplay": plotting.TailDisplay.from_estimator(model, **later),
+        "WorkloadDisplay": plotting.WorkloadDisplay.from_estimator(model, X, **later),
+        "WorkloadDisplay of a log": plotting.WorkloadDisplay.from_jobs(jobs, SERVICE_RATE, **later),
+    }
+    return {name: (example, None) for name, example in examples.items()}
+
+
+def figures_of(result):
+    """The figures of a result or an interval. A display has none: it is drawn instead."""
+    if isinstance(result, tuple):
+        return np.ravel(result)
+    names = ("estimate", "standard_error", "confidence_interval", "statistic", "pvalue", "passed")
+    found = [getattr(result, name) for name in names if hasattr(result, name)]
+    return np.hstack([np.zeros(0), *(np.ravel(x).astype(float) for x in found if x is not None)])
+
+
 def answers(example, X):
     """Everything that ``example`` is asked, as one array."""
+    if isinstance(example, list):
+        return results(make_pipeline(*example), X)
     if isinstance(example, lq.LevyQueue):
         return np.r_[example.load, example.exponent(ALPHA), example.psi(RATE)]
+    if X is None and not hasattr(example, "sf"):
+        return figures_of(example)
     if X is None:
         return np.r_[example.sf(POINTS), example.mean(), example.ppf(0.9)]
     parts = [results(example, X)]
@@ -82,13 +132,14 @@ def answers(example, X):
     return np.hstack(parts)
 
 
-def build():
+def build(kinds=(estimators, queues_and_laws, pipelines, results_and_displays)):
     """Each example's pickle, with its record and its answers."""
-    examples = estimators() | queues_and_laws()
+    examples = {name: example for kind in kinds for name, example in kind().items()}
     expected = {name: answers(*example) for name, example in examples.items()}
     return {name: (pickle.dumps(x, 4), X, expected[name]) for name, (x, X) in examples.items()}
 
 
 if __name__ == "__main__":
-    with (FOLDER / f"format_{FORMAT_VERSION}.pickle").open("xb") as file:
-        pickle.dump(build(), file, 4)
+    if FORMAT_VERSION <= LAST_RELEASED_FORMAT:
+        raise SystemExit(f"Format {FORMAT_VERSION} is released. Raise FORMAT_VERSION first.")
+    (FOLDER / f"format_{FORMAT_VERSION}.pickle").write_bytes(pickle.dumps(build(), 4))

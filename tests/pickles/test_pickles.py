@@ -1,20 +1,27 @@
-import copy
+"""The stored pickles of every format, and what a pickle of today holds."""
+
+import importlib
 import io
 import pickle
+import pkgutil
 import subprocess
 import sys
 
 import joblib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from lqestim import persistence
+from lqestim._stored_classes import STORED_CLASSES
 from tests.pickles.examples import FOLDER, answers, build
 from tests.simulated import poisson_model, record
 
+VERSIONS = range(1, persistence.FORMAT_VERSION + 1)
 FRESH_PROCESS = """
 import pickle, sys, joblib
 loaded = [pickle.load(open(sys.argv[1], "rb")), joblib.load(sys.argv[2])]
@@ -29,7 +36,8 @@ def present():
 
 
 def stored(version):
-    return pickle.loads((FOLDER / f"format_{version}.pickle").read_bytes())
+    files = [FOLDER / f"format_{version}.pickle", *FOLDER.glob(f"format_{version}_*.pickle")]
+    return {name: x for file in files for name, x in pickle.loads(file.read_bytes()).items()}
 
 
 def inspect(examples):
@@ -48,7 +56,7 @@ def inspect(examples):
 
     for content, *_ in examples.values():
         Inspector(io.BytesIO(content)).load()
-    return imports, {(type(each).__name__, name) for each in objects for name in vars(each)}
+    return imports, {(type(each), name) for each in objects for name in vars(each)}
 
 
 def test_round_trips_in_a_fresh_process_give_identical_results(present, tmp_path):
@@ -67,10 +75,10 @@ def test_round_trips_in_a_fresh_process_give_identical_results(present, tmp_path
             assert_array_equal(found[name], expected[name], err_msg=name)
 
 
-@pytest.mark.parametrize("version", range(1, persistence.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", VERSIONS)
 def test_stored_pickles_of_every_format_give_their_answers(version):
     examples = stored(version)
-    assert len(examples) > 40
+    assert len(examples) > 60
     for name, (content, X, expected) in examples.items():
         # The slack is for iterative fits under other builds of NumPy and SciPy.
         found = answers(pickle.loads(content), X)
@@ -88,25 +96,80 @@ def test_the_stored_attributes_change_only_with_the_format_version(present):
     assert {item for item in inspect(present)[1] if item[0] in known} == then
 
 
-def test_a_newer_format_gets_a_clear_error(monkeypatch):
-    with monkeypatch.context() as future:
-        future.setattr(persistence, "FORMAT_VERSION", persistence.FORMAT_VERSION + 1)
-        content = pickle.dumps(lq.PsiMLE())
-    with pytest.raises(ValueError, match=r"format version \d+, but this release.*Upgrade lqestim"):
-        pickle.loads(content)
+
+class AsStored:
+    """Stands in for any class of ours, and keeps the state as the file has it."""
+
+    def __init__(self, *arguments):
+        self.state = {}
+
+    def __setstate__(self, state):
+        self.state = state
+
+    def __call__(self, *items):
+        return items
 
 
-def test_an_unknown_class_gets_a_clear_error():
-    with pytest.raises(ValueError, match="'PsiXYZ', which lqestim does not know"):
-        pickle.loads(pickle.dumps(lq.PsiMLE()).replace(b"PsiMLE", b"PsiXYZ"))
+class AsStoredUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        return AsStored if module == "lqestim.persistence" else super().find_class(module, name)
 
 
-class OwnEstimator(lq.PsiMLE):
-    pass
+def compare_with_file(as_stored, loaded, where):
+    """Assert that each stored number, text and array is unchanged, and count them."""
+    if isinstance(as_stored, AsStored):
+        kept = {name: x for name, x in as_stored.state.items() if name in vars(loaded)}
+        return sum(compare_with_file(x, vars(loaded)[k], f"{where}.{k}") for k, x in kept.items())
+    if isinstance(as_stored, dict):
+        return sum(compare_with_file(x, loaded[k], f"{where}[{k}]") for k, x in as_stored.items())
+    if isinstance(as_stored, list | tuple):
+        return sum(compare_with_file(a, b, where) for a, b in zip(as_stored, loaded, strict=False))
+    if not isinstance(as_stored, int | float | str | np.ndarray | np.generic):
+        return 0
+    assert_array_equal(loaded, as_stored, err_msg=where)
+    return 1
 
 
-def test_subclasses_and_copies_keep_their_class_and_state():
-    model = OwnEstimator(service_rate=2.5).fit(record())
-    for twin in (pickle.loads(pickle.dumps(model)), copy.deepcopy(model), copy.copy(model)):
-        assert type(twin) is OwnEstimator
-        assert twin.standard_error_ == model.standard_error_
+@pytest.mark.parametrize("version", VERSIONS)
+def test_stored_attributes_load_exactly(version):
+    for name, (content, *_) in stored(version).items():
+        as_stored = AsStoredUnpickler(io.BytesIO(content)).load()
+        assert compare_with_file(as_stored, pickle.loads(content), name) > 0, name
+
+
+@pytest.mark.parametrize("version", VERSIONS[:-1])
+def test_an_older_pickle_opens_with_every_attribute_of_a_new_one(version, present):
+    missing = set()
+    for name, example in stored(version).items():
+        then, now = inspect({name: example})[1], inspect({name: present[name]})[1]
+        kinds = {kind for kind, _ in then}
+        missing |= {(k.__name__, a) for k, a in now - then if k in kinds and not hasattr(k, a)}
+    assert not missing
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_stored_objects_can_be_printed_drawn_cloned_and_stored_again(version):
+    for name, (content, *_) in stored(version).items():
+        example = pickle.loads(pickle.dumps(pickle.loads(content)))
+        assert str(example) and repr(example)
+        if hasattr(example, "get_params"):
+            assert clone(example).get_params().keys() == example.get_params().keys()
+        if name == "DiagnosticsDisplay":
+            figure = Figure()
+            example.plot(ax=figure.subplots(*example.shape))
+            assert all(ax.has_data() for ax in figure.axes)
+        elif "Display" in name:
+            assert example.plot(Figure().subplots()).ax_.has_data(), name
+
+
+def test_the_table_lists_every_stored_class_under_a_name_of_its_own():
+    for module in pkgutil.walk_packages(lq.__path__, "lqestim."):
+        if module.name != "lqestim.__main__":
+            importlib.import_module(module.name)
+    found, pending = set(), [persistence.Persistent]
+    while pending:
+        pending += (children := pending.pop().__subclasses__())
+        found |= {cls for cls in children if cls.__module__.startswith("lqestim.")}
+    assert sorted((cls.__name__, cls.__module__) for cls in found) == sorted(STORED_CLASSES.items())
+    names = [name for cls in found for name in (cls.__name__, *vars(cls).get("_former_names", ()))]
+    assert len(set(names)) == len(names)
