@@ -7,8 +7,6 @@ import textwrap
 from pathlib import Path
 
 import lqestim as lq
-from lqestim.distributions._law import Law
-from lqestim.persistence import Persistent
 
 PAGE = Path(__file__).with_name("api.md")
 GROUPS = {
@@ -17,7 +15,8 @@ GROUPS = {
     "inference": "Inference",
     "io": "Files",
 }
-MODULES = ("datasets", "plotting", "exceptions")
+#: The public modules, each with whether users call its names, or only meet them.
+MODULES = {"results": False, "laws": False, "datasets": True, "plotting": True, "exceptions": False}
 FIELD_SECTIONS = {"Parameters", "Attributes", "Returns", "Raises", "Warns", "See Also"}
 INTRODUCTION = """\
 # API reference
@@ -84,22 +83,14 @@ def entry(name: str, public: object, seen: dict[tuple[type, str], str], call: bo
     return "\n\n".join(parts)
 
 
-def results() -> list[type]:
-    stored = (cls for cls in Persistent.__subclasses__() if ".inference." in cls.__module__)
-    return sorted(stored, key=lambda cls: cls.__name__)
-
-
 def page() -> str:
     parts, seen = [INTRODUCTION.strip()], {}
     for package, title in GROUPS.items():
         names = [name for name in lq.__all__ if f".{package}." in getattr(lq, name).__module__]
         parts += [f"## {title}", *(entry(name, getattr(lq, name), seen) for name in names)]
-    parts += ["## Results", "Users get these from the calls above, and never build them."]
-    parts += [entry(cls.__name__, cls, seen, call=False) for cls in (Law, *results())]
-    for name in MODULES:
+    for name, call in MODULES.items():
         module = importlib.import_module(f"lqestim.{name}")
         parts += [f"## lqestim.{name}", markdown(module)]
-        call = name != "exceptions"
         parts += [entry(each, getattr(module, each), seen, call) for each in module.__all__]
     return "\n\n".join(parts) + "\n"
 

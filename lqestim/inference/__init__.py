@@ -1,20 +1,25 @@
 """Bootstrap, tests, model checks and planning."""
 
-from lqestim.inference._goodness_of_fit import goodness_of_fit
+from lqestim.inference._goodness_of_fit import GoodnessOfFitResult, goodness_of_fit
 from lqestim.inference._planning import optimal_sampling_rate, required_observations
 from lqestim.inference._refitting import stages, transform
-from lqestim.inference._service_level import service_level
-from lqestim.inference._stability import stability_test
+from lqestim.inference._service_level import ServiceLevel, service_level
+from lqestim.inference._stability import StabilityResult, stability_test
 from lqestim.inference.checks._model_check import check_model
-from lqestim.inference.checks._results import ModelCheck
+from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.resampling._bootstrap import bootstrap
 from lqestim.inference.resampling._expectation import bootstrap_expectation
-from lqestim.inference.resampling._result import BootstrapResult
+from lqestim.inference.resampling._result import BootstrapResult, ConfidenceInterval
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
 
 __all__ = [
     "BootstrapResult",
+    "Check",
+    "ConfidenceInterval",
+    "GoodnessOfFitResult",
     "ModelCheck",
+    "ServiceLevel",
+    "StabilityResult",
     "bootstrap",
     "bootstrap_expectation",
     "check_model",

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from lqestim._base import either
+from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import LevyInput
 from lqestim.models.laws._workload import WorkloadLaw
 
 #: The target is lowered by this share, so that the error of the inversion cannot break it.

@@ -26,8 +26,8 @@ from lqestim.models import _capacity
 from lqestim.models._queue import Queue
 from lqestim.models._stability import require_stable
 from lqestim.models.dynamics import _exponential_gap, _fixed_gap, _simulation
+from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import LevyInput
 from lqestim.models.laws._answers import Answers
 from lqestim.models.laws._transient import TransientWorkloadLaw
 

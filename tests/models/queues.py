@@ -4,7 +4,8 @@ import numpy as np
 from scipy import stats
 
 import lqestim as lq
-from lqestim.models.sizes._conversion import GammaSizes, as_size_law
+from lqestim.models.sizes._conversion import as_size_law
+from lqestim.models.sizes._gamma import GammaSizes
 from lqestim.models.sizes._piecewise import PiecewiseSizes
 
 SERVICE_RATE = 2.5

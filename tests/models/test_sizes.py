@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import lqestim as lq
-from lqestim.models.inputs._processes import job_size_law
+from lqestim.models.inputs._components import job_size_law
 from lqestim.models.sizes._conversion import as_size_law
 from tests.law_checks import assert_valid_law
 from tests.models.queues import SIZES, make_queue

@@ -72,7 +72,7 @@ def queues_and_laws():
 
 
 def pipelines():
-    """Only the steps: scikit-learn's own objects do not last from one of its releases to the next."""
+    """Only the steps: scikit-learn's own objects do not last across its releases."""
     delays = record(n=N) + np.array([0, 3.0])
     pipeline = make_pipeline(lq.DelayToWorkload(), poisson_model()).fit(delays)
     return {"pipeline": ([step for _, step in pipeline.steps], delays)}

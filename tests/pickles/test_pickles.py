@@ -96,7 +96,6 @@ def test_the_stored_attributes_change_only_with_the_format_version(present):
     assert {item for item in inspect(present)[1] if item[0] in known} == then
 
 
-
 class AsStored:
     """Stands in for any class of ours, and keeps the state as the file has it."""
 
@@ -154,12 +153,10 @@ def test_stored_objects_can_be_printed_drawn_cloned_and_stored_again(version):
         assert str(example) and repr(example)
         if hasattr(example, "get_params"):
             assert clone(example).get_params().keys() == example.get_params().keys()
-        if name == "DiagnosticsDisplay":
+        if "Display" in name:
             figure = Figure()
-            example.plot(ax=figure.subplots(*example.shape))
-            assert all(ax.has_data() for ax in figure.axes)
-        elif "Display" in name:
-            assert example.plot(Figure().subplots()).ax_.has_data(), name
+            example.plot(figure.subplots())
+            assert any(ax.has_data() for ax in figure.axes), name
 
 
 def test_the_table_lists_every_stored_class_under_a_name_of_its_own():

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from lqestim._base import Array
+from lqestim.models.inputs._components import small_jump_parts
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import small_jump_parts
 
 #: The chance that the piece of an interval which is left unbroken matters is about this.
 _NEGLIGIBLE = 1e-7

@@ -19,8 +19,9 @@ from lqestim._base import (
 )
 from lqestim.models.dynamics._increments import reflected_increments
 from lqestim.models.dynamics._lindley import serve
+from lqestim.models.inputs._components import job_rate, job_streams, only_jobs
+from lqestim.models.inputs._compound_poisson import CompoundPoisson
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import CompoundPoisson, job_rate, job_streams, only_jobs
 
 _BLOCK = 2**14
 _MAX_JOBS = 1e11

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.models.inputs._processes import LevyInput, job_streams, small_jump_parts
+from lqestim.models.inputs._base import LevyInput
+from lqestim.models.inputs._components import job_streams, small_jump_parts
 from lqestim.persistence import Persistent
 
 

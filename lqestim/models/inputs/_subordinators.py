@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from lqestim._base import Array, check_positive
-from lqestim.models.inputs._levy_input import LevyInput
+from lqestim.models.inputs._base import LevyInput
 from lqestim.models.sizes._gamma import log1p
 from lqestim.models.sizes._size_law import where_finite
 

@@ -9,10 +9,12 @@ from scipy import special
 
 from lqestim._base import Array
 from lqestim.distributions import SERIES_TERMS, Derivatives, JumpMeasure, logarithm
+from lqestim.models.inputs._components import job_streams, small_jump_parts
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import _SmallJumps, job_streams, small_jump_parts
-from lqestim.models.sizes._conversion import DiscreteSizes, JobSizeLaw
+from lqestim.models.inputs._subordinators import _SmallJumps
+from lqestim.models.sizes._discrete import DiscreteSizes
 from lqestim.models.sizes._scipy import ScipySizes
+from lqestim.models.sizes._size_law import JobSizeLaw
 
 _BLOCK = 2**16
 _ORDERS = range(4)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from lqestim._base import Array, as_numbers, check_choice, either, message, refuse
 from lqestim.distributions import Law, RescaledLaw
 from lqestim.models._stability import require_stable
+from lqestim.models.inputs._base import LevyInput
+from lqestim.models.inputs._components import job_streams, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._levy_input import LevyInput
-from lqestim.models.inputs._processes import job_streams, only_jobs
 from lqestim.models.laws._approximate import approximate_law
 from lqestim.models.laws._busy_period import BusyPeriodLaw
 from lqestim.models.laws._sojourn import SojournWorkLaw

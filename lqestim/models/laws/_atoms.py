@@ -13,8 +13,9 @@ from scipy import special
 
 from lqestim._base import Array
 from lqestim.distributions import ATOM_SLACK, Steps
+from lqestim.models.inputs._base import LevyInput
+from lqestim.models.inputs._components import job_rate, job_streams, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import LevyInput, job_rate, job_streams, only_jobs
 
 _LIGHT = 1e-4  # a number of jobs all of whose totals are less likely than this is not listed
 _FEW_VALUES = 64

@@ -4,19 +4,51 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from lqestim._base import Array
 from lqestim.distributions import Lines, Shifted, Steps, Tail, TailInversion, TailLaw, TailSum
 from lqestim.models.dynamics._fixed_gap import free_time
+from lqestim.models.inputs._components import has_kinks, job_rate, job_size_law
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import has_kinks, job_rate, job_size_law
 from lqestim.models.laws import _closed_forms
 from lqestim.models.laws._atoms import discrete_jumps, emptying_times, heavy_atoms, job_totals
 from lqestim.models.laws._moments import busy_period_moments
 from lqestim.models.laws._ripples import Ripples
 from lqestim.models.sizes._discrete import DiscreteSizes
+
+#: The inversion's tilt may raise the bulk of the time to clear a backlog by e to this power.
+_MOST_TILT = 3
+#: Atoms are listed until the tail has fallen by e to this power, about 1e-13, ...
+_LISTED_FALL = 30
+#: ... unless it falls by less than this share from one job to the next. The inversion then smooths
+#: over the steps unseen, and the atoms of a fixed number of jobs are enough.
+_SLIGHT_FALL = 2e-4
+_JOBS_IF_SLIGHT = 4000
+#: Either way the list also spans this many mean busy periods, to hold the bulk of the law.
+_BULK_MEANS = 3
+#: A lighter atom is left to the inversion, as it is within the accuracy promised with kinks.
+_SLIGHT_ATOM = 2e-5
+#: Keeps a division by the fall finite where the tail is heavy and the fall is 0.
+_LEAST_FALL = 1e-9
+#: More distinct sizes make each term costly, and leave light atoms that no terms would resolve.
+_MANY_SIZES = 64
+_TERMS_FOR_MANY_SIZES = 1024
+
+
+class _Effort(NamedTuple):
+    """The error that the inversion aims at, that above which it warns, and its most terms."""
+
+    tolerance: float
+    promised: float
+    max_terms: int
+
+
+#: A Fourier series converges slowly at a kink, so there less is asked and it is stopped sooner.
+_SMOOTH = _Effort(tolerance=2e-8, promised=1e-7, max_terms=65536)
+_KINKED = _Effort(tolerance=1e-5, promised=1e-4, max_terms=4096)
 
 
 class BusyPeriodLaw(TailLaw):
@@ -59,9 +91,9 @@ class BusyPeriodLaw(TailLaw):
     def _decay(self) -> float:
         """The tilt of the inversion. For a large backlog the full one would swamp the bulk."""
         net = self._net.condensed
-        if self._backlog is None or 3 / self._backlog >= net.lowest_point:
+        if self._backlog is None or _MOST_TILT / self._backlog >= net.lowest_point:
             return net.busy_decay
-        return -float(net.exponent(np.array(-3 / self._backlog)))
+        return -float(net.exponent(np.array(-_MOST_TILT / self._backlog)))
 
     def _first_atoms(self, net: NetInput) -> Steps:
         """Return the atoms of the busy periods that hold one job only."""
@@ -80,12 +112,13 @@ class BusyPeriodLaw(TailLaw):
         mean_size = net.input._jump_moment(1) / job_rate(net.input)
         # Far out the atoms count only if the tail falls steeply from one to the next.
         fall = self._decay * mean_size / net.drain
-        jobs = (30 / fall if fall > 2e-4 else 4000) + 3 * self.mean() * job_rate(net.input)
+        jobs = _LISTED_FALL / fall if fall > _SLIGHT_FALL else _JOBS_IF_SLIGHT
+        jobs += _BULK_MEANS * self.mean() * job_rate(net.input)
         # The ballot theorem thins the totals of n jobs by n^(−3/2), or n^(−1/2) from a backlog.
         power = 1.5 if self._backlog is None else 0.5
 
         def slight(count: int) -> float:
-            return min(2e-5 * count**power, 2e-4 / max(fall, 1e-9))
+            return min(_SLIGHT_ATOM * count**power, _SLIGHT_FALL / max(fall, _LEAST_FALL))
 
         totals = job_totals(net.input, jobs, net.lowest_point, slight)
         times, masses = emptying_times(net, self._backlog, totals)
@@ -125,19 +158,18 @@ class BusyPeriodLaw(TailLaw):
         def bandwidth(t: Array) -> Array:
             return ripples.bandwidth(t + delay) * abs(net.drain)
 
-        kinks, ripples = has_kinks(net.input), Ripples(net.input)
-        # Many sizes make each term costly, and leave light atoms that no number of terms resolves.
-        many_sizes = backlog is None and len(discrete_jumps(net.input).values) > 64
+        effort, ripples = _KINKED if has_kinks(net.input) else _SMOOTH, Ripples(net.input)
+        many_sizes = backlog is None and len(discrete_jumps(net.input).values) > _MANY_SIZES
         rest = TailInversion(
             transform,
             1 - at_delay - sum(atoms.masses.sum() for atoms in listed),
             start._typical_value() / max(net.drain, net.service_rate),
             decay=self._decay,
-            tolerance=1e-5 if kinks else 2e-8,
-            promised=1e-4 if kinks else 1e-7,
+            tolerance=effort.tolerance,
+            promised=effort.promised,
             far_shape=None if net.input.decay_limit else far_shape,
             bandwidth=None if listed else bandwidth,
-            max_terms=1024 if many_sizes else 4096 if kinks else 65536,
+            max_terms=_TERMS_FOR_MANY_SIZES if many_sizes else effort.max_terms,
         ).table()
         tail_after_delay = TailSum([rest, self._first_atoms(self._net), self._later_atoms])
         return Shifted(tail_after_delay, delay, at_delay)

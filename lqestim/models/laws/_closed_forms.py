@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lqestim.distributions import Exponentials
+from lqestim.models.inputs._components import job_size_law, job_streams, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import job_size_law, job_streams, only_jobs
 from lqestim.models.sizes._gamma import GammaSizes
 
 # With more phases, or at a lighter load, the terms of the expansion cancel.

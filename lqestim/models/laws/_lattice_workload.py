@@ -20,8 +20,8 @@ from scipy import fft
 
 from lqestim._base import Array
 from lqestim.distributions import ATOM_SLACK
+from lqestim.models.inputs._components import job_rate, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import job_rate, only_jobs
 from lqestim.models.laws._atoms import discrete_jumps
 
 _NODES = chebyshev.chebpts1(10)

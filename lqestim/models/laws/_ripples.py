@@ -8,7 +8,8 @@ import numpy as np
 
 from lqestim._base import Array
 from lqestim.distributions import Lines
-from lqestim.models.inputs._processes import LevyInput, job_rate, job_size_law
+from lqestim.models.inputs._base import LevyInput
+from lqestim.models.inputs._components import job_rate, job_size_law
 
 _FREQUENCIES = 128
 _FADED = 11.0

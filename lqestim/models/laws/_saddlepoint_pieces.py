@@ -14,9 +14,10 @@ from lqestim.distributions import (
     WorkloadCumulants,
 )
 from lqestim.models.inputs import _tilted_moments
+from lqestim.models.inputs._components import job_size_law, job_streams, small_jump_parts
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import job_size_law, job_streams, small_jump_parts
-from lqestim.models.sizes._conversion import DiscreteSizes, JobSizeLaw
+from lqestim.models.sizes._discrete import DiscreteSizes
+from lqestim.models.sizes._size_law import JobSizeLaw
 
 #: Sizes count as on a lattice if their mean is at most this many steps.
 _MOST_STEPS = 20

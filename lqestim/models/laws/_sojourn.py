@@ -6,8 +6,8 @@ import math
 
 from lqestim._base import Array
 from lqestim.distributions import AtAtoms, Convolved, Lines, Steps, Tail, TailLaw, TailSum
+from lqestim.models.inputs._components import job_rate, job_size_law, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import job_rate, job_size_law, only_jobs
 from lqestim.models.laws import _closed_forms
 from lqestim.models.laws._atoms import discrete_jumps
 from lqestim.models.laws._moments import sojourn_moments

@@ -25,8 +25,8 @@ from lqestim.distributions import (
     unit_nodes,
 )
 from lqestim.models.dynamics._fixed_gap import free_time, gap_idle_probability, gap_mean
+from lqestim.models.inputs._components import has_kinks, job_rate, job_size_law
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import has_kinks, job_rate, job_size_law
 from lqestim.models.laws._atoms import emptying_times, heavy_atoms, job_totals, most_jobs, poisson
 from lqestim.models.laws._lattice_workload import LatticeTail, lattice_tail
 from lqestim.models.laws._ripples import Ripples

@@ -10,8 +10,8 @@ import numpy as np
 
 from lqestim._base import Array
 from lqestim.distributions import Lines, Ramps, Tail, TailInversion, TailLaw, TailSum
+from lqestim.models.inputs._components import has_kinks, job_streams, small_jump_parts
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._processes import has_kinks, job_streams, small_jump_parts
 from lqestim.models.laws import _closed_forms
 from lqestim.models.laws._atoms import discrete_jumps
 from lqestim.models.laws._moments import workload_moments

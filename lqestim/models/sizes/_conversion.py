@@ -14,8 +14,7 @@ from lqestim.models.sizes._mixed import MixedSizes
 from lqestim.models.sizes._scipy import ScipySizes, named_parameters
 from lqestim.models.sizes._size_law import JobSizeLaw
 
-__all__ = ["DiscreteSizes", "GammaSizes", "JobSizeLaw", "ScipySizes", "as_size_law"]
-
+#: The most values of a discrete scipy law that are listed.
 _MAX_SUPPORT = 2**20
 
 

@@ -1,0 +1,73 @@
+"""Jobs that arrive at Poisson times."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lqestim._base import Array, check_positive
+from lqestim.distributions import Lines
+from lqestim.models.inputs._base import LevyInput
+from lqestim.models.sizes._conversion import as_size_law
+
+
+class CompoundPoisson(LevyInput):
+    """Jobs that arrive at Poisson times with independent sizes: the input of an M/G/1 queue.
+
+    Parameters
+    ----------
+    rate : float
+        Jobs per unit of time. It may be 0.
+    size : frozen scipy.stats law, float or array of shape (n,)
+        The law of a job's work, a constant size, or observed sizes that are taken as the law.
+
+    Attributes
+    ----------
+    size : law
+        The job-size law, with the methods of a frozen scipy law and ``transform(alpha)``.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> from scipy import stats
+    >>> jobs = lq.CompoundPoisson(0.4, stats.expon(scale=2))
+    >>> jobs.cumulant(1)
+    0.8
+    >>> jobs + lq.CompoundPoisson(0.1, size=1.5)
+    CompoundPoisson(rate=0.4, size=expon(scale=2)) + CompoundPoisson(rate=0.1, size=1.5)
+    """
+
+    def __init__(self, rate: float, size: Any) -> None:
+        self.rate = check_positive("rate", rate, allow_zero=True)
+        self.size = as_size_law(size)
+
+    def __repr__(self) -> str:
+        return f"CompoundPoisson(rate={self.rate:g}, size={self.size!r})"
+
+    @property
+    def decay_limit(self) -> float:
+        return self.size.decay_limit if self.rate else math.inf
+
+    def _jump_moment(self, order: int) -> float:
+        return self.rate * self.size.moment(order) if self.rate else 0.0
+
+    def _jump_exponent(self, alpha: Array, derivative: int = 0) -> Array:
+        if not self.rate:
+            return np.zeros_like(alpha)
+        if derivative == 0:
+            return self.rate * self.size._evaluate(alpha, None)
+        return (-1) ** (derivative + 1) * self.rate * self.size._evaluate(alpha, derivative)
+
+    def _jump_exponent_on_lines(self, lines: Lines) -> Array:
+        if not self.rate:
+            return super()._jump_exponent_on_lines(lines)
+        return self.rate * self.size._complement_on_lines(lines)
+
+    def _condensed(self) -> LevyInput:
+        size = self.size._condensed
+        return self if size is self.size else CompoundPoisson(self.rate, size)
+
+    def _excess_rvs(self, count: int, generator: np.random.Generator) -> Array:
+        return self.size._excess_rvs(count, generator)
