@@ -59,7 +59,9 @@ class Persistent:
                 getattr(self, result)
         # A user's subclass is pickled by reference, as usual.
         name = cls.__name__ if STORED_CLASSES.get(cls.__name__) == cls.__module__ else cls
-        return restore, (name, FORMAT_VERSION, *_new_arguments(self)), self.__getstate__()
+        # A class that extends this method adds its own arguments.
+        arguments = _new_arguments(self) if cls.__reduce_ex__ is Persistent.__reduce_ex__ else ()
+        return restore, (name, FORMAT_VERSION, *arguments), self.__getstate__()
 
     def __copy__(self) -> Self:
         if mixin := _mixin_method(self, "__copy__"):

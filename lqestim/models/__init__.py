@@ -1,6 +1,7 @@
 """Lévy inputs, job-size laws, the queue and its simulation."""
 
 from lqestim.models._levy_queue import LevyQueue
+from lqestim.models._queue import Queue
 from lqestim.models.dynamics._exponential_gap import (
     idle_probability,
     transition_mean,
@@ -9,9 +10,11 @@ from lqestim.models.dynamics._exponential_gap import (
 from lqestim.models.dynamics._increments import reflected_increments
 from lqestim.models.dynamics._lindley import lindley_recursion, work_found, workload_from_jobs
 from lqestim.models.dynamics._simulation import poisson_times
+from lqestim.models.inputs._base import LevyInput
+from lqestim.models.inputs._brownian import BrownianMotion
+from lqestim.models.inputs._components import job_streams
+from lqestim.models.inputs._compound_poisson import CompoundPoisson
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.inputs._levy_input import LevyInput
-from lqestim.models.inputs._processes import BrownianMotion, CompoundPoisson, job_streams
 from lqestim.models.inputs._subordinators import GammaProcess, InverseGaussianProcess
 from lqestim.models.sizes._discrete import DiscreteSizes
 from lqestim.models.sizes._gamma import GammaSizes
@@ -31,6 +34,7 @@ __all__ = [
     "LevyQueue",
     "NetInput",
     "PiecewiseSizes",
+    "Queue",
     "idle_probability",
     "job_streams",
     "lindley_recursion",
