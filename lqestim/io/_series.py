@@ -81,6 +81,7 @@ class Series:
             "time_unit": self.times.unit if self.times else None,
             "dated": bool(self.times and self.times.dated),
             "n_rows": len(self.values),
+            "n_kept": len(frame),
             **details,
             # Plain strings, so that a frame can be stored and loaded without lqestim.
             "notes": [str(note) for note in dict.fromkeys(table.remarks.notes)],
@@ -96,7 +97,7 @@ class Series:
         earlier, keys = self.table.earlier, ["value_column", "stated_unit"]
         if self.columns.time == self.table.time and earlier["time_column"] is not None:
             keys.append("time_column")
-        if n_kept == len(self.values) == earlier["n_rows"] - earlier["n_missing"]:
+        if n_kept == len(self.values) == earlier.get("n_kept"):
             keys += ["n_rows", "n_missing"]
         return {key: earlier[key] for key in keys}
 

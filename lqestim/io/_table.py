@@ -121,8 +121,8 @@ class Table:
             if found:
                 raise ValueError(
                     message(
-                        "{given} fits several columns: {columns}. Give the whole name, or the column's "
-                        "number counted from 1.",
+                        "{given} fits several columns: {columns}. Give the whole name, or the "
+                        "column's number counted from 1.",
                         given=setting(option, shorten(wanted)),
                         columns=quote_all([self.names[i] for i in found]),
                     )

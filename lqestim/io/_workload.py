@@ -89,11 +89,11 @@ def read_workload(
     pandas.DataFrame
         Two columns, times and readings, in time order. Times are floats or datetimes. A file
         without times gives one column, and an index named "reading" that skips the missing rows.
-        ``attrs`` holds ``format``, ``n_rows``, ``n_missing``, ``value_column`` and ``time_column``
-        (a name, or a number from 1), ``unit`` and ``time_unit`` (those of the result, None if
-        unknown), ``stated_unit`` (what the file says of its readings), ``converted_from`` (the unit
-        from which they were put in seconds), ``dated`` (whether times are calendar times) and
-        ``notes`` (what the reader chose).
+        ``attrs`` holds ``format``, ``n_rows``, ``n_kept``, ``n_missing``, ``value_column`` and
+        ``time_column`` (a name, or a number from 1), ``unit`` and ``time_unit`` (those of the
+        result, None if unknown), ``stated_unit`` (what the file says of its readings),
+        ``converted_from`` (the unit from which they were put in seconds), ``dated`` (whether times
+        are calendar times) and ``notes`` (what the reader chose).
 
     Warns
     -----

@@ -12,7 +12,7 @@ from lqestim._base import either
 from lqestim.estimators import DelayToWorkload
 from lqestim.inference import stages, transform
 from lqestim.plotting._display import Labels
-from lqestim.records import holds_dates, split_columns
+from lqestim.records import SEGMENT_INDEX, holds_dates, split_columns
 
 
 class Clock(NamedTuple):
@@ -85,7 +85,7 @@ def units_of(X: Any) -> Labels:
     time = "s" if _dates_in(X) is not None else notes.get("time_unit")
     work = notes.get("unit") or notes.get("stated_unit")
     if columns := [column for _, column in _columns(X)]:
-        times = columns[0] if len(columns) > 1 else X.index
+        times = columns[0] if len(columns) > 1 else _index(X)
         time = "s" if times.dtype.kind == "m" else time
         work = "s" if columns[-1].dtype.kind == "m" else work
     return {
@@ -119,7 +119,14 @@ def _columns(X: Any) -> list[tuple[Any, Any]]:
     return [(X.name, X)] if X.ndim == 1 else list(X.items())
 
 
+def _index(X: Any) -> Any:
+    """The index of a pandas ``X``, without the level that states its holes."""
+    index = X.index
+    has_both = index.nlevels > 1 and SEGMENT_INDEX in index.names
+    return index.droplevel(SEGMENT_INDEX) if has_both else index
+
+
 def _dates_in(X: Any) -> Any:
     columns = [column for _, column in _columns(X)]
-    candidates = [*columns, X.index] if columns else []
+    candidates = [*columns, _index(X)] if columns else []
     return next((column for column in candidates if holds_dates(column)), None)

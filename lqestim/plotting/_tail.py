@@ -13,10 +13,9 @@ from lqestim._base import Array, Seed, check_choice, check_positive, either, mes
 from lqestim.plotting._band import BandRequest, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Fitted, queue_of
-from lqestim.plotting._paths import Replay
 from lqestim.plotting._survival import SCALES, _SurvivalDisplay, check_law
 from lqestim.plotting._units import Unit
-from lqestim.records import JobLog, read_columns
+from lqestim.records import JobLog, Replay, read_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -252,7 +251,7 @@ def _points(law: Any, x: ArrayLike | None, xscale: str) -> Array:
 def _sample(fitted: Fitted, quantity: str) -> dict[str, Any]:
     """The display's keywords for what the data show of ``quantity``, if they show it."""
     final = fitted.estimator
-    rate = final.service_rate
+    rate = final.service_rate_
     if not fitted.reads_job_log:
         if quantity not in ("workload", "waiting_time"):
             return {}

@@ -13,10 +13,10 @@ from lqestim._base import Array, check_choice, check_flat, check_numbers, check_
 from lqestim.plotting._display import Labels, Options, Request, _Display, add_legend, label_axes
 from lqestim.plotting._fitted import Clock, Fitted, clock_of, column_name, units_of
 from lqestim.plotting._path_artists import PathArtists
-from lqestim.plotting._paths import Path, Replay, path_of_readings
+from lqestim.plotting._paths import Path, path_of_readings
 from lqestim.plotting._text import legend_entry, plain
 from lqestim.plotting._units import Unit
-from lqestim.records import JobLog
+from lqestim.records import JobLog, Replay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -145,7 +145,8 @@ class WorkloadDisplay(_Display):
         request = Request(ax, options)
         replay = Replay(JobLog.from_table(X), check_positive("service_rate", service_rate))
         labels = request.labels({**units_of(X), "name": column_name(X)})
-        return request.finish(cls._of(replay.path(max_gap), "jobs", clock_of(X), options, labels))
+        path = Path(*replay.path(max_gap))
+        return request.finish(cls._of(path, "jobs", clock_of(X), options, labels))
 
     @classmethod
     def from_estimator(
@@ -167,8 +168,8 @@ class WorkloadDisplay(_Display):
         request, fitted = Request(ax, options), Fitted(estimator, X)
         final, kind = fitted.estimator, "readings"
         if fitted.reads_job_log:
-            replay = Replay(JobLog.from_table(fitted.data()), final.service_rate)
-            path, kind = replay.path(final.max_gap), "jobs"
+            replay = Replay(JobLog.from_table(fitted.data()), final.service_rate_)
+            path, kind = Path(*replay.path(final.max_gap)), "jobs"
         else:
             step = getattr(final, "grid_step_", None)
             path, timed = path_of_readings(fitted.data(), poisson=step is None)

@@ -5,7 +5,7 @@ from lqestim.records._arrival_gaps import find_lone_gap
 from lqestim.records._assessment import examine_drainage, examine_idleness, warn_if_shuffled
 from lqestim.records._idle_band import idle_ceiling
 from lqestim.records._increments import Increments
-from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, check_max_gap
+from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, Replay, check_max_gap
 from lqestim.records._record import (
     MIN_READINGS,
     Record,
@@ -43,6 +43,7 @@ __all__ = [
     "Increments",
     "JobLog",
     "Record",
+    "Replay",
     "arrange_readings",
     "check_max_gap",
     "examine_drainage",

@@ -92,6 +92,7 @@ def test_missing_readings_leave_holes(data):
     [
         ("time_ms,value_ms\n1,5\n2,\n3,7\n", {"unit": "ms"}),
         ("time_ms,value_ms\n1,5\n3,7\n", {}),
+        ("time,value\n1,5\n1,5\n3,7\n,4\n", {}),
         ("1,5\n3,7\n", {"unit": "h", "time_unit": "day"}),
         ("value\nNA\n5\nNA\nNA\n7\n", {"unit": "us"}),
         ("time,value\n1700000000000,5\n1700000001000,7\n", {}),

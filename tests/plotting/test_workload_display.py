@@ -170,7 +170,7 @@ def test_degenerate_records_are_drawn(ax, X):
         (lambda: WorkloadDisplay.from_readings([np.nan] * 3), "All 3 readings"),
         (lambda: WorkloadDisplay.from_readings([1.0, np.inf]), "row 1 is infinite"),
         (lambda: WorkloadDisplay.from_jobs([1.0, 2.0]), "two columns"),
-        (lambda: WorkloadDisplay.from_jobs([[0, 1], [1, np.nan]]), "1 of 2 jobs have no size"),
+        (lambda: WorkloadDisplay.from_jobs([[0, 1], [1, np.nan]]), "1 of the 2 jobs have no size"),
         (lambda: WorkloadDisplay([0, 1], [1]), "same length"),
         (lambda: WorkloadDisplay([1, 0], [1, 1]), "must not fall"),
         (lambda: WorkloadDisplay([0, 1], [1, 1], [1]), "positions from 0 to 0"),
@@ -179,3 +179,11 @@ def test_degenerate_records_are_drawn(ax, X):
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_stated_hole_breaks_a_dated_path():
+    dates = pd.date_range("2024-03-01", periods=6, freq="min", tz="Asia/Tokyo")
+    segments = pd.Index([0, 0, 0, 0, 1, 1], name="segment")
+    display = WorkloadDisplay.from_readings(pd.Series(1.0, [dates, segments]), draw=False)
+    assert display.holes.tolist() == [3]
+    assert (display.start, display.timezone) == (np.datetime64("2024-02-29T15:00"), dates.tz)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -28,7 +28,7 @@ def read_table(source: Data, options: Options) -> Table:
     remarks = Remarks()
     if is_in_memory(source):
         return read_memory(source, options, remarks)
-    data = read_bytes(source)
+    data = read_bytes(cast("Source", source))
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, options, remarks)
     if is_zip(data):
