@@ -52,7 +52,7 @@ class Persistent:
     _former_names: ClassVar[tuple[str, ...]] = ()
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        cls = type(self)
+        cls: Any = type(self)
         for result in _stored_results(cls):
             # The error comes again, and is seen, when the loaded object is asked for the result.
             with contextlib.suppress(Exception):
