@@ -59,6 +59,7 @@ STORED_CLASSES = {
     "ThresholdPsi": "lqestim.estimators._threshold_psi",
     "TransientWorkloadLaw": "lqestim.models.laws._transient",
     "TwoStepCurve": "lqestim.methods.exponent._two_step",
+    "Weights": "lqestim.methods.exponent._efficient",
     "WorkloadDisplay": "lqestim.plotting._workload",
     "WorkloadLaw": "lqestim.models.laws._workload",
     "_CurveDisplay": "lqestim.plotting._band",

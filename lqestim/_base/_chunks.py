@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-#: Rows handled at a time: it bounds memory and keeps temporaries in the cache.
+#: Rows handled at a time: it bounds memory and keeps temporaries in the cache. Results
+#: depend on it only through the rounding of sums, so nothing that draws a sample may use it.
 CHUNK = 1 << 15
 
 

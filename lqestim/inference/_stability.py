@@ -21,8 +21,8 @@ _FULL_WEIGHT = 6.0
 _OFTEN_IDLE = 0.2
 #: Hill's estimate of 1 / (tail index) is capped here: at 1 the mean input would be infinite.
 _HEAVIEST = 0.8
-#: Unless a p-value is below the first, this share of readings at the lowest level draws a warning.
-_CLEAR, _RESTING = 0.01, 0.1
+#: Unless a p-value is below this, a base delay draws a warning.
+_CLEAR = 0.01
 _DELAY_STEP = use_delay_step("put the readings through DelayToWorkload first")
 
 
@@ -167,16 +167,15 @@ def stability_test(
 
 def _warn_of_base_delay(record: Record) -> None:
     """A queue that rests above zero never seems to empty, so the test cannot see it drain."""
-    lowest, fall = record.values.min(), record.mean_change
-    resting = np.mean(record.values < lowest + fall / 2)
-    if lowest > fall and resting > _RESTING and record.n_transitions * resting > 30:
+    base = record.assessment.idleness.base
+    if base is not None:
         warn(
             message(
-                "No reading is idle (0), but {resting:.0%} rest at about {lowest}, as if on a "
-                "base delay, which hides a stable queue from this test. If they are measured "
-                "delays, {step}.",
-                resting=resting,
-                lowest=quantity(lowest, "work"),
+                "No reading is idle (0), but {resting:.0%} rest at about {base}, as if on a base "
+                "delay, which hides a stable queue from this test. If they are measured delays, "
+                "{step}.",
+                resting=np.mean(record.values < base + record.mean_change / 2),
+                base=quantity(base, "work"),
                 step=_DELAY_STEP,
             ),
             IdleReadingsWarning,

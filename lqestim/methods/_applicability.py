@@ -17,8 +17,6 @@ from lqestim.records import (
     DELAY_ADVICE,
     MIN_READINGS,
     Record,
-    examine_drainage,
-    examine_idleness,
     gaps_look_exponential,
     give_times,
     warn_if_shuffled,
@@ -41,8 +39,12 @@ class Diagnosis:
 
     def __init__(self, record: Record, service_rate: float, gap: float, poisson: bool) -> None:
         self.record, self.service_rate, self.poisson = record, service_rate, poisson
-        self.idle_usable, self._jittery, self._diffuse = examine_idleness(record)
-        self._drainage = None if record.steps is None else examine_drainage(record, service_rate)
+        record.assessment.reject_base_delay()
+        self._idleness = record.assessment.idleness
+        self.idle_usable = self._idleness.usable
+        self._exactness = None
+        if record.steps is not None:
+            self._exactness = record.assessment.exactness(service_rate)
         warn_if_shuffled(record, service_rate, gap, poisson)
         if not record.values.any():
             warn(
@@ -54,13 +56,13 @@ class Diagnosis:
     @property
     def obstacle_to_increments(self) -> Message | None:
         """Why the exact input over some gaps cannot be read off this record, if it cannot."""
-        if self._drainage is None:
+        if self._exactness is None:
             return message(
                 "{X} has no times. {give_times}, or use 'two_step'.", give_times=give_times("Pass")
             )
         if self.idle_usable:
             return None
-        if self._drainage.too_fast and self._comes_near_empty():
+        if self._exactness.loses_work and self._comes_near_empty():
             return message(
                 "the queue is never idle and its workload falls faster than {stated} allows. "
                 "Either the input has a Brownian part, which needs {brownian}, or "
@@ -69,14 +71,14 @@ class Diagnosis:
                 brownian=_FOR_BROWNIAN,
                 delays=DELAY_ADVICE,
             )
-        if self._diffuse:
+        if self._idleness.diffuse:
             return message(
                 "the workload often comes very near 0 but is never idle. That points to a "
                 "Brownian part in the input, which needs {brownian}. {delays}",
                 brownian=_FOR_BROWNIAN,
                 delays=DELAY_ADVICE,
             )
-        if self._drainage.n_unreflected < max(MIN_READINGS - 1, self.record.n_transitions / 100):
+        if self._exactness.n_unreflected < max(MIN_READINGS - 1, self.record.n_transitions / 100):
             return message(
                 "the queue is never idle, yet it could have emptied between nearly all "
                 "readings at {stated}. Either the input has a Brownian part, which needs "
@@ -108,7 +110,7 @@ class Diagnosis:
         """Refuse a method that counts idle readings where it would return an exponent near 0."""
         if not self.idle_usable:
             cause = "no reading is idle (0)"
-            if self._jittery:
+            if self._idleness.jittery:
                 cause = "the idle readings are blurred: many are just above 0 rather than 0"
             raise ValueError(
                 message(
@@ -124,7 +126,7 @@ class Diagnosis:
 
     def do_without_idle_readings(self) -> None:
         """Allow a method that learns from the readings near empty, Brownian input or not."""
-        if self._drainage is None or not self._drainage.too_fast:
+        if self._exactness is None or not self._exactness.loses_work:
             self._warn_of_jitter()
 
     @property
@@ -136,7 +138,7 @@ class Diagnosis:
         return bool(np.quantile(record.values, 0.05) < (record.before - record.after).max())
 
     def _warn_of_jitter(self) -> None:
-        if self._jittery:
+        if self._idleness.jittery:
             warn(
                 "Many readings are just above 0 rather than idle, so a method that needs no idle "
                 "readings was used, which is less accurate. " + DELAY_ADVICE,
@@ -159,43 +161,33 @@ class Diagnosis:
 
     def _warn_of_wrong_drain(self) -> bool:
         """Warn if the workload does not fall at the service rate, by more than jitter explains."""
-        drainage, stated = self._drainage, self._stated
-        if drainage is None:
+        if self.record.steps is None:
             return False
-        if drainage.too_fast and (drainage.one_sided or drainage.shortfall > 0.1):
-            finding = message(
-                "falls faster than {stated} allows, on average by {share:.1%} of it",
-                stated=stated,
-                share=drainage.shortfall,
-            )
-            other = "the readings are noisy, work is dropped, or the input has a Brownian part"
-        elif drainage.slowness > 0.03 and self.idle_usable:
-            seen = self.service_rate * (1 - drainage.slowness)
-            finding = message(
-                "often falls at the rate {seen:.4g} but never at {stated}",
-                seen=quantity(seen, "service_rate"),
-                stated=stated,
-            )
-            other = message(
-                "a steady flow takes up the difference, and {service_rate} should leave it out"
-            )
+        drainage = self.record.assessment.drainage(self.service_rate)
+        if drainage.fault in (None, "noise"):
+            return False
+        seen = quantity(drainage.speed, "service_rate")
+        other = "the readings are noisy, work is dropped, or the input has a Brownian part."
+        finding = "The workload falls faster than {stated} allows, "
+        if drainage.fault == "lost_work":
+            finding += "on average by {shortfall:.1%} of it, "
+        elif drainage.speed > self.service_rate:
+            finding += "at about {seen:.4g}, "
         else:
-            return False
-        warn(
-            message(
-                "The workload {finding}, so the results are not valid. Check {service_rate} and "
-                "the units of workload and time. If they are right, {other}.",
-                finding=finding,
-                other=other,
-            ),
-            ServiceRateWarning,
+            finding = "The workload often falls at the rate {seen:.4g} but never at {stated}, "
+            other = "a steady flow takes up the difference, and {service_rate} should leave it out."
+        advice = (
+            "so the results are not valid. Check {service_rate} and the units of workload and "
+            "time. If they are right, "
         )
+        figures = {"stated": self._stated, "seen": seen, "shortfall": drainage.shortfall}
+        warn(message(finding + advice + other, **figures), ServiceRateWarning)
         return True
 
     def _compare_parts(self, curve: EfficientCurve) -> None:
         """Warn if idle readings and increments disagree: only the first scale with the rate."""
-        assert self._drainage is not None
-        if min(self._drainage.n_unreflected, self.record.n_cycles) < _MIN_TO_COMPARE:
+        assert self._exactness is not None
+        if min(self._exactness.n_unreflected, self.record.n_cycles) < _MIN_TO_COMPARE:
             self._warn_if_nothing_to_go_on()
             return
         alpha, (by_idle, by_increments), influence = curve.disagreement()
@@ -217,6 +209,6 @@ class Diagnosis:
             )
 
     def _warn_if_nothing_to_go_on(self) -> None:
-        assert self._drainage is not None
-        if self._drainage.n_unreflected < MIN_READINGS - 1:
+        assert self._exactness is not None
+        if self._exactness.n_unreflected < MIN_READINGS - 1:
             self._warn_of_few_cycles(_EFFICIENT)

@@ -2,14 +2,13 @@
 
 from lqestim.records._advice import DELAY_ADVICE, GRID_ESTIMATOR, give_times, use_delay_step
 from lqestim.records._arrival_gaps import find_lone_gap
-from lqestim.records._assessment import examine_drainage, examine_idleness, warn_if_shuffled
-from lqestim.records._idle_band import idle_ceiling
 from lqestim.records._increments import Increments
 from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, Replay, check_max_gap
 from lqestim.records._record import (
     MIN_READINGS,
     Record,
     arrange_readings,
+    examine_idleness,
     grid_record,
     natural_alphas,
     poisson_record,
@@ -17,6 +16,7 @@ from lqestim.records._record import (
     read_record,
     record_from_columns,
 )
+from lqestim.records._row_order import warn_if_shuffled
 from lqestim.records._sampling import (
     find_holes,
     gaps_look_exponential,
@@ -31,22 +31,25 @@ from lqestim.records._table import (
     split_columns,
     time_order,
 )
+from lqestim.records.assessment._drainage import FEWEST_FALLS, Drainage
+from lqestim.records.assessment._idle_band import idle_ceiling
 
 __all__ = [
     "DELAY_ADVICE",
+    "FEWEST_FALLS",
     "GRID_ESTIMATOR",
     "MAX_GAP_UNIT",
     "MIN_READINGS",
     "READING_INDEX",
     "SEGMENT_INDEX",
     "Columns",
+    "Drainage",
     "Increments",
     "JobLog",
     "Record",
     "Replay",
     "arrange_readings",
     "check_max_gap",
-    "examine_drainage",
     "examine_idleness",
     "find_holes",
     "find_lone_gap",

@@ -48,7 +48,12 @@ class Increments:
         """J for each unreflected transition. Jitter or a wrong rate can make it negative."""
         return self.least_inputs[self.unreflected]
 
-    def timed_inputs(self) -> tuple[Array, Array]:
-        """J and cT for the unreflected transitions, without those between tied times."""
-        drains = self.drains[self.unreflected]
-        return self.inputs[drains > 0], drains[drains > 0]
+    @cached_property
+    def timed(self) -> Array:
+        """The positions of the unreflected transitions, without those between tied times."""
+        return np.flatnonzero((self.slack >= 0) & (self.drains > 0))
+
+    @cached_property
+    def timed_inputs(self) -> Array:
+        """J for each of those."""
+        return self.least_inputs[self.timed]

@@ -26,6 +26,7 @@ from lqestim.records._advice import GRID_ESTIMATOR, give_times, use_delay_step
 from lqestim.records._increments import Increments
 from lqestim.records._sampling import find_holes, gaps_look_exponential, mostly_tied, share_to_keep
 from lqestim.records._table import Columns, split_columns, state_holes
+from lqestim.records.assessment._assessment import Assessment
 
 #: The fewest readings that any estimator is fitted on.
 MIN_READINGS = 10
@@ -57,6 +58,10 @@ class Record(Persistent):
     times: Array | None = None
     origin: np.datetime64 | None = None
     numbers: Array | None = None
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        state.update(times=None, origin=None, numbers=None)
 
     @property
     def clock(self) -> Array:
@@ -132,6 +137,12 @@ class Record(Persistent):
         work = np.cumsum(sizes * counts)
         return float(sizes[np.searchsorted(work, work[-1] / 2)])
 
+    @cached_property
+    def assessment(self) -> Assessment:
+        """What the readings show of idle time, noise and drainage."""
+        gaps = None if self.steps is None else self.gaps
+        return Assessment(self.values, self.before, self.after, gaps, self.mean_change)
+
     def increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
         """What some transitions, by default all, reveal of the input. Needs ``steps``."""
         return Increments(self.before[rows], self.after[rows], self.gaps[rows], service_rate)
@@ -146,6 +157,10 @@ class Record(Persistent):
 
     def _transitions(self, per_step: Array) -> Array:
         return per_step if self.linked is None else per_step[self.linked]
+
+
+def examine_idleness(record: Record) -> None:
+    record.assessment.reject_base_delay()
 
 
 def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:

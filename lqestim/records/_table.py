@@ -175,7 +175,7 @@ def _pandas_columns(X: Any, name: str) -> tuple[Any, Any]:
     first, second = X.iloc[:, 0], X.iloc[:, 1]
     if holds_dates(second) and not holds_dates(first):
         return second, first
-    if timed_index and not (holds_dates(first) or first.is_monotonic_increasing):
+    if timed_index and not (holds_dates(first) or _is_clock(first)):
         raise ValueError(
             message(
                 "{X} has dates as its index and two columns, {columns}. Select the one that holds "
@@ -185,6 +185,13 @@ def _pandas_columns(X: Any, name: str) -> tuple[Any, Any]:
             )
         )
     return first, second
+
+
+def _is_clock(column: Any) -> bool:
+    """Whether a Series rises from row to row, or with its index."""
+    return (
+        column.is_monotonic_increasing or column.sort_index(kind="stable").is_monotonic_increasing
+    )
 
 
 def holds_dates(column: Any) -> bool:

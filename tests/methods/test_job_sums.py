@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lqestim as lq
-from lqestim.methods.sizes._job_sums import jitter, job_sums, rounding_step
+from lqestim.methods.sizes._job_sums import job_sums
 from lqestim.records._record import Record
+from lqestim.records.assessment._noise import assess_jitter, assess_rounding
 
 
 def record_and_inputs(n=5000):
@@ -44,7 +45,7 @@ def test_jitter_and_an_offset_are_told_from_jobs(offset, spread):
     inputs = np.append(np.zeros(3000), rng.exponential(1.0, 2000)) + rng.normal(
         offset, spread, 5000
     )
-    centre, floor = jitter(inputs, 1e-12)
+    centre, floor = assess_jitter(inputs, 1e-12)
     assert abs(centre - offset) < spread / 5
     assert 2 * spread < floor < 0.03
 
@@ -52,10 +53,10 @@ def test_jitter_and_an_offset_are_told_from_jobs(offset, spread):
 def test_small_jobs_beside_exact_zeros_are_not_jitter():
     rng = np.random.default_rng(0)
     inputs = np.concatenate([np.zeros(1000), np.full(2000, 0.01), rng.exponential(1.0, 2000)])
-    assert jitter(inputs, 1e-12) == (0.0, 1e-12)
+    assert assess_jitter(inputs, 1e-12) == (0.0, 1e-12)
 
 
 def test_the_rounding_step():
     values = record_and_inputs()[0].values
-    assert rounding_step(Record(values)) == 0
-    assert_allclose(rounding_step(Record(0.03 * np.round(values / 0.03))), 0.03)
+    assert assess_rounding(values).step == 0
+    assert_allclose(assess_rounding(0.03 * np.round(values / 0.03)).step, 0.03)

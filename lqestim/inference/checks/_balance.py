@@ -23,7 +23,7 @@ from lqestim.records import Record
 _TOLERANCE = 1.1
 
 
-class Balance(NamedTuple):
+class Imbalance(NamedTuple):
     """The outcome of the comparison."""
 
     pvalue: float = 1.0
@@ -31,14 +31,14 @@ class Balance(NamedTuple):
     slow: bool = False
 
 
-def compare_long_and_short(record: Record, service: Array, poisson: bool) -> Balance:
+def compare_long_and_short(record: Record, service: Array, poisson: bool) -> Imbalance:
     """Compare the input after high and low readings. ``service`` is what each gap can serve.
 
     The idle readings must be usable.
     """
     falls = record.before - record.after
     if record.n_cycles < FEWEST // 2:
-        return Balance()
+        return Imbalance()
     if poisson:
         # Over an exponential gap the expected idle time is the mean gap times P(idle at its end),
         # from any start: (6) and (8) of Ravner, Boxma and Mandjes.
@@ -59,9 +59,9 @@ def compare_long_and_short(record: Record, service: Array, poisson: bool) -> Bal
         for side in (1, -1)
     ]
     if not sides:
-        return Balance()
+        return Imbalance()
     score, slow = min(sides)
-    return Balance(min(1.0, len(sides) * float(special.ndtr(score))), slow)
+    return Imbalance(min(1.0, len(sides) * float(special.ndtr(score))), slow)
 
 
 def _excess(spare: Array, service: Array, long: Array, starts: Array) -> float:

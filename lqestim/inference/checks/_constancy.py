@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from lqestim._base import Array, either, message
-from lqestim.inference.checks._residuals import Surprises
+from lqestim.inference.checks._residuals import Residuals
 from lqestim.inference.checks._results import FEWEST, LEVEL, Check
 
 #: Halves of a record pass if they differ by less than this share, in mean and in variance.
@@ -32,8 +32,8 @@ class _Shift(NamedTuple):
     what: str
 
 
-def check_constant_input(series: list[Surprises]) -> Check:
-    """Look for a change in the mean or the variance of the surprises, by their running sums."""
+def check_constant_input(series: list[Residuals]) -> Check:
+    """Look for a change in the mean or the variance of the residuals, by a CUSUM test."""
     shifts = []
     for each in series:
         shifts.append(_shift(each.values / _MEAN_TOLERANCE, f"mean of the {each.label}"))
@@ -57,9 +57,9 @@ def check_constant_input(series: list[Surprises]) -> Check:
 
 
 def _shift(values: Array, what: str) -> _Shift:
-    """The largest running sum, which is that of a Brownian bridge if nothing changes."""
+    """The CUSUM test of Ploberger and Krämer (1992): without a change, a Brownian bridge."""
     totals = np.abs(np.cumsum(values))
     peak = int(totals.argmax())
     pvalue = special.kolmogorov(totals[peak] / np.linalg.norm(values))
-    # A step of d in the middle takes the running sum to d · n / 4.
+    # A step of d in the middle takes the cumulative sum to d · n / 4.
     return _Shift(float(pvalue), 4 * totals[peak] / len(values), (peak + 1) / len(values), what)

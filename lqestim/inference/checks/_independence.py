@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from lqestim.inference.checks._balance import Balance
-from lqestim.inference.checks._residuals import Surprises
+from lqestim.inference.checks._balance import Imbalance
+from lqestim.inference.checks._residuals import Residuals
 from lqestim.inference.checks._results import FEWEST, LEVEL, USE_THE_RECORD, Check
 
 _WINDOWS = (1, 4, 16, 64, 256, 1024)
@@ -31,22 +31,22 @@ _SMOOTH = (
 ) + USE_THE_RECORD
 
 
-def check_independence(series: list[Surprises], balance: Balance | None = None) -> Check:
-    """Regress each surprise on the sum of those before it, over windows of several lengths.
+def check_independence(series: list[Residuals], imbalance: Imbalance | None = None) -> Check:
+    """Regress each residual on the sum of those before it, over windows of several lengths.
 
-    The surprises leave out what the level explains near zero. ``balance`` tests that part.
+    The residuals leave out what the level explains near zero. ``imbalance`` tests that part.
     """
     check = _check_memory(series)
-    if balance is None or not check.passed:
+    if imbalance is None or not check.passed:
         return check
-    if balance.pvalue >= LEVEL:
-        return replace(check, pvalue=check.pvalue and min(check.pvalue, balance.pvalue))
-    amount, advice = ("More", _BURSTS) if balance.slow else ("Less", _SMOOTH)
+    if imbalance.pvalue >= LEVEL:
+        return replace(check, pvalue=check.pvalue and min(check.pvalue, imbalance.pvalue))
+    amount, advice = ("More", _BURSTS) if imbalance.slow else ("Less", _SMOOTH)
     finding = f"{amount} work arrives when the queue is long than when it is short."
-    return Check("independence", "failed", balance.pvalue, finding, advice)
+    return Check("independence", "failed", imbalance.pvalue, finding, advice)
 
 
-def _check_memory(series: list[Surprises]) -> Check:
+def _check_memory(series: list[Residuals]) -> Check:
     tests = [(*test, each.label) for each in series for test in _window_tests(each)]
     if not tests:
         finding = f"This needs {FEWEST} readings or jobs that vary."
@@ -68,7 +68,7 @@ def _check_memory(series: list[Surprises]) -> Check:
     return Check("independence", "passed", pvalue, finding, _BURSTS)
 
 
-def _window_tests(series: Surprises) -> Iterator[tuple[float, float]]:
+def _window_tests(series: Residuals) -> Iterator[tuple[float, float]]:
     """Yield a p-value for each window, and the long-run variance over the one-step variance."""
     values, n = series.values, len(series.values)
     squares, totals = values**2, np.append(0.0, np.cumsum(values[:-1]))

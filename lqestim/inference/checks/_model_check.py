@@ -10,19 +10,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import Array
 from lqestim.inference._refitting import stages, transform
-from lqestim.inference.checks._balance import Balance, compare_long_and_short
+from lqestim.inference.checks._balance import Imbalance, compare_long_and_short
 from lqestim.inference.checks._constancy import check_constant_input
 from lqestim.inference.checks._cycles import check_busy_periods, check_cycles
-from lqestim.inference.checks._drain import Falls, check_service_rate
+from lqestim.inference.checks._drain import check_service_rate
 from lqestim.inference.checks._independence import check_independence
-from lqestim.inference.checks._residuals import Surprises, job_surprises, workload_surprises
+from lqestim.inference.checks._residuals import Residuals, job_residuals, workload_residuals
 from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.checks._timing import check_arrival_times, check_probe_times
 from lqestim.methods import read_scheme
-from lqestim.records import JobLog, Record, examine_idleness, gaps_look_exponential
+from lqestim.records import JobLog, gaps_look_exponential
 
 #: The methods that learn the load from the share of idle readings alone.
 _IDLE_METHODS = ("direct", "probe", "all_points", "hansen_pitts")
+#: With fewer readings of 0 than this, the queue is not known to rest there.
+_FEWEST_IDLE = 3
 #: Days and months differ in length, so a rounded time may stand for this much more than the least.
 _UNEVEN_CALENDAR = 1.15
 
@@ -94,41 +96,37 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     record = read_scheme(X, None, None, idle_tol, required=False).record
     if record.steps is None and step is not None:
         record = replace(record, steps=float(step))
-    series = workload_surprises(record, service_rate)
-    idles = _rests_at_zero(record)
-    falls, balance = None, Balance()
+    series = workload_residuals(record, service_rate)
+    idleness = record.assessment.idleness
+    idles = idleness.usable and idleness.n_idle >= _FEWEST_IDLE
+    drainage, imbalance = None, Imbalance()
     gaps = None if rate is None else np.full(record.n_transitions, 1 / rate)
     gaps = gaps if record.steps is None else record.gaps
     if gaps is not None:
-        falls = Falls(record, service_rate * gaps, max(jitter, idle_tol))
+        drainage = record.assessment.drainage(service_rate, max(jitter, idle_tol), gaps.mean())
         if idles:
             poisson = record.steps is None or gaps_look_exponential(gaps)
-            balance = compare_long_and_short(record, service_rate * gaps, poisson)
+            imbalance = compare_long_and_short(record, service_rate * gaps, poisson)
     # An imbalance is blamed on the input if the falls vouch for the service rate, or if the input
     # is known to be at fault anyway.
-    vouched = falls is not None and falls.confirm_rate
-    independence = check_independence(series, balance if vouched else None)
+    vouched = drainage is not None and drainage.confirms_rate
+    independence = check_independence(series, imbalance if vouched else None)
     constancy = check_constant_input(series)
     if vouched or not (independence.passed and constancy.passed):
-        balance = Balance()
+        imbalance = Imbalance()
     checks = [
         independence,
         constancy,
-        check_service_rate(falls, service_rate, balance, idles),
+        check_service_rate(drainage, imbalance, idles),
         check_probe_times(record, poisson=rate is not None),
         check_cycles(record, getattr(estimator, "method_", None) in _IDLE_METHODS),
     ]
     return _collect(checks, series)
 
 
-def _rests_at_zero(record: Record) -> bool:
-    """Whether readings of 0 measure the idle time."""
-    return int(np.count_nonzero(record.after == 0)) >= 3 and examine_idleness(record).usable
-
-
 def _check_jobs(estimator: Any, X: Any) -> ModelCheck:
     gaps, sizes = _untied(JobLog.from_table(X), getattr(estimator, "max_gap", "auto"))
-    parts, net = job_surprises(gaps, sizes)
+    parts, net = job_residuals(gaps, sizes)
     checks = [
         check_independence(parts + net),
         check_constant_input(parts),
@@ -161,6 +159,6 @@ def _untied(log: JobLog, max_gap: float | str) -> tuple[Array, Array]:
     return np.diff(times[order]), log.logged_sizes[order]
 
 
-def _collect(checks: list[Check], series: list[Surprises]) -> ModelCheck:
+def _collect(checks: list[Check], series: list[Residuals]) -> ModelCheck:
     residuals = series[0].values / series[0].values.std() if series else np.empty(0)
     return ModelCheck({check.name: check for check in checks}, residuals)

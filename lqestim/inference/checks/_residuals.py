@@ -29,7 +29,7 @@ class Projection:
 
 
 @dataclass(frozen=True)
-class Surprises:
+class Residuals:
     """What is left of a capped series after ``project``, in units of its mean absolute value."""
 
     #: What the findings call the series.
@@ -38,16 +38,16 @@ class Surprises:
     project: Projection
 
 
-def surprises_of(label: str, capped: Array, project: Projection | None = None) -> list[Surprises]:
-    """The surprises of a series: none if it is too short, or has no scatter to test."""
+def residuals_of(label: str, capped: Array, project: Projection | None = None) -> list[Residuals]:
+    """The residuals of a series: none if it is too short, or has no scatter to test."""
     if len(capped) < FEWEST or not capped.any():
         return []
     project = project or Projection()
     values = project(capped / np.abs(capped).mean())
-    return [Surprises(label, values, project)] if values.std() > 1e-3 else []
+    return [Residuals(label, values, project)] if values.std() > 1e-3 else []
 
 
-def workload_surprises(record: Record, service_rate: float) -> list[Surprises]:
+def workload_residuals(record: Record, service_rate: float) -> list[Residuals]:
     """The changes of the workload, less what the level before them and their gap explain.
 
     The level matters only where the queue can empty within a gap. It is given no say above that
@@ -61,22 +61,22 @@ def workload_surprises(record: Record, service_rate: float) -> list[Surprises]:
     deep, zone = np.quantile(falls, [0.99, 0.999]) if falls.size else (cap, cap)
     project = Projection(_design(record, 1.2 * zone, service_rate))
     capped = np.clip(changes, -max(deep, cap), cap)
-    return surprises_of("changes of the workload", capped, project)
+    return residuals_of("changes of the workload", capped, project)
 
 
-def job_surprises(gaps: Array, sizes: Array) -> tuple[list[Surprises], list[Surprises]]:
-    """The surprises of the gaps and of the sizes; and of the net input, which alternates them.
+def job_residuals(gaps: Array, sizes: Array) -> tuple[list[Residuals], list[Residuals]]:
+    """The residuals of the gaps and of the sizes; and of the net input, which alternates them.
 
     There is one gap before each size but the first. Sizes may be NaN, and gaps may be absent.
     """
     known = ~np.isnan(sizes)
-    parts = surprises_of("gaps between arrivals", _capped(gaps))
-    parts += surprises_of("job sizes", _capped(sizes[known]))
+    parts = residuals_of("gaps between arrivals", _capped(gaps))
+    parts += residuals_of("job sizes", _capped(sizes[known]))
     if len(parts) < 2:
         return parts, []
     net = np.zeros(2 * len(sizes) - 1)
     net[::2][known], net[1::2] = parts[1].values, -parts[0].values
-    return parts, [Surprises("sizes and gaps of the jobs", net, Projection())]
+    return parts, [Residuals("sizes and gaps of the jobs", net, Projection())]
 
 
 def _capped(amounts: Array) -> Array:

@@ -33,7 +33,7 @@ def _stationary_transform(alpha: Array, exponent: Exponent, slope: float) -> Arr
 def direct_covariance(
     alpha: Array, exponent: Exponent, *, slope: float, rate: float, service_rate: float
 ) -> Array:
-    """For ``"direct"``. The diagonal is (11) of Nieman, Mandjes and Ravner."""
+    """n times the covariance of ``"direct"``, with (11) of Nieman et al. as its diagonal."""
     gap = rate - exponent(alpha)
     joint = _stationary_transform(np.add.outer(alpha, alpha), exponent, slope)
     idle = np.outer(alpha, gap) + np.outer(gap, alpha) + service_rate * np.outer(alpha, alpha)
@@ -51,7 +51,7 @@ def two_step_covariance(
     psi: float,
     workloads: Array,
 ) -> Array:
-    """For ``"two_step"`` with ψ by maximum likelihood: Theorems 7 and 15 of Ravner et al.
+    """n times the covariance of ``"two_step"`` with ``PsiMLE``: Ravner et al., Theorems 7, 15.
 
     This is their (39), from (38), (55) and (64), each multiplied through by ξ − φ(α) to remove the
     singularity at α = ψ. Their (31) lacks a factor 1/ξ, which is restored. The expectations that

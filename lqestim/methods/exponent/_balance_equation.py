@@ -169,7 +169,10 @@ class LevelCurve(ExponentCurve):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DirectCurve(LevelCurve):
-    """Nieman, Mandjes and Ravner's (7): every reading stands for one mean gap."""
+    """The exponent from readings at Poisson times, each of which stands for one mean gap.
+
+    This is the estimator (7) of Nieman, Mandjes and Ravner (2022).
+    """
 
     sampling_rate: float
 
@@ -202,8 +205,9 @@ class AllPointsCurve(LevelCurve):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProbeCurve(LevelCurve):
-    """Nieman, Mandjes and Ravner's (8): Poisson times rounded to the nearest reading.
+    """The exponent from a grid, probed at Poisson times that are rounded to the nearest reading.
 
+    This is the estimator (8) of Nieman, Mandjes and Ravner (2022), averaged over several draws.
     The draws are made again from ``seed`` when needed, as storing them all could take gigabytes.
     """
 

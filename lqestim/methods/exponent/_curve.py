@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from lqestim._base import Array
 from lqestim.methods.exponent._queue_fit import fit_queue, fitting_alphas
 from lqestim.models import LevyQueue
-from lqestim.persistence import Persistent
+from lqestim.persistence import Persistent, stored_result
 from lqestim.records import Record
 
 
@@ -38,7 +37,7 @@ class ExponentCurve(Persistent, ABC):
         """Whether the estimate leaves room for a Brownian part in the input."""
         return False
 
-    @cached_property
+    @stored_result
     def load(self) -> float:
         """The load. Only a Brownian part's drift can make it negative."""
         load = 1 - self._slope_at_zero() / self.service_rate
@@ -47,7 +46,7 @@ class ExponentCurve(Persistent, ABC):
     def _slope_at_zero(self) -> float:
         return float(self.slope(np.zeros(1))[0])
 
-    @cached_property
+    @stored_result
     def queue(self) -> LevyQueue:
         """The true Lévy queue nearest to the estimate."""
         alpha = fitting_alphas(self.record)

@@ -44,7 +44,11 @@ class PsiEstimate(Persistent):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TwoStepCurve(DirectCurve):
-    """The unused capacity is its conditional expectation, so that no reading need be idle."""
+    """The exponent from readings at Poisson times, given an estimate of ψ as the first step.
+
+    This is the estimator (12) of Ravner, Boxma and Mandjes (2019). The unused capacity in the
+    balance equation is its conditional expectation, so that no reading need be idle.
+    """
 
     first_step: PsiEstimate
 
@@ -53,7 +57,7 @@ class TwoStepCurve(DirectCurve):
         return self.first_step.allows_brownian
 
     def predict(self, workload: Array) -> Array:
-        """The expected workload at the next reading, their (6)."""
+        """The expected workload at the next reading: (6) of Ravner, Boxma and Mandjes."""
         slope = self.service_rate * (1 - self.load)
         psi = self.first_step.psi
         return transition_mean(workload, rate=self.sampling_rate, psi=psi, slope=slope)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, special
 
-from lqestim._base import CHUNK, Array, chunks
+from lqestim._base import Array, chunks
 from lqestim.methods.parametric._families import FamilyFit
 from lqestim.methods.parametric._minimum_distance import jacobian
 from lqestim.models import BrownianMotion
@@ -19,6 +19,8 @@ from lqestim.records import Record
 # σ is sought within this factor of what the changes of the workload suggest.
 _RANGE = 30.0
 _STEP = 1e-4
+# The search runs on about this many transitions, which brings it within reach of Newton's method.
+_SEARCH_SAMPLE = 2**15
 
 
 def fixed_gap_log_density(
@@ -111,9 +113,12 @@ class _Likelihood:
 
 
 def fit_brownian(record: Record, service_rate: float, gap: float) -> FamilyFit:
-    """Fit on known gaps or, if the record has none, on exponential gaps of mean ``gap``."""
+    """Estimate a Brownian input's drift and σ by maximising the likelihood of the transitions.
+
+    If the record's gaps are unknown, they count as exponential ones of mean ``gap``.
+    """
     likelihood, bound = _Likelihood(record, gap), np.log(_RANGE)
-    sample = slice(None, None, 1 + len(likelihood.before) // CHUNK)
+    sample = slice(None, None, 1 + len(likelihood.before) // _SEARCH_SAMPLE)
     point = optimize.minimize(
         lambda at: -likelihood.terms(at, sample).mean(),
         likelihood.start,

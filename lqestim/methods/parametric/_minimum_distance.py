@@ -18,7 +18,7 @@ from lqestim.methods._variance import covariance
 from lqestim.methods._whitening import whitener
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.parametric._families import Family, FamilyFit
-from lqestim.methods.sizes._job_sums import JobSums, rounding_step
+from lqestim.methods.sizes._job_sums import JobSums
 from lqestim.models import NetInput
 
 # The least and the largest positive α that are matched, as multiples of the half-way α.
@@ -33,7 +33,11 @@ _MISFIT_CHANCE, _MISFIT_SHARE = 1e-5, 0.02
 
 
 def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) -> FamilyFit:
-    """``gap`` is the mean time between readings, and ``sums`` tell of their jitter."""
+    """Find the member of ``family`` whose exponent is nearest to ``curve``, with its covariance.
+
+    ``gap`` is the mean time between readings, and ``sums`` tell of their jitter. Both limit the
+    values of α that are compared.
+    """
     # What every reading adds, such as the size of a probe, is no part of the input.
     capacity = curve.service_rate - family.has_jobs * sums.offset / gap
     mean = capacity - curve.service_rate * (1 - curve.load)
@@ -41,7 +45,8 @@ def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) 
         raise ValueError(
             "The load is estimated as 0, so there is no input to fit. Record for longer."
         )
-    halfway, highest = _alpha_range(curve, gap, max(sums.floor, rounding_step(curve.record) / 2))
+    grain = max(sums.floor, curve.record.assessment.rounding.step / 2)
+    halfway, highest = _alpha_range(curve, gap, grain)
     top = min(_HIGHEST * halfway, highest)
     alpha = np.append(0.0, np.geomspace(min(_LOWEST * halfway, top / 8), top, 4))
     slope, influence = curve.influence(alpha)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from lqestim._base import Array, chunks, coarse_bins
 from lqestim.methods._search import refine_root
 from lqestim.methods.exponent._two_step import PsiEstimate, unused_sensitivity
 from lqestim.models import idle_probability
+from lqestim.persistence import stored_result
 from lqestim.records import Record
 
 
@@ -19,7 +18,12 @@ def information_terms(psi: float, idle: Array, workload: Array) -> Array:
 
 
 class LikelihoodPsi(PsiEstimate):
-    """The likelihood need not be concave, so it is scanned before its score is solved."""
+    """The ψ under which the pattern of idle and busy readings is most likely.
+
+    After a workload v, the next Poisson reading is idle with probability ξe^{−ψv}/(cψ) (Ravner,
+    Boxma and Mandjes 2019). The likelihood need not be concave, so it is scanned before its score
+    is solved.
+    """
 
     allows_brownian = False
 
@@ -52,7 +56,7 @@ class LikelihoodPsi(PsiEstimate):
         root, self.boundary = refine_root(score, excess, int(scan.argmax()))
         self.psi = lowest if self.boundary == "lower" else lowest + root
 
-    @cached_property
+    @stored_result
     def information(self) -> float:
         """n times the Fisher information, with the mean taken over the record."""
         before = self.record.before

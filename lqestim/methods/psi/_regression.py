@@ -6,14 +6,13 @@ parameters. Their (7) gives the variance about that curve, and so the weights.
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from lqestim._base import Array, chunks, coarse_bins
 from lqestim.methods._search import refine_root
 from lqestim.methods.exponent._two_step import PsiEstimate, expected_unused, unused_sensitivity
 from lqestim.models import transition_mean, transition_second_moment
+from lqestim.persistence import stored_result
 from lqestim.records import Record
 
 # No transition weighs more than this many times one far from idle.
@@ -40,7 +39,10 @@ def _best(grid: Array, levels: Array, weights: Array, weighted_changes: Array) -
 
 
 class LeastSquaresPsi(PsiEstimate):
-    """A rough unweighted fit sets the weights of the final one."""
+    """The ψ whose curve of mean changes fits the record best. It needs no idle readings.
+
+    A rough unweighted fit sets the weights of the final one.
+    """
 
     def __init__(self, record: Record) -> None:
         self.record = record
@@ -84,7 +86,7 @@ class LeastSquaresPsi(PsiEstimate):
         weights, residual, gradient = self._terms(rows)
         return -weights * (gradient - mean_gradient) * (residual + fall) / information
 
-    @cached_property
+    @stored_result
     def _linearisation(self) -> tuple[float, float, float]:
         sums = np.zeros(4)
         for rows in chunks(self.record.n_transitions):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array, either, message, message_of
+from lqestim._base import Array, Message, either, message, message_of
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.records import Record
 
@@ -17,7 +17,10 @@ _SECTION_LENGTH = 300
 
 
 class SectionedPsi(PsiEstimate):
-    """The error of ``psi`` is judged from how ``fit`` varies between sections of the record."""
+    """A given estimate of ψ, whose error is judged by repeating ``fit`` on sections of the record.
+
+    This is the method of batch means.
+    """
 
     def __init__(self, record: Record, psi: float, fit: Callable[[Any], float]) -> None:
         self.psi, self.allows_brownian = psi, record.n_cycles == 0
@@ -33,6 +36,11 @@ class SectionedPsi(PsiEstimate):
             self.failure = message_of(error)
         else:
             self.shares = (estimates - estimates.mean()) / n
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        if state["failure"] is not None:
+            state["failure"] = Message(state["failure"])
 
     def blocks(self, curve: TwoStepCurve) -> Array:
         return self.edges[:-1]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from lqestim._base import Array, chunks, coarse_bins, either, message, quantity, setting
@@ -16,6 +14,7 @@ from lqestim.methods.exponent._two_step import (
     unused_sensitivity,
 )
 from lqestim.methods.psi._regression import psi_grid, scan_psi
+from lqestim.persistence import stored_result
 from lqestim.records import Record
 
 #: The fewest transitions that a drift is averaged over.
@@ -46,7 +45,11 @@ def choose_threshold(record: Record) -> float:
 
 
 class DriftPsi(PsiEstimate):
-    """``mean_change`` is the paper's ϑ/ξ: the mean change from the threshold or above."""
+    """The ψ at which the capacity that goes unused makes up for the drift of a long queue.
+
+    This is the moment estimator (66)-(67) of Ravner, Boxma and Mandjes (2019). ``mean_change`` is
+    their ϑ/ξ: the mean change from the threshold or above.
+    """
 
     def __init__(self, record: Record, threshold: float) -> None:
         self.record, self.threshold = record, threshold
@@ -102,7 +105,7 @@ class DriftPsi(PsiEstimate):
         via_drift = residual * (before >= self.threshold) * self.record.n_transitions / self.n_above
         return (expected_unused(self.psi, before) - residual + via_drift) / self._sensitivity
 
-    @cached_property
+    @stored_result
     def _sensitivity(self) -> float:
         before = self.record.before
         return float(expected_unused(self.psi, before) @ unused_sensitivity(self.psi, before))

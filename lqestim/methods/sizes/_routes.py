@@ -24,7 +24,7 @@ from lqestim.methods.sizes._from_exponent import choose_alpha, jump_exponent, ne
 from lqestim.methods.sizes._job_sums import JobSums, job_sums
 from lqestim.methods.sizes._likelihood import SizeFit, fit_sizes, fit_transitions, stationary_weight
 from lqestim.models import PiecewiseSizes
-from lqestim.records import DELAY_ADVICE, Record, examine_idleness
+from lqestim.records import DELAY_ADVICE, Record
 
 # The stationary law is blended in once the readings are worth this many independent ones.
 _MIN_INDEPENDENT = 20
@@ -54,11 +54,15 @@ def by_decompounding(
     step: float | None,
     bandwidth: float | None,
 ) -> Jobs:
-    """Hansen and Pitts's estimate. A ``step`` or ``bandwidth`` of None is set from the data."""
+    """Estimate the jobs by taking the stationary law apart, as Hansen and Pitts (2006) do.
+
+    A ``step`` or ``bandwidth`` of None is set from the data.
+    """
     scheme.require_input()
     record = scheme.record
     values, load = record.values, busy_share(record.values)
-    if examine_idleness(record).jittery:
+    record.assessment.reject_base_delay()
+    if record.assessment.idleness.jittery:
         warn(
             "Many readings are just above 0 rather than idle. They raise the load and pass for "
             "tiny jobs. " + DELAY_ADVICE,
@@ -81,7 +85,10 @@ def by_decompounding(
 
 
 def by_exponent(scheme: SampledRecord, service_rate: float, alpha_max: float | None) -> Jobs:
-    """RBM's (75) and (76), on the most accurate estimate of the exponent that there is."""
+    """Read the jobs off the most accurate estimate of the exponent that the record allows.
+
+    The rate and the transform of the sizes are (75) and (76) of Ravner, Boxma and Mandjes (2019).
+    """
     scheme.require_input()
     curve, floor = scheme.exponent_curve(service_rate), job_sums(scheme.record, service_rate).floor
     if not curve.load > 0:
@@ -104,7 +111,10 @@ def by_exponent(scheme: SampledRecord, service_rate: float, alpha_max: float | N
 
 
 def by_likelihood(scheme: SampledRecord, service_rate: float, method: str, idle_tol: float) -> Jobs:
-    """The methods "likelihood" and "blend", and "auto", which chooses between them."""
+    """Estimate the jobs by penalised maximum likelihood.
+
+    "likelihood" uses the exact increments, "blend" adds the stationary law, and "auto" chooses.
+    """
     scheme.require_input()
     record, diagnosis = scheme.record, scheme.diagnose(service_rate)
     if record.steps is None:

@@ -1,0 +1,47 @@
+"""Noticing untimed readings that were shuffled."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lqestim._base import Array, either, message, warn
+from lqestim.exceptions import RowOrderWarning
+from lqestim.records._record import Record
+
+# A shuffle shows in any part of a record, so this many transitions are enough.
+_SAMPLE = 4096
+# Standard errors that chance all but never reaches.
+_CLEAR = 4
+
+
+def warn_if_shuffled(record: Record, service_rate: float, gap: float, poisson: bool) -> None:
+    """Warn if untimed neighbours are uncorrelated, though the queue cannot drain between them."""
+    if isinstance(record.steps, np.ndarray):
+        return
+    rows = slice(0, _SAMPLE)
+    before, after, reach = record.before[rows], record.after[rows], service_rate * gap
+    if _correlated(before, after):
+        return
+    possible = -reach * np.expm1(-before / reach) if poisson else np.minimum(before, reach)
+    excess = np.maximum(before - after, 0) - possible
+    if excess.mean() > _CLEAR * excess.std() / np.sqrt(len(excess)):
+        warn(
+            message(
+                "Each reading is unrelated to the one before it, and the workload falls further "
+                "than it could in that time. If the rows were shuffled{how}, keep them in order "
+                "or add their times.",
+                how=either(" (as by train_test_split or KFold(shuffle=True))"),
+            ),
+            RowOrderWarning,
+        )
+
+
+def _correlated(before: Array, after: Array) -> bool:
+    n = len(before)
+    level = before.sum() / n
+    high, then_high = before > level, after > level
+    first, second, both = (np.count_nonzero(x) / n for x in (high, then_high, high & then_high))
+    spread = math.sqrt(first * (1 - first) * second * (1 - second) / n)
+    return bool(both - first * second > _CLEAR * spread)

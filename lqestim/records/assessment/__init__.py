@@ -1,0 +1,1 @@
+"""What the readings show of idle time, noise and drainage. ``Record.assessment`` holds it."""

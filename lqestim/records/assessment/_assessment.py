@@ -1,0 +1,109 @@
+"""The one assessment of a record, which every estimator and check reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lqestim._base import Array, chunks, message, quantity
+from lqestim.records._advice import DELAY_ADVICE
+from lqestim.records._increments import Increments
+from lqestim.records.assessment._drainage import (
+    Drainage,
+    Exactness,
+    assess_drainage,
+    assess_exactness,
+)
+from lqestim.records.assessment._idleness import Idleness, assess_idleness
+from lqestim.records.assessment._noise import Jitter, Rounding, assess_jitter, assess_rounding
+
+_Part = TypeVar("_Part")
+
+# Readings and times come from long sums, so they may be off by this many units in the last place.
+_LAST_PLACES = 64
+
+
+class Assessment:
+    """What the readings show of idle time, noise and drainage. Each part is worked out once.
+
+    The arguments are the attributes of the :class:`Record` that holds it, with ``gaps`` None if
+    they are unknown.
+    """
+
+    def __init__(
+        self, values: Array, before: Array, after: Array, gaps: Array | None, mean_change: float
+    ) -> None:
+        self._values, self._before, self._after, self._gaps = values, before, after, gaps
+        self._mean_change = mean_change
+        self._parts: dict[tuple[Any, ...], Any] = {}
+
+    @cached_property
+    def idleness(self) -> Idleness:
+        """Whether readings of 0 measure the idle time, and if not, why."""
+        return assess_idleness(self._after, self._mean_change)
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        """The lattice on which the readings lie."""
+        return assess_rounding(self._values)
+
+    def reject_base_delay(self) -> None:
+        """Raise if the readings rest on a base delay, so that they are not workloads."""
+        if self.idleness.base is not None:
+            raise ValueError(
+                message(
+                    "No reading is idle (0), but many rest at about {base}, as if on a base "
+                    "delay. {advice}",
+                    base=quantity(self.idleness.base, "work"),
+                    advice=DELAY_ADVICE,
+                )
+            )
+
+    def jitter(self, service_rate: float) -> Jitter:
+        """What a gap without jobs seems to bring. Needs the gaps."""
+        return self._once(Assessment._jitter, service_rate)
+
+    def exactness(self, service_rate: float) -> Exactness:
+        """How far the changes of the workload give the exact input. Needs the gaps."""
+        return self._once(Assessment._exactness, service_rate)
+
+    def drainage(
+        self, service_rate: float, jitter: float = 0.0, mean_gap: float | None = None
+    ) -> Drainage:
+        """The test of the service rate, on readings that are known to be off by up to ``jitter``.
+
+        Unknown gaps count as exponential ones of mean ``mean_gap``.
+        """
+        return self._once(Assessment._drainage, service_rate, jitter, mean_gap)
+
+    def _once(self, assess: Callable[..., _Part], *arguments: Any) -> _Part:
+        key = (assess, *arguments)
+        if key not in self._parts:
+            self._parts[key] = assess(self, *arguments)
+        return self._parts[key]
+
+    def _increments(self, service_rate: float, rows: slice = slice(None)) -> Increments:
+        assert self._gaps is not None
+        return Increments(self._before[rows], self._after[rows], self._gaps[rows], service_rate)
+
+    def _jitter(self, service_rate: float) -> Jitter:
+        exact = self._increments(service_rate)
+        if not len(exact.timed):
+            return Jitter(0.0, 0.0)
+        largest = exact.before[exact.timed].max() + service_rate * exact.gaps.sum()
+        return assess_jitter(exact.timed_inputs, _LAST_PLACES * np.finfo(float).eps * largest)
+
+    def _exactness(self, service_rate: float) -> Exactness:
+        parts = (self._increments(service_rate, rows) for rows in chunks(len(self._before)))
+        return assess_exactness(parts)
+
+    def _drainage(self, service_rate: float, jitter: float, mean_gap: float | None) -> Drainage:
+        gaps, timed = self._gaps, self._gaps is not None
+        if gaps is None:
+            assert mean_gap is not None
+            gaps = np.broadcast_to(mean_gap, self._before.shape)
+        noise = 2 * jitter + self.rounding.error
+        return assess_drainage(self._before, self._after, gaps, service_rate, noise, timed)

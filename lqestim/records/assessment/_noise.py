@@ -1,0 +1,117 @@
+"""The errors of the instrument: rounding, and jitter."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lqestim._base import Array
+
+# The levels are collected from about this many readings at most.
+_LEVEL_SAMPLE = 2**15
+# Unrounded readings of constant jobs lie on a lattice too, but on few points of it.
+_MANY_LEVELS = 20
+
+# Jitter may leave this share of the visible jobs on the wrong side of the floor.
+_LEAK = 0.005
+# Exact zeros speak against jitter if they are this share of the inputs, and falls speak for it
+# if they are this share of the zeros.
+_TELLING_SHARE = 0.02
+# A fall of this many times the median one is a glitch, which has no mirror image among the rises.
+_GLITCH = 10
+# The rises that mirror the falls may by chance reach this much further.
+_MARGIN = 1.1
+# A cluster near zero is made of jobs if it holds more of the work than this, or if it reaches
+# beyond this share of a typical job.
+_JITTER_WORK, _JITTER_SIZE = 0.05, 1 / 8
+# A cluster has this many inputs more than this many times what the next two octaves lead to expect.
+_FEWEST_IN_CLUSTER, _CONTRAST = 10, 4
+# It reaches as far as the density is this many times that of the next two octaves.
+_DENSER = 1.7
+# Its end is sought in half octaves, from a quarter above its median, so that a cluster of nearly
+# equal inputs lies within one octave.
+_HEADROOM, _LADDER = 1.25, 2.0 ** np.arange(-1, 24, 0.5)
+
+
+class Rounding(NamedTuple):
+    """The lattice on which the busy readings lie."""
+
+    #: The smallest distance between two levels. It is next to nothing for unrounded readings.
+    spacing: float
+    n_levels: int
+    n_readings: int
+
+    @property
+    def step(self) -> float:
+        """The step to which the readings were rounded, or 0 if they do not keep repeating."""
+        return self.spacing if self.n_levels < self.n_readings / 2 else 0.0
+
+    @property
+    def error(self) -> float:
+        """How far rounding may have moved a change. A lattice of few levels is not believed."""
+        return self.spacing if self.n_levels >= _MANY_LEVELS else 0.0
+
+
+def assess_rounding(values: Array) -> Rounding:
+    """Find the distinct levels of the busy readings."""
+    sample = values[:: 1 + len(values) // _LEVEL_SAMPLE]
+    busy = sample[sample > 0]
+    levels = np.unique(busy)
+    spacing = float(np.diff(levels).min()) if len(levels) > 1 else 0.0
+    return Rounding(spacing, len(levels), len(busy))
+
+
+class Jitter(NamedTuple):
+    """What a gap without jobs seems to bring."""
+
+    #: Its typical input.
+    offset: float
+    #: How far above ``offset`` such inputs reach. No smaller job can be told from none.
+    floor: float
+
+
+def assess_jitter(inputs: Array, precision: float) -> Jitter:
+    """Tell jitter from jobs among exact ``inputs``, which floats blur by up to ``precision``.
+
+    Jitter of both signs shows in the negative inputs. An offset, such as the probe's own size,
+    shows as a sharp cluster of tiny inputs that stands where the exact zeros should be.
+    """
+    ordered = np.sort(inputs)
+    positive = ordered[ordered > precision]
+    if not len(positive):
+        return Jitter(0.0, max(precision, -float(ordered[0])))
+    work = np.cumsum(positive)
+    scale = positive[np.searchsorted(work, work[-1] / 2)]
+    falls = -ordered[(ordered < -precision) & (ordered > -scale)]
+    n_zeros = np.count_nonzero(np.abs(ordered) <= precision)
+    spare = int(_LEAK * max(len(positive) - len(falls), 0))
+    floor = precision
+    if len(falls) > max(spare, _TELLING_SHARE * n_zeros):
+        # The deepest falls, a tenth at most, may leak.
+        reach = falls[min(spare, len(falls) // 10)]
+        floor = max(precision, _MARGIN * min(reach, _GLITCH * np.median(falls)))
+    elif n_zeros >= _TELLING_SHARE * len(ordered) and not len(falls):
+        return Jitter(0.0, precision)
+    limit = min(positive[np.searchsorted(work, _JITTER_WORK * work[-1])], _JITTER_SIZE * scale)
+    floor = _cluster_end(ordered, floor, limit)
+    quiet = ordered[np.abs(ordered) <= floor]
+    offset = float(np.median(quiet)) if len(quiet) else 0.0
+    return Jitter(offset, max(floor - offset, precision))
+
+
+def _cluster_end(ordered: Array, floor: float, limit: float) -> float:
+    """The end of a cluster below ``limit`` that outnumbers what lies within ``floor`` of 0."""
+    candidates = ordered[(ordered > floor) & (ordered <= limit)]
+    n_within = int(np.searchsorted(ordered, floor, side="right"))
+    if len(candidates) < max(n_within, _FEWEST_IN_CLUSTER):
+        return floor
+    edges = np.median(candidates) * _HEADROOM * _LADDER
+    below = np.searchsorted(ordered, edges, side="right")
+    # The next two octaves are six times as wide as the one before them.
+    octave, background = below[2:-4] - below[:-6], (below[6:] - below[2:-4]) / 6
+    if octave[0] < _CONTRAST * background[0] + _FEWEST_IN_CLUSTER:
+        return floor
+    wanted = _DENSER * background
+    denser = (octave > wanted + 2 * np.sqrt(wanted + 1)) & (edges[2:-4] <= limit)
+    return max(floor, float(edges[2:-4][denser].max(initial=min(edges[2], limit))))
