@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
 
-from lqestim.cli._messages import in_command_terms, visible
 from lqestim.cli._parser import build_parser
 
 _BUG, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -25,10 +23,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help(sys.stderr)
         return _BAD_INPUT
+    # Imported only now, so that --help need not wait for the scientific stack.
+    from lqestim._base import message_of
+    from lqestim.report import in_command_terms, visible
+
     status = _BAD_INPUT
     try:
-        # Imported only now, so that --help need not wait for the scientific stack.
-        importlib.import_module(f"lqestim.cli._{args.command}").run(args)
+        args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader, such as head, has seen enough. Python would complain again on exit.
@@ -41,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         message = "The work does not fit in memory. Pass a part of the file."
     except (ImportError, ValueError) as error:
-        message = in_command_terms(str(error))
+        message = in_command_terms(message_of(error))
     except Exception as error:
         if sys.flags.dev_mode:
             raise

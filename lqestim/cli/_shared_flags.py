@@ -5,23 +5,14 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from lqestim.cli import _values as values
+from lqestim._limits import LIMITS
 
-#: The flags that go to both readers under their own names.
-READING_FLAGS = [
-    "time",
-    "unit",
-    "time_unit",
-    "where",
-    "missing",
-    "day_first",
-    "date_format",
-    "timezone",
-    "decimal",
-    "separator",
-    "encoding",
-    "sheet",
-]
+UNITS = f"""units:
+  Rates and times are in the unit of the file's times, which is seconds for
+  dates and with --unit. Or give a unit: 800/year, 20/s, 50ms, 2h.
+
+limits:
+  {LIMITS}."""
 
 
 def add_questions(parser: argparse.ArgumentParser) -> Any:
@@ -30,47 +21,38 @@ def add_questions(parser: argparse.ArgumentParser) -> Any:
     add, target = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add(
         "--percentiles",
-        type=values.probability,
         nargs="+",
         metavar="P",
         help="of the wait (default 50 90 95 99)",
     )
     target(
         "--target-wait",
-        type=values.duration,
         metavar="TIME",
         help="find the service rate that keeps waits within this",
     )
     target(
         "--target-level",
-        type=values.positive,
         metavar="AMOUNT",
         help="or that keeps the backlog within this; for claims, the premium for this reserve",
     )
     add(
         "--target-percentile",
-        type=values.probability,
-        default=0.99,
         metavar="P",
         help="with this chance (default 99)",
     )
     add(
         "--what-if",
-        type=values.other_rate,
         metavar="RATE",
         help="also give the waits at this service rate, or at a multiple such as 1.25x",
     )
     add(
         "--alpha",
-        type=values.not_negative,
         nargs="+",
         metavar="A",
         help="where to give the exponent, per unit of work (per second with --unit)",
     )
     add(
         "--confidence",
-        type=values.probability,
-        default=0.95,
         metavar="LEVEL",
         help="of the intervals (default 0.95)",
     )
@@ -129,20 +111,19 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output and effort").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the report")
     add("--plot", metavar="FILE", help="write a page of plots: .png, .pdf or .svg")
+    add("--html", metavar="FILE", help="write the report and its plots as one web page")
     add("--save", metavar="FILE", help="write the fitted model as a pickle")
     add(
         "--resamples",
-        type=values.count(0),
+        dest="n_resamples",
         metavar="N",
         help="bootstrap replicates; 0 skips them (default: 99 for fit and 999 for jobs, "
         "fewer for long files)",
     )
     add(
         "--workers",
-        type=values.count(1),
-        default=1,
         metavar="N",
         help="processes for the bootstrap (default 1); the result stays the same",
     )
-    add("--seed", type=values.count(0), default=0, metavar="N", help="of the bootstrap (default 0)")
+    add("--seed", metavar="N", help="of the bootstrap (default 0)")
     add("--quiet", action="store_true", help="show no progress")

@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-import math
+import argparse
 import sys
-from argparse import Namespace
-from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy import stats
-
+from lqestim.cli import _values as values
 from lqestim._limits import MAX_ROWS
 from lqestim.cli._files import check_destinations, replacing
-from lqestim.cli._progress import Progress
-from lqestim.models import (
-    BrownianMotion,
-    CompoundPoisson,
-    GammaProcess,
-    InverseGaussianProcess,
-    LevyQueue,
-    poisson_times,
+
+SUMMARY = "write readings of a simulated queue as CSV"
+EXAMPLES = """examples:
+  lqestim simulate --load 0.8 -o queue.csv
+  lqestim simulate --input gamma --shape 3 --grid-step 0.5 -n 50000 | lqestim fit -
+  lqestim simulate --input pareto --jobs | lqestim jobs -"""
+_INPUTS = (
+    "exponential",
+    "gamma",
+    "constant",
+    "pareto",
+    "gamma-process",
+    "inverse-gaussian",
+    "brownian",
 )
 
 
-def run(args: Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     """Run the command."""
+    from lqestim.cli._simulated_table import simulated_table
+    from lqestim.report import Progress
+
     check_destinations(None, {"--output": args.output})
     if args.rows > MAX_ROWS:
         raise ValueError(f"--rows is limited to {MAX_ROWS:,}, got {args.rows:,}.")
@@ -33,9 +37,7 @@ def run(args: Namespace) -> None:
         raise ValueError(f"--shape is for gamma and pareto sizes, not for --input {args.input}.")
     with Progress(quiet=False) as progress:
         progress.stage("simulating")
-        queue = LevyQueue(_input(args), args.service_rate)
-        generator = np.random.default_rng(args.seed)
-        table = pd.DataFrame((_jobs if args.jobs else _readings)(queue, args, generator))
+        table = simulated_table(args)
         progress.stage("writing")
         if args.output in (None, "-"):
             table.to_csv(sys.stdout, index=False, lineterminator="\n")
@@ -44,44 +46,58 @@ def run(args: Namespace) -> None:
                 table.to_csv(stream, index=False, lineterminator="\n")
 
 
-def _input(args: Namespace) -> Any:
-    inflow, size = args.load * args.service_rate, args.mean_size
-    match args.input:
-        case "gamma-process":
-            return GammaProcess(inflow / size, 1 / size)
-        case "inverse-gaussian":
-            return InverseGaussianProcess(inflow, inflow**2 / size)
-        case "brownian":
-            return BrownianMotion(math.sqrt(inflow * size), inflow)
-        case "constant":
-            law = size
-        case "pareto":
-            shape = args.shape or 2.5
-            if shape <= 1:
-                raise ValueError(
-                    f"Pareto sizes have a mean only for --shape above 1, got {shape:g}."
-                )
-            law = stats.lomax(shape, scale=size * (shape - 1))
-        case _:
-            shape = (args.shape or 2.0) if args.input == "gamma" else 1.0
-            law = stats.gamma(shape, scale=size / shape)
-    return CompoundPoisson(inflow / size, law)
-
-
-def _readings(queue: LevyQueue, args: Namespace, generator: np.random.Generator) -> dict[str, Any]:
-    if args.grid_step is not None:
-        times = args.grid_step * np.arange(args.rows)
-    else:
-        rate = args.sampling_rate or args.service_rate / args.mean_size
-        times = poisson_times(rate, args.rows, generator)
-    initial = "stationary" if max(queue.load, args.load) < 1 else 0.0
-    return {"time": times, "workload": queue.simulate(times, initial, generator)}
-
-
-def _jobs(queue: LevyQueue, args: Namespace, generator: np.random.Generator) -> dict[str, Any]:
-    if not isinstance(queue.input, CompoundPoisson):
-        raise ValueError(f"--input {args.input} has no separate jobs, so --jobs cannot list them.")
-    return {
-        "time": poisson_times(queue.input.rate, args.rows, generator),
-        "size": queue.input.size.rvs(args.rows, random_state=generator),
-    }
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that describe the queue and the readings."""
+    add = parser.add_argument
+    add(
+        "--input",
+        choices=_INPUTS,
+        default="exponential",
+        metavar="KIND",
+        help="jobs with exponential (default), gamma, constant or pareto sizes, or "
+        "gamma-process, inverse-gaussian or brownian input",
+    )
+    add(
+        "--load",
+        type=values.positive,
+        default=0.7,
+        help="inflow over service rate (default 0.7); from 1 on the queue starts empty",
+    )
+    add(
+        "--mean-size",
+        type=values.positive,
+        default=1.0,
+        metavar="SIZE",
+        help="of a job; for input without jobs, its variance over its mean (default 1)",
+    )
+    add(
+        "--shape",
+        type=values.positive,
+        help="of gamma sizes (default 2) or pareto sizes (default 2.5)",
+    )
+    add(
+        "--service-rate",
+        type=values.positive,
+        default=1.0,
+        metavar="RATE",
+        help="work served per unit of time (default 1)",
+    )
+    scheme = parser.add_mutually_exclusive_group().add_argument
+    scheme(
+        "--sampling-rate",
+        type=values.positive,
+        metavar="RATE",
+        help="read at Poisson times with this rate (default: once per mean service time)",
+    )
+    scheme("--grid-step", type=values.positive, metavar="TIME", help="read this far apart")
+    scheme("--jobs", action="store_true", help="write a log of the jobs instead of readings")
+    add(
+        "-n",
+        "--rows",
+        type=values.count(1),
+        default=10_000,
+        metavar="N",
+        help="how many rows (default 10000)",
+    )
+    add("--seed", type=values.count(0), default=0, metavar="N", help="(default 0)")
+    add("-o", "--output", metavar="FILE", help="where to write (default: standard output)")

@@ -1,56 +1,36 @@
-"""``lqestim demo``: ``fit`` on the bundled recording, beside the truth from its job log."""
+"""The analysis of the bundled recording, beside the truth from its job log."""
 
 from __future__ import annotations
 
-from argparse import Namespace
-
 import numpy as np
 
-from lqestim.cli._delivery import deliver
-from lqestim.cli._fit import fit
-from lqestim.cli._parser import build_parser
-from lqestim.cli._progress import Progress
-from lqestim.cli._questions import Questions
-from lqestim.cli._reading import describe
-from lqestim.cli._units import Units
 from lqestim.datasets import load_kernel_queue
 from lqestim.estimators import MG1Estimator
+from lqestim.report._analysis import Analysis
+from lqestim.report._options import WorkloadOptions
+from lqestim.report._parts import Source, Truth
+from lqestim.report._units import Units
+from lqestim.report._workload import analyze
 
-_FLAGS = ("fit", "-", "--unit", "ms", "--delay", "--alpha", "5", "20", "60")
-#: The fewest that give a 95% interval, to keep the wait short.
-_RESAMPLES = 39
+#: 39 replicates are the fewest that give a 95% interval, to keep the wait short.
+DEMO_OPTIONS = {"delay": True, "alpha": (5, 20, 60), "n_resamples": 39}
 
 
-def run(args: Namespace) -> None:
-    """Run the command."""
-    deliver(args, _fit_recording)
-
-
-def _fit_recording(args: Namespace, progress: Progress) -> Questions:
-    settings = Namespace(**vars(build_parser().parse_args(_FLAGS)) | vars(args))
-    if settings.resamples is None:
-        settings.resamples = _RESAMPLES
+def analyze_recording(analysis: Analysis[WorkloadOptions]) -> None:
+    """Make the demo's report."""
     recording = load_kernel_queue()
     probes = recording.probes
-    probes.attrs |= {
-        "format": "table",
-        "n_rows": len(probes),
-        "n_missing": 0,
-        "value_column": "delay",
-        "time_column": "time",
-        "dated": False,
-        "notes": [],
-    }
-    source = describe(probes, "delay probes through a Linux network queue")
-    questions = fit(probes, Units("s", "s", "ms"), source, settings, progress)
-    truth = questions.report.sources["truth"] = MG1Estimator().fit(recording.jobs)
-    facts = questions.report.facts
-    facts["command"] = "demo"
-    facts["truth"] = {
-        "load": truth.load_,
-        "exponent": truth.queue_.exponent(facts["alpha"]),
-        "arrival_rate": truth.arrival_rate_,
-        "mean_size": truth.size_.mean(),
-        "wait": truth.queue_.waiting_time().ppf(np.divide(facts["wait"]["percentiles"], 100)),
-    }
-    return questions
+    name, duration = "delay probes through a Linux network queue", np.ptp(probes["time"].to_numpy())
+    analysis.units = Units("s", "s", "ms")
+    source = Source(name, "table", len(probes), 0, "delay", "time", float(duration))
+    report = analysis.begin("demo", probes, source)
+    analyze(analysis)
+    truth = report._drawing.truth = MG1Estimator().fit(recording.jobs)
+    assert report.wait is not None
+    report.truth = Truth(
+        truth.load_,
+        truth.queue_.exponent(report.alpha).tolist(),
+        truth.arrival_rate_,
+        truth.size_.mean(),
+        truth.queue_.waiting_time().ppf(np.divide(report.wait.percentiles, 100)).tolist(),
+    )

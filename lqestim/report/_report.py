@@ -1,105 +1,137 @@
-"""What a command has found, before it is printed, plotted or saved."""
+"""What an analysis has found."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lqestim._base import Array
-from lqestim.cli._messages import in_command_terms
-from lqestim.cli._units import Units
-from lqestim.inference import check_model, stability_test, stages
-from lqestim.records import natural_alphas
+from lqestim.inference import stages
+from lqestim.persistence import Persistent
+from lqestim.report._parts import (
+    Arrivals,
+    BusyPeriod,
+    Delay,
+    Estimate,
+    Findings,
+    Resampling,
+    Ruin,
+    Sampling,
+    Source,
+    Stability,
+    Target,
+    Truth,
+    Waits,
+    WhatIf,
+    optional,
+)
+from lqestim.report._units import Units
+from lqestim.report.presentation._html import as_fragment, as_page
+from lqestim.report.presentation._json import as_dict
+from lqestim.report.presentation._plots import draw
+from lqestim.report.presentation._text import as_text
 
-PERCENTILES = (50, 90, 99)
-#: The library's advice speaks of waits and servers.
-_INSURER_ADVICE = {
-    "independence": "The model takes claims as independent. If they cluster, ruin is likelier than "
-    "the curve says, and its band is too narrow.",
-    "constant_input": "The curve is for the average of the whole record, which may not be what "
-    "lies ahead. Fit the recent part alone, selected with --where, and check that the amounts are "
-    "adjusted for inflation.",
-    "timing": "The model takes claims to come at Poisson times. Ruin is likelier than the curve "
-    "says if they bunch up, and less likely if they are regular.",
-    "cycles": "Ruin in the long run depends on spells of losses that last longer than the record "
-    "can show well. A --horizon gives a firmer answer.",
-}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def default_alphas(amounts: Array) -> list[float]:
-    """Return α on the data's scale, with two digits so that those printed are those used."""
-    return [float(f"{alpha:.2g}") for alpha in natural_alphas(amounts)]
+@dataclass(repr=False)
+class Drawing(Persistent):
+    """What only the plots need."""
+
+    #: By name, the points at which a curve is drawn and the estimate there.
+    curves: dict[str, tuple[Array, Estimate]] = field(default_factory=dict)
+    #: The warnings that undermine the plots, which are often passed on without the report.
+    doubts: list[str] = field(default_factory=list)
+    model_check: Any = None
+    #: The fitted estimator of the job sizes, and that of the demo's job log.
+    sizes: Any = None
+    truth: Any = None
 
 
-@dataclass
-class Report:
-    """The fitted model and its data. ``facts`` is what ``--json`` prints, in the data's units."""
+@dataclass(repr=False, eq=False, kw_only=True)
+class Report(Persistent):
+    """The outcome of :func:`~lqestim.analyze_workload` or :func:`~lqestim.analyze_jobs`.
 
-    model: Any
-    data: Any
+    Print it for the command's report. The attributes are named like the keys of its JSON, and are
+    in the units of ``data``. A figure with an interval is an :class:`Estimate`. A part that was not
+    asked for is None, and so is one that the data cannot support, with the reason in ``omitted``.
+
+    Attributes
+    ----------
+    load, exponent : Estimate
+        The exponent is at ``alpha``.
+    wait, target, what_if, busy_period, ruin
+        The answers.
+    stability, model_check, jobs, parameters
+        What was found out about the input.
+    input, sampling, delay, units
+        What was read, and how it was understood.
+    omitted : dict of str
+    warnings : list of str
+    model : estimator or Pipeline
+        Fitted on ``data``.
+    data : pandas.DataFrame
+    queue : queue
+        The queue that gave the answers, to ask more of.
+    """
+
+    command: str
+    input: Source
     units: Units
-    facts: dict[str, Any]
-    #: Results that only the plots need.
-    sources: dict[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.facts["units"] = {"time": self.units.time, "work": self.units.work}
-        self.facts["omitted"] = {}
-
-    @property
-    def estimator(self) -> Any:
-        return stages(self.model)[1]
-
-    def omit(self, part: str, reason: str) -> None:
-        """Leave a part out, and say why."""
-        self.facts[part] = None
-        self.facts["omitted"][part] = in_command_terms(reason)
-
-    @contextlib.contextmanager
-    def part(self, name: str) -> Iterator[None]:
-        """Work on one part, which is left out with the library's reason if it cannot be given."""
-        try:
-            yield
-        except (ArithmeticError, ValueError) as error:
-            self.omit(name, str(error))
-
-    def add_model_check(self) -> None:
-        """Hold the data against the model's assumptions."""
-        advice = _INSURER_ADVICE if self.facts.get("insurer") else {}
-        with self.part("model_check"):
-            result = self.sources["model_check"] = check_model(self.model, self.data)
-            checks = [
-                {
-                    "name": check.name,
-                    "verdict": check.verdict,
-                    "pvalue": check.pvalue,
-                    "finding": in_command_terms(check.finding),
-                    "advice": advice.get(check.name) or in_command_terms(check.advice),
-                }
-                for check in result
-            ]
-            self.facts["model_check"] = {"passed": result.passed, "checks": checks}
-
-    def add_stability(self, X: Any, **settings: Any) -> None:
-        """Give the verdict "stable" or "unstable" if the test and the load agree on it."""
-        with self.part("stability"):
-            result = stability_test(X, **settings)
-            side = "stable" if self.facts["load"] < 1 else "unstable"
-            self.facts["stability"] = {
-                "verdict": side if result.verdict() == side else "undecided",
-                "pvalue": result.pvalue,
-                "overload_pvalue": result.overload_pvalue,
-            }
+    omitted: dict[str, str] = field(default_factory=dict)
+    delay: Delay | None = optional()
+    sampling: Sampling | None = optional()
+    method: str | None = None
+    family: str | None = optional()
+    parameters: dict[str, Estimate] | None = optional()
+    n_observations: int = 0
+    confidence_level: float
+    insurer: bool | None = optional()
+    service_rate: float = 1.0
+    service_rate_assumed: bool = False
+    load: Estimate = field(default_factory=lambda: Estimate(None))
+    alpha: list[float] = field(default_factory=list)
+    exponent: Estimate = field(default_factory=lambda: Estimate(None))
+    model_check: Findings | None = None
+    stability: Stability | None = None
+    jobs: Arrivals | None = None
+    wait: Waits | None = None
+    target: Target | None = optional()
+    what_if: WhatIf | None = optional()
+    busy_period: BusyPeriod | None = optional()
+    ruin: Ruin | None = optional()
+    truth: Truth | None = optional()
+    bootstrap: Resampling | None = None
+    warnings: list[str] = field(default_factory=list)
+    model: Any = field(default=None, metadata={"json": False})
+    data: Any = field(default=None, metadata={"json": False})
+    _drawing: Drawing = field(default_factory=Drawing, metadata={"json": False})
 
     @property
-    def failures(self) -> list[str]:
-        """The names of the checks that failed."""
-        checks = (self.facts["model_check"] or {"checks": []})["checks"]
-        return [c["name"].replace("_", " ") for c in checks if c["verdict"] == "failed"]
+    def queue(self) -> Any:
+        return stages(self.model)[1].queue_
 
-    def add_size_percentiles(self, sizes: Any) -> None:
-        """Describe the law of the job sizes."""
-        values = sizes.ppf([percentile / 100 for percentile in PERCENTILES])
-        self.facts["jobs"] |= {"size_percentiles": PERCENTILES, "size_values": values}
+    @property
+    def failed_checks(self) -> list[str]:
+        """The names of the checks of the model that failed."""
+        checks = [] if self.model_check is None else self.model_check.checks
+        return [check.name for check in checks if check.verdict == "failed"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the command prints with ``--json``, in JSON's own types."""
+        return as_dict(self)
+
+    def to_html(self) -> str:
+        """Return one self-contained page with the report and, given matplotlib, its plots."""
+        return as_page(self)
+
+    def plot(self) -> Figure:
+        """Return the page of plots as a matplotlib figure, for a notebook or ``pyplot.show``."""
+        return draw(self)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_fragment(self)

@@ -1,42 +1,20 @@
-"""The user's units: converting flags into those of the data, and figures into words."""
+"""The user's units: converting options into those of the data, and figures into words."""
 
 from __future__ import annotations
 
 import math
-from argparse import Namespace
 from dataclasses import dataclass, replace
 from typing import Any
 
 from lqestim._base import SECONDS, find_unit
-from lqestim.cli._values import Quantity
-
-_SHOWN = ("ns", "us", "ms", "s", "min", "h", "day", "year")
-_LONG = {"s": "second", "min": "minute", "h": "hour"}
-_COUNTED = ("day", "week", "month", "year")
-
-
-def figure(value: float, digits: int = 3) -> str:
-    """Return a number with a few significant digits, and with an exponent only if extreme."""
-    if math.isinf(value):
-        return "unbounded"
-    if value == 0 or not 1e-4 <= abs(value) < 1e12:
-        return f"{value:.{digits}g}"
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
-
-
-def exact(value: float) -> str:
-    """Return a number that the user gave, or a round one, without padding it with zeros."""
-    return f"{float(f'{value:.6g}'):,.12g}"
-
-
-def percent(share: float) -> str:
-    """Return a share as a percentage. Anything but certainty stays below 100%."""
-    return ">99.9%" if 0.9995 <= share < 1 else f"{figure(100 * share)}%"
+from lqestim.report._values import Quantity
+from lqestim.report._figures import exact, figure
+from lqestim.persistence import Persistent
+from lqestim._base import message, parameter, unit_length, unit_for_duration, unit_for_rate, plural_unit_name, long_unit_name
 
 
 @dataclass(frozen=True)
-class Units:
+class Units(Persistent):
     """The units of the data as fitted, and those in which the user thinks.
 
     ``time`` is a key of ``SECONDS``, or None if the file does not say. ``work`` is a label.
@@ -50,9 +28,8 @@ class Units:
     per: str | None = None
 
     @classmethod
-    def of(cls, details: dict[str, Any], typed: str | None, args: Namespace) -> Units:
-        """Return the units of a file, given the ``attrs`` that its reader gave."""
-        stated = {name: v.unit for name, v in vars(args).items() if isinstance(v, Quantity)}
+    def of(cls, details: dict[str, Any], typed: str | None, stated: dict[str, str]) -> Units:
+        """Return the units of a file, from its reader's ``attrs`` and the options' units."""
         time = details["time_unit"]
         if time is None and (typed or set(stated.values()) & set(SECONDS)):
             time = "s"
@@ -64,36 +41,63 @@ class Units:
         return self if self.per or self.time is None else replace(self, per=per)
 
     def to_time(self, given: Quantity | None) -> float | None:
-        """Return a duration from a flag in the data's unit."""
+        """Return a duration from an option in the data's unit."""
         return None if given is None else given.number * self._length(given.unit)
 
     def to_rate(self, given: Quantity | None) -> float | None:
-        """Return a rate from a flag per the data's unit of time."""
+        """Return a rate from an option per the data's unit of time."""
         return None if given is None else given.number / self._length(given.unit)
 
     def to_service_rate(self, given: Quantity, present: float = 1.0) -> float:
-        """Return a service rate from a flag. "500/s" counts work in the file's own unit."""
+        """Return a service rate from an option. "500/s" counts work in the file's own unit."""
         if given.unit == "x":
             return given.number * present
-        work = self.to_work(1.0) if given.unit else 1.0
+        work = SECONDS[self.typed or "s"] if given.unit else 1.0
         return work * given.number / self._length(given.unit)
 
-    def to_work(self, amount: float) -> float:
-        """Return an amount in the file's unit of work in that of the data."""
-        return amount * SECONDS[self.typed or "s"]
+    def to_work(self, name: str, given: Quantity | None) -> float | None:
+        """Return the amount of the option ``name`` in the data's unit. Bare, it is in the file's."""
+        if given is None:
+            return None
+        if given.unit is None:
+            return given.number * SECONDS[self.typed or "s"]
+        own = find_unit(self.work or "")
+        if own is None:
+            raise ValueError(
+                message(
+                    "{name} is given in {given}, but the data are not known to be times. If they "
+                    "are, give {unit}. If not, give a plain number, in the data's own unit.",
+                    name=parameter(name),
+                    given=given.unit,
+                )
+            )
+        return given.number * unit_length(given.unit, own)
+
+    def typed_as(self, dimension: str, value: float) -> tuple[float, str]:
+        """Return a value of the data's as a user would type it: a number, and its unit's suffix."""
+        if dimension == "work":
+            return value / SECONDS[self.typed or "s"], self.typed or ""
+        if self.time is None:
+            return value, ""
+        if dimension == "time":
+            size, name = self.time_scale(value)
+            return value / size, name
+        if dimension == "service_rate" and self.typed:
+            return value, ""
+        unit = self.per or self.time
+        return value * self._length(unit), f"/{unit}"
 
     def _length(self, unit: str | None) -> float:
-        return 1.0 if unit is None or self.time is None else SECONDS[unit] / SECONDS[self.time]
+        return 1.0 if unit is None or self.time is None else unit_length(unit, self.time)
 
     def time_scale(self, typical: float) -> tuple[float, str]:
         """Return the length and the name of a unit that suits durations like ``typical``."""
         if self.time is None:
             return 1.0, ""
-        fitting = [unit for unit in _SHOWN if 2 * self._length(unit) <= typical < math.inf]
-        unit = fitting[-1] if fitting else self.typed or self.time
+        unit = unit_for_duration(typical * SECONDS[self.time], self.typed or self.time)
         if self.typed and 0.1 <= typical / self._length(self.typed) < 10_000:
             unit = self.typed
-        return self._length(unit), unit + "s" * (unit in _COUNTED)
+        return self._length(unit), plural_unit_name(unit)
 
     def work_scale(self, typical: float) -> tuple[float, str]:
         """Return the size and the name of a unit that suits amounts of work like ``typical``."""
@@ -111,18 +115,17 @@ class Units:
         """Return the size and the name of a unit, such as "per hour", that suits a rate."""
         if self.time is None:
             return 1.0, "per unit of time"
-        units = [unit for unit in _SHOWN[3:] if typical * self._length(unit) >= 0.5]
-        unit = self.per or (units[0] if units else "year")
-        return 1 / self._length(unit), f"per {_LONG.get(unit, unit)}"
+        unit = self.per or unit_for_rate(typical / SECONDS[self.time])
+        return 1 / self._length(unit), f"per {long_unit_name(unit)}"
 
     def service_scale(self) -> tuple[float, str]:
         """Return the size and the name of the unit in which service rates are shown."""
         if self.time is None:
             return 1.0, f"{self.work or ''} per unit of time".strip()
         if self.typed or find_unit(self.work or "") == self.time:
-            return 1.0, f"{self.work} of work per {_LONG.get(self.time, self.time)}"
+            return 1.0, f"{self.work} of work per {long_unit_name(self.time)}"
         unit = self.per or self.time
-        return 1 / self._length(unit), f"{self.work or ''} per {_LONG.get(unit, unit)}".strip()
+        return 1 / self._length(unit), f"{self.work or ''} per {long_unit_name(unit)}".strip()
 
     def service(self, rate: float) -> str:
         """Return "1,250,000 bytes per second"."""

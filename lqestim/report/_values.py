@@ -1,17 +1,18 @@
-"""The values that flags take: numbers, perhaps with a unit of time."""
+"""The values that options take: numbers, perhaps with a unit of time."""
 
 from __future__ import annotations
 
 import math
 import re
-from argparse import ArgumentTypeError
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from lqestim.persistence import Persistent
 
-from lqestim._base import SECONDS, find_unit
+from lqestim._base import SECONDS, find_unit, message
 
 
-class Quantity(NamedTuple):
+@dataclass(frozen=True)
+class Quantity(Persistent):
     """A number and the unit of time typed with it. The unit "x" marks a multiple."""
 
     number: float
@@ -25,21 +26,21 @@ def number(text: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ArgumentTypeError(f"{text!r} is not a number")
+        raise ValueError(f"{text!r} is not a number")
     return value
 
 
 def positive(text: str) -> float:
     """Parse a number above zero."""
     if number(text) <= 0:
-        raise ArgumentTypeError(f"{text} is not above zero")
+        raise ValueError(f"{text} is not above zero")
     return float(text)
 
 
 def not_negative(text: str) -> float:
     """Parse zero or a number above it."""
     if number(text) < 0:
-        raise ArgumentTypeError(f"{text} is negative")
+        raise ValueError(f"{text} is negative")
     return float(text)
 
 
@@ -48,7 +49,7 @@ def count(least: int) -> Callable[[str], int]:
 
     def parse(text: str) -> int:
         if number(text) % 1 or number(text) < least:
-            raise ArgumentTypeError(f"{text} is not a whole number of at least {least}")
+            raise ValueError(f"{text} is not a whole number of at least {least}")
         return int(number(text))
 
     return parse
@@ -64,7 +65,7 @@ def probability(text: str) -> float:
     value = share(text)
     value = value / 100 if value > 1 and not text.endswith("%") else value
     if not 0 < value < 1:
-        raise ArgumentTypeError(f"{text} does not lie strictly between 0 and 100%")
+        raise ValueError(f"{text} does not lie strictly between 0 and 100%")
     return round(value, 14)
 
 
@@ -72,19 +73,31 @@ def time_unit(text: str) -> str:
     """Parse the name of a unit of time."""
     unit = find_unit(text)
     if unit is None:
-        raise ArgumentTypeError(
+        raise ValueError(
             f"{text!r} is no unit of time ({', '.join(SECONDS)}). Work in another unit, such as "
-            "bytes, needs no unit but a --service-rate"
+            + message("bytes, needs no unit but a {service_rate}")
         )
     return unit
 
 
-def duration(text: str) -> Quantity:
-    """Parse "0.5", "50ms" or "2 years"."""
-    match = re.fullmatch(r"(.*[\d.]) ?([^\W\d_]+)", text)
-    if match is None:
-        return Quantity(positive(text))
-    return Quantity(positive(match[1]), time_unit(match[2]))
+def with_unit(parse: Callable[[str], float]) -> Callable[[str], Quantity]:
+    """Return a parser of "0.5", "50ms" or "2 years", whose number must suit ``parse``."""
+
+    def parse_quantity(text: str) -> Quantity:
+        match = re.fullmatch(r"(.*[\d.]) ?([^\W\d_]+)", text)
+        if match is None:
+            return Quantity(parse(text))
+        return Quantity(parse(match[1]), time_unit(match[2]))
+
+    return parse_quantity
+
+
+duration = with_unit(positive)
+
+
+def longest_gap(text: str) -> Quantity:
+    """Parse a duration, or "inf"."""
+    return Quantity(math.inf) if text == "inf" else duration(text)
 
 
 def rate(text: str) -> Quantity:
@@ -101,3 +114,14 @@ def other_rate(text: str) -> Quantity:
         multiple = share(text) + text.startswith(("+", "-"))
         return Quantity(positive(repr(multiple)), "x")
     return rate(text)
+
+
+def choice(*names: str) -> Callable[[str], str]:
+    """Return a parser that takes only these ``names``."""
+
+    def parse(text: str) -> str:
+        if text not in names:
+            raise ValueError(f"{text!r} is none of {', '.join(names)}")
+        return text
+
+    return parse

@@ -1,80 +1,83 @@
-"""Reword the library's messages, which name Python arguments, to name the command's flags."""
+"""Spell the library's messages in the options and units of an analysis, or as flags."""
 
 from __future__ import annotations
 
 import re
 import shlex
+from dataclasses import fields
+from functools import partial
 
-#: Arguments whose flag has the same name. Those that are plain words count only before "=".
-_NAMES = (
-    "service_rate sampling_rate grid_step idle_tol arrival_rate max_gap time_unit date_format "
-    "erlang_shape"
-).replace(" ", "|")
-_WORDS = (
-    "value size time unit where missing timezone decimal separator encoding sheet interval "
-    "method alpha sizes"
-).replace(" ", "|")
-_PHRASES = {
-    r"put (the readings through )?DelayToWorkload (before the estimator|first)": "add --delay",
-    r"give baseline and idle_tol": "give --baseline and --idle-tol",
-    # The library's figure is per second, which need not be the unit that the user typed.
-    r"(?:(?<=than )|(?<=at )|(?<=With ))service_rate=[\d.]*\d(?:e[-+]\d+)?": "the service rate",
-    r"day_first=True": "--day-first",
-    r"day_first=False": "--month-first",
-    r"max_gap=np\.inf": "--max-gap inf",
-    r"\bn_resamples\b": "--resamples",
-    r" ?\(n_samples=\d+\)": "",
-    r"\bGridProbeExponentEstimator\b": "--sampling grid",
-    r"'two_step' on Poisson times or ParametricEstimator": "readings at Poisson times",
-    r"Poisson times, or ParametricEstimator": "Poisson times",
-    r"leave method and psi_estimator unset": "leave --method out",
-    r"Use scheme=[^.]*, or record": "Record",
-    r" See (check_model|stability_test)\.": "",
-    r"method='efficient' cannot be used": "No estimate is valid",
-    r"use an exponent estimator or ParametricEstimator": "pass over the job sizes",
-    r" \(as by train_test_split or KFold\(shuffle=True\)\)": "",
-    r"use read_jobs": "use lqestim jobs",
-    r"Read it with read_workload": "Use lqestim fit",
-    r" Replay the log with workload_from_jobs[^.]*\.": "",
-    r", with service_level": "",
-    r"; service_level with a window shows them": "; --where selects a part",
-    r"See stability_test, and record": "Record",
-    r"Pass two columns,? \[[^\]]*\]": "Give a file with times",
-    r"pass two columns,? \[[^\]]*\]": "give a file with times",
-    r"^X\b|(?<=\. )X\b": "The record",
-    r"\bX\b": "the record",
+from lqestim._base import Message, Term, setting
+from lqestim.report._figures import exact
+from lqestim.report._options import READING, JobOptions, WorkloadOptions
+from lqestim.report._units import Units
+
+_DIMENSIONS = {
+    "baseline": "work",
+    "idle_tol": "work",
+    "buffer": "work",
+    "grid_step": "time",
+    "max_gap": "time",
+    "horizon": "time",
+    "arrival_rate": "rate",
+    "sampling_rate": "rate",
+    "service_rate": "service_rate",
 }
-_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-# Quoted text is the user's own. It is matched too, so that nothing within it is.
-_PATTERN = re.compile(
-    "|".join(f"(?P<phrase{i}>{phrase})" for i, phrase in enumerate(_PHRASES))
-    + rf"|\b(?P<name>{_NAMES}|{_WORDS})=(?P<setting>{_QUOTED})?"
-    + rf"|\b(?P<bare>{_NAMES})\b|{_QUOTED}"
-)
+_FLAGS = {
+    name: "--" + name.replace("_", "-")
+    for name in (*READING, *(f.name for f in fields(WorkloadOptions) + fields(JobOptions)))
+} | {
+    "n_resamples": "--resamples",
+    "n_jobs": "--workers",
+    "random_state": "--seed",
+    "confidence_level": "--confidence",
+    "analyze_workload": "lqestim fit",
+    "analyze_jobs": "lqestim jobs",
+}
+_NEGATIONS = {"day_first": "--month-first"}
 
 
-def in_command_terms(message: str) -> str:
-    """Return ``message`` with flags in place of arguments, ready to be copied into a shell."""
-    return _PATTERN.sub(_reword, message)
+def for_analysis(text: str, units: Units) -> Message:
+    """Return ``text`` for a user who gave options, with numbers as those options take them."""
+    spelled = Message(text).respelled(partial(_in_analysis, units))
+    parts = list(spelled.parts)
+    for i, part in enumerate(parts):
+        if isinstance(part, Term) and part[:2] == ("name", "X"):
+            starts_sentence = re.search(r"(^|[.?] )$", Message(*parts[:i]))
+            parts[i] = "The record" if starts_sentence else "the record"
+    return Message(*parts)
 
 
-def _reword(match: re.Match[str]) -> str:
-    for i, wording in enumerate(_PHRASES.values()):
-        if match[f"phrase{i}"] is not None:
-            return wording
-    name = match["name"] or match["bare"]
-    if name is None:
-        return match[0]
-    flag = "--" + name.replace("_", "-")
-    if match["bare"]:
-        return flag
-    if match["setting"] is None:
-        return f"{flag} "
-    setting = re.sub(r"\\([\\'])", r"\1", match["setting"][1:-1])
-    if setting in (".", ","):
-        return f"{flag} '{setting}'"
+def _in_analysis(units: Units, term: Term) -> str | Term:
+    if term.kind == "either":
+        return Message(term.value[1]).respelled(partial(_in_analysis, units))
+    if term.kind == "quantity":
+        number, suffix = units.typed_as(term.name, term.value)
+        gap = "" if suffix[:1] in ("", "/") else " "
+        return format(number, term.spec or "g") + gap + suffix
+    if term.kind == "setting" and term.name in _DIMENSIONS and isinstance(term.value, int | float):
+        number, suffix = units.typed_as(_DIMENSIONS[term.name], term.value)
+        if suffix and abs(number) < float("inf"):
+            return setting(term.name, exact(number).replace(",", "") + suffix)
+    return term
+
+
+def in_command_terms(text: str, units: Units | None = None) -> str:
+    """Return ``text`` with flags in place of options, ready to be copied into a shell."""
+    return str(for_analysis(text, units or Units(None)).respelled(_as_flag))
+
+
+def _as_flag(term: Term) -> str:
+    flag = _FLAGS.get(term.name)
+    if flag is None or term.kind == "name":
+        return flag or str(term)
+    if isinstance(term.value, bool):
+        return flag if term.value else _NEGATIONS.get(term.name, f"--no-{flag[2:]}")
+    value = term.value if isinstance(term.value, str) else str(term).partition("=")[2]
+    if value in (".", ","):
+        return f"{flag} '{value}'"
     # A value that begins with a dash would be taken for a flag.
-    return f"{flag}{'=' if setting.startswith('-') else ' '}{shlex.quote(setting)}"
+    return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
 
 
 def visible(text: str) -> str:

@@ -1,9 +1,8 @@
-"""Put the user's questions to the fitted queue, with one bootstrap for all their intervals."""
+"""Put questions to a fitted model, with one bootstrap for all their intervals."""
 
 from __future__ import annotations
 
 import math
-from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
@@ -12,9 +11,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.cli._progress import Progress
-from lqestim.cli._report import Report
-from lqestim.inference import bootstrap, stages, varied_percentile_interval
+from lqestim.inference import BootstrapResult, bootstrap, stages, varied_percentile_interval
+from lqestim.report._analysis import Analysis
+from lqestim.report._parts import CurveEstimate, Estimate, Resampling
 
 #: Maps a fitted estimator to some numbers. Where an unstable queue has no answer it gives the
 #: worst one, such as an endless wait: dropping those replicates would hide just that risk.
@@ -27,86 +26,65 @@ _ROW_BUDGET = 5_000_000
 
 
 class _Asked(NamedTuple):
-    place: dict[str, Any]
-    key: str
+    question: Question
+    estimate: Estimate
     limits: Limits
-    shape: tuple[int, ...]
-    rows: slice
 
 
 class Questions:
-    """Collects questions and the places in the report for their answers.
+    """Collects questions about ``model``, which was fitted on ``data``.
 
     There are at most ``most`` replicates, unless the user asks for more.
     """
 
-    def __init__(self, report: Report, args: Namespace, most: int) -> None:
-        self.report, self.args, self._most = report, args, most
-        self._asked: dict[Question, _Asked] = {}
-        self._size = 0
-        self._result: Any = None
+    def __init__(self, analysis: Analysis[Any], model: Any, data: Any, most: int) -> None:
+        self.analysis, self.model, self.data, self._most = analysis, model, data, most
+        self.estimator = stages(model)[1]
+        self._asked: list[_Asked] = []
 
-    def ask(
-        self, place: dict[str, Any], key: str, question: Question, limits: Limits = "interval"
-    ) -> None:
-        """Put the answer at ``place[key]`` now, and its limits beside it later."""
-        answer = np.asarray(question(self.report.estimator), dtype=float)
-        place[key], place[f"{key}_interval"] = answer.tolist(), None
-        if limits == "band":
-            place[f"{key}_band"] = None
-        rows = slice(self._size, self._size + answer.size)
-        self._asked[question], self._size = (
-            _Asked(place, key, limits, answer.shape, rows),
-            rows.stop,
-        )
+    def ask(self, question: Question, limits: Limits = "interval") -> Any:
+        """Return the answer as an estimate, which gets its limits from ``add_intervals``."""
+        answer = np.asarray(question(self.estimator), dtype=float).tolist()
+        estimate = CurveEstimate(answer) if limits == "band" else Estimate(answer)
+        self._asked.append(_Asked(question, estimate, limits))
+        return estimate
 
-    def add_intervals(self, progress: Progress) -> None:
+    def draw(self, name: str, points: Array, question: Question) -> None:
+        """Ask for a curve of the plots, so that the same bootstrap gives its band."""
+        self.analysis.report._drawing.curves[name] = points, self.ask(question)
+
+    def add_intervals(self) -> Resampling | None:
         """Run the bootstrap, and fill in the limits."""
-        report, args, count = self.report, self.args, self._count()
-        report.facts["bootstrap"] = None
+        options, progress, count = self.analysis.options, self.analysis.progress, self._count()
         if not count or not self._asked:
-            return
+            return None
         progress.stage("resampling for the intervals", count)
-        advance = progress.advance if args.workers == 1 else None
-        statistic = partial(_answers, list(self._asked), advance)
-        with report.part("bootstrap"):
-            result = self._result = bootstrap(
-                report.model,
-                report.data,
-                statistic,
-                count,
-                confidence_level=args.confidence,
-                n_jobs=args.workers,
-                random_state=args.seed,
-                progress=False if args.quiet else None,
-            )
-            for question, asked in self._asked.items():
-                _store(asked, self.result_of(question))
-            report.facts["bootstrap"] = {
-                "n_resamples": count,
-                "n_failed": result.n_failed,
-                "n_unstable": int((result.bootstrap_distribution[-1] >= 1).sum()),
-                "scheme": result.scheme,
-                "seed": args.seed,
-            }
+        advance = progress.advance if options.n_jobs == 1 else None
+        result = bootstrap(
+            self.model,
+            self.data,
+            partial(_answers, [asked.question for asked in self._asked], advance),
+            count,
+            confidence_level=options.confidence,
+            n_jobs=options.n_jobs,
+            random_state=options.random_state,
+            progress=False if options.quiet else None,
+        )
+        start = 0
+        for asked in self._asked:
+            stop = start + np.size(asked.estimate.value)
+            _fill(asked, _components(result, slice(start, stop)))
+            start = stop
+        n_unstable = int((result.bootstrap_distribution[-1] >= 1).sum())
+        return Resampling(count, result.n_failed, n_unstable, result.scheme, options.random_state)
 
     def _count(self) -> int:
-        if self.args.resamples is not None:
-            return self.args.resamples
+        options = self.analysis.options
+        if options.n_resamples is not None:
+            return options.n_resamples
         # With fewer, the extreme replicates would not reach the confidence level.
-        least = math.ceil(round(2 / (1 - self.args.confidence), 6)) - 1
-        return max(min(self._most, _ROW_BUDGET // len(self.report.data) // 20 * 20 - 1), least)
-
-    def result_of(self, question: Question) -> Any:
-        """Return the bootstrap's result for one question alone, or None if there is none."""
-        if self._result is None or question not in self._asked:
-            return None
-        values = {field.name: getattr(self._result, field.name) for field in fields(self._result)}
-        rows = self._asked[question].rows
-        return replace(
-            self._result,
-            **{name: v[rows] for name, v in values.items() if isinstance(v, np.ndarray)},
-        )
+        least = math.ceil(round(2 / (1 - options.confidence), 6)) - 1
+        return max(min(self._most, _ROW_BUDGET // len(self.data) // 20 * 20 - 1), least)
 
 
 def _answers(questions: list[Question], advance: Callable[[], None] | None, model: Any) -> Array:
@@ -117,17 +95,22 @@ def _answers(questions: list[Question], advance: Callable[[], None] | None, mode
     return np.concatenate([*(np.ravel(ask(estimator)) for ask in questions), [estimator.load_]])
 
 
-def _store(asked: _Asked, result: Any) -> None:
-    def pairs(limits: Any) -> Any:
-        return np.column_stack(limits).reshape(*asked.shape, 2).tolist()
+def _components(result: BootstrapResult, rows: slice) -> BootstrapResult:
+    values = {field.name: getattr(result, field.name) for field in fields(result)}
+    return replace(result, **{k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)})
 
-    limits = result.confidence_interval
+
+def _fill(asked: _Asked, result: BootstrapResult) -> None:
+    def pairs(limits: Any) -> Any:
+        return np.column_stack(limits).reshape(*np.shape(asked.estimate.value), 2).tolist()
+
+    limits: Any = result.confidence_interval
     if asked.limits == "varied":
         [replicates] = result.bootstrap_distribution
         stable = replicates[np.isfinite(replicates)]
         if len(stable):
             n_unstable = len(replicates) - len(stable)
             limits = varied_percentile_interval(stable, n_unstable, result.confidence_level)
-    asked.place[f"{asked.key}_interval"] = pairs(limits)
-    if asked.limits == "band":
-        asked.place[f"{asked.key}_band"] = pairs(result.confidence_band())
+    asked.estimate.interval = pairs(limits)
+    if isinstance(asked.estimate, CurveEstimate):
+        asked.estimate.band = pairs(result.confidence_band())

@@ -6,40 +6,41 @@ import math
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from lqestim.cli._questions import Questions
-from lqestim.cli._waits import at_rate
+from lqestim._base import message
+from lqestim.report._parts import Ruin
+from lqestim.report.answers._curves import draw_tail
+from lqestim.report.answers._questions import Questions
 
 #: The default curve reaches down to about this probability.
 _RAREST = 0.002
 
 
 def ask_about_ruin(questions: Questions) -> None:
-    """Ask for the curve, and for an insurer also for that at the premium of --what-if."""
-    report, args = questions.report, questions.args
-    facts, units, queue = report.facts, report.units, report.estimator.queue_
-    horizon = units.to_time(args.horizon) or math.inf
-    if queue.load >= 1 and args.horizon is None:
-        fate = "ruin is certain" if facts["insurer"] else "the backlog exceeds any level"
-        report.omit("ruin", f"At a load of 1 or more {fate} in the end. Give --horizon.")
+    """Ask for the curve, and where it was wanted also for that of the what-if."""
+    analysis, queue = questions.analysis, questions.estimator.queue_
+    report, options, units = analysis.report, analysis.options, analysis.units
+    horizon = units.to_time(options.horizon) or math.inf
+    reserves = sorted({units.to_work("reserve", each) or 0.0 for each in options.reserve or ()})
+    wanted = report.insurer or options.reserve or options.horizon
+    if not queue.is_stable and options.horizon is None:
+        fate = "ruin is certain" if report.insurer else "the backlog exceeds any level"
+        reason = "At a load of 1 or more {fate} in the end. Give {horizon}."
+        analysis.omit("ruin", message(reason, fate=fate))
         return
-    if args.reserve:
-        reserves = [units.to_work(reserve) for reserve in sorted(set(args.reserve))]
-    else:
-        law = queue.workload() if args.horizon is None else queue.workload_at(horizon)
-        reserves = _round_steps(law.isf(min(_RAREST, law.sf(0) / 10)))
 
-    def curve(rate: float) -> dict[str, Any]:
-        found = {"horizon": horizon, "reserve": reserves}
+    def curve(rate: float) -> Ruin:
         question = partial(_ruin, reserves, horizon, rate)
-        questions.ask(found, "probability", question, "band")
-        report.sources.setdefault("ruin", (reserves, question))
-        return found
+        return Ruin(horizon, reserves, questions.ask(question, "band"))
 
-    facts["ruin"] = curve(queue.service_rate)
-    if facts.get("what_if") and (facts["insurer"] or args.reserve or args.horizon):
-        facts["what_if"]["ruin"] = curve(facts["what_if"]["service_rate"])
+    with analysis.part("ruin"):
+        if not reserves:
+            law = queue.workload() if options.horizon is None else queue.workload_at(horizon)
+            reserves = _round_steps(law.isf(min(_RAREST, law.sf(0) / 10)))
+        report.ruin = curve(queue.service_rate)
+        if report.what_if is not None and wanted:
+            report.what_if.ruin = curve(report.what_if.service_rate)
+        if wanted and options.horizon is None:
+            draw_tail(questions, "ruin")
 
 
 def _round_steps(end: float) -> list[float]:
@@ -50,7 +51,7 @@ def _round_steps(end: float) -> list[float]:
 
 
 def _ruin(reserves: list[float], horizon: float, rate: float, estimator: Any) -> Any:
-    queue = at_rate(estimator, rate)
-    if queue.load >= 1 and math.isinf(horizon):
-        return np.ones(len(reserves))
+    queue = estimator.queue_.with_service_rate(rate)
+    if math.isinf(horizon):
+        return queue.law("workload").sf(reserves)
     return queue.ruin_probability(reserves, horizon)

@@ -1,4 +1,4 @@
-"""The waits: at the present service rate, at another, and against a target."""
+"""The waits and busy periods: at the present service rate, at another, and against a target."""
 
 from __future__ import annotations
 
@@ -10,9 +10,20 @@ from typing import Any
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.cli._questions import Questions
 from lqestim.inference import service_level
 from lqestim.models import DiscreteSizes
+from lqestim.report._parts import (
+    PERCENTILES,
+    BusyPeriod,
+    Estimate,
+    ObservedExcess,
+    ObservedWaits,
+    Target,
+    Waits,
+    WhatIf,
+)
+from lqestim.report.answers._curves import draw_tail
+from lqestim.report.answers._questions import Questions
 
 #: Maps a service rate to the workloads that the data themselves show at it, if they show any.
 Seen = Callable[[float], Array | None]
@@ -23,84 +34,88 @@ _INSURER_LEVELS = (0.9, 0.95, 0.99, 0.995)
 
 def ask_about_waits(questions: Questions, seen: Seen) -> None:
     """Ask for the waits, and for the target and the other service rate if the user did."""
-    report, args = questions.report, questions.args
-    facts, units = report.facts, report.units
-    if facts["load"] >= 1:
-        report.omit("wait", "At a load of 1 or more the waits grow without end.")
+    analysis, queue = questions.analysis, questions.estimator.queue_
+    report, options = analysis.report, analysis.options
+    if not queue.is_stable:
+        analysis.omit("wait", "At a load of 1 or more the waits grow without end.")
     else:
-        with report.part("wait"):
-            facts["wait"] = _waits(questions, facts["service_rate"], seen)
-    if args.target_wait is not None or args.target_level is not None:
-        with report.part("target"):
-            facts["target"] = _target(questions, seen)
-    if args.what_if is not None:
-        rate = units.to_service_rate(args.what_if, facts["service_rate"])
-        with report.part("what_if"):
-            load = at_rate(report.estimator, rate).load
-            wait = _waits(questions, rate, seen) if load < 1 else None
-            facts["what_if"] = {"service_rate": rate, "load": load, "wait": wait}
+        with analysis.part("wait"):
+            report.wait = _waits(questions, report.service_rate, seen)
+    if not report.insurer:
+        draw_tail(questions, "waiting_time")
+    if options.target_wait is not None or options.target_level is not None:
+        level = analysis.units.to_work("target_level", options.target_level)
+        with analysis.part("target"):
+            report.target = _target(questions, level, seen)
+    if options.what_if is not None:
+        rate = analysis.units.to_service_rate(options.what_if, report.service_rate)
+        with analysis.part("what_if"):
+            other = queue.with_service_rate(rate)
+            wait = _waits(questions, rate, seen) if other.is_stable else None
+            report.what_if = WhatIf(rate, other.load, wait)
 
 
-def at_rate(estimator: Any, rate: float) -> Any:
-    """Return the queue at a service rate: itself, with the laws it has worked out, if it can."""
-    queue = estimator.queue_
-    return queue if rate == queue.service_rate else queue.with_service_rate(rate)
+def ask_about_busy_periods(questions: Questions) -> None:
+    """Ask how long the server works without a break."""
+    analysis, queue = questions.analysis, questions.estimator.queue_
+    if not queue.is_stable:
+        analysis.omit("busy_period", "At a load of 1 or more a busy period may never end.")
+        return
+    of_busy_period = partial(_of_law, "busy_period", queue.service_rate)
+    with analysis.part("busy_period"):
+        analysis.report.busy_period = BusyPeriod(
+            list(PERCENTILES),
+            queue.busy_period().ppf(np.divide(PERCENTILES, 100)).tolist(),
+            questions.ask(partial(of_busy_period, "mean", None), "varied"),
+            questions.ask(partial(of_busy_period, "var", None), "varied"),
+        )
 
 
-def of_law(name: str, rate: float, method: str, levels: Any, estimator: Any) -> Any:
-    """Return a moment or, given ``levels``, quantiles of the law ``name``; endless if unstable."""
-    queue = at_rate(estimator, rate)
-    if queue.load >= 1:
-        return np.full(np.shape(levels), np.inf)
-    answer = getattr(getattr(queue, name)(), method)
+def _of_law(name: str, rate: float, method: str, levels: Any, estimator: Any) -> Any:
+    """Return a moment or, given ``levels``, quantiles of the law ``name`` at a service rate."""
+    answer = getattr(estimator.queue_.with_service_rate(rate).law(name), method)
     return answer() if levels is None else answer(levels)
 
 
-def _waits(questions: Questions, rate: float, seen: Seen) -> dict[str, Any]:
-    overall = questions.report.facts
-    default = _INSURER_LEVELS if overall.get("insurer") else _LEVELS
-    levels = sorted(set(questions.args.percentiles or default))
-    facts: dict[str, Any] = {"percentiles": [round(100 * level, 12) for level in levels]}
-    of_wait = partial(of_law, "waiting_time", rate)
-    questions.ask(facts, "values", partial(of_wait, "ppf", levels))
-    if overall["command"] == "jobs":
-        questions.ask(facts, "mean", partial(of_wait, "mean", None), "varied")
-        questions.ask(facts, "variance", partial(of_wait, "var", None), "varied")
-    else:
-        questions.ask(facts, "mean", partial(of_wait, "mean", None))
-    facts["observed"] = None
+def _waits(questions: Questions, rate: float, seen: Seen) -> Waits:
+    report = questions.analysis.report
+    default = _INSURER_LEVELS if report.insurer else _LEVELS
+    levels = sorted(set(questions.analysis.options.percentiles or default))
+    of_wait, from_log = partial(_of_law, "waiting_time", rate), report.command == "jobs"
+    waits = Waits(
+        [round(100 * level, 12) for level in levels],
+        questions.ask(partial(of_wait, "ppf", levels)),
+        questions.ask(partial(of_wait, "mean", None), "varied" if from_log else "interval"),
+    )
+    if from_log:
+        waits.variance = questions.ask(partial(of_wait, "var", None), "varied")
     if (workloads := seen(rate)) is not None and workloads.any():
         law = DiscreteSizes(workloads / rate)
-        facts["observed"] = {"values": law.ppf(levels), "mean": law.mean(), "variance": law.var()}
-    return facts
+        waits.observed = ObservedWaits(law.ppf(levels).tolist(), law.mean(), law.var())
+    return waits
 
 
-def _target(questions: Questions, seen: Seen) -> dict[str, Any]:
-    args, units = questions.args, questions.report.units
-    rate, share = questions.report.facts["service_rate"], args.target_percentile
-    wait = units.to_time(args.target_wait)
-    level = None if args.target_level is None else units.to_work(args.target_level)
-    facts: dict[str, Any] = {"wait": wait, "level": level, "observed": None}
-    facts["percentile"] = round(100 * share, 12)
-    questions.ask(facts, "service_rate", partial(_required_rate, wait, level, 1 - share))
-    wait = wait or level / rate
-    questions.ask(facts, "exceeded", partial(_exceeded, wait))
+def _target(questions: Questions, level: float | None, seen: Seen) -> Target:
+    analysis = questions.analysis
+    rate, share = analysis.report.service_rate, analysis.options.target_percentile
+    wait = analysis.units.to_time(analysis.options.target_wait)
+    limit = wait or (level or 0.0) / rate
+    target = Target(
+        wait,
+        level,
+        round(100 * share, 12),
+        questions.ask(partial(_required_rate, wait, level, 1 - share)),
+        questions.ask(partial(_of_law, "waiting_time", rate, "sf", limit)),
+    )
     if (workloads := seen(rate)) is not None:
         # A record too short for this still has its target.
         with contextlib.suppress(ValueError):
             found = service_level(
-                workloads, wait, service_rate=rate, confidence_level=args.confidence
+                workloads, limit, service_rate=rate, confidence_level=analysis.options.confidence
             )
-            facts["observed"] = {
-                "exceeded": found.probability,
-                "exceeded_interval": list(found.confidence_interval),
-            }
-    return facts
-
-
-def _exceeded(wait: float, estimator: Any) -> float:
-    queue = estimator.queue_
-    return 1.0 if queue.load >= 1 else queue.waiting_time().sf(wait)
+            exceeded = Estimate(found.probability, list(found.confidence_interval))
+            target.observed = ObservedExcess(exceeded)
+    return target
 
 
 def _required_rate(wait: float | None, level: float | None, chance: float, estimator: Any) -> float:

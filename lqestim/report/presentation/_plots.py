@@ -1,24 +1,16 @@
-"""The page of plots that ``--plot`` writes."""
+"""A report's page of plots."""
 
 from __future__ import annotations
 
-import contextlib
 import math
-from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from lqestim._base import Array
-from lqestim.cli._files import replacing
-from lqestim.cli._messages import in_command_terms
-from lqestim.cli._questions import Questions
-from lqestim.cli._report import Report
-from lqestim.cli._units import figure
-from lqestim.cli._values import Quantity
+from lqestim._base import message_of, unit_length
 from lqestim.exceptions import UnstableQueueError
 from lqestim.plotting import (
     DiagnosticsDisplay,
@@ -26,198 +18,155 @@ from lqestim.plotting import (
     JobSizeDisplay,
     TailDisplay,
     WorkloadDisplay,
+    draw_page,
     save_page,
 )
+from lqestim.report._wording import in_command_terms
+from lqestim.report.presentation._phrases import level_of
+from lqestim.report.presentation._sections import load_with_interval, rows_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from lqestim.report._report import Report
+
+#: Displays that share their axes.
+Panel = list[Any]
 
 _TITLES = {"waiting_time": "Waits", "busy_period": "Busy periods", "ruin": "Ruin"}
 #: A dated record of at least this many seconds gets a calendar axis.
 _CALENDAR = 3600
-_MOST_ROWS_REFITTED = 100_000
 
 
-class Page:
-    """Make it before ``questions.add_intervals``, so that the one bootstrap gives its bands too."""
+def draw(report: Report) -> Figure:
+    """Return the page as a figure that pyplot knows of."""
+    panels, heading = _compose(report)
+    return draw_page(panels, pyplot=True, **heading)
 
-    def __init__(self, report: Report, questions: Questions, args: Namespace) -> None:
-        self.report, self.questions, self.args = report, questions, args
-        self._horizon = report.units.to_time(getattr(args, "horizon", None)) or math.inf
-        self._notes: list[str] = []
-        self._curves: dict[str, tuple[Any, Any]] = {}
-        for quantity in self._quantities():
-            with self._attempt(_TITLES[quantity]):
-                self._plan_tail(quantity)
-        if report.facts["command"] == "jobs":
-            x = JobSizeDisplay.from_estimator(report.model, draw=False).x
-            self._ask("sizes", x, partial(_size_tail, x))
-            alpha = ExponentDisplay.from_estimator(report.model, draw=False).alpha
-            self._ask("exponent", alpha, partial(_exponent, alpha))
 
-    def _quantities(self) -> list[str]:
-        facts, args = self.report.facts, self.args
-        if facts["command"] != "jobs":
-            return ["waiting_time"]
-        if facts["insurer"]:
-            return ["ruin"]
-        return ["waiting_time", "ruin" if args.reserve or args.horizon else "busy_period"]
+def save_plots(report: Report, stream: BinaryIO, format: str, headed: bool = True) -> None:
+    """Write the page. Beside the report itself, it need not be ``headed`` by a summary."""
+    panels, heading = _compose(report)
+    save_page(panels, stream, format=format, **heading if headed else {"notes": heading["notes"][1:]})
 
-    def _plan_tail(self, quantity: str) -> None:
-        if quantity == "ruin" and self._horizon < math.inf:
-            # Each point is slow, so the curve keeps to the reserves that the report has.
-            if (known := self.report.sources.get("ruin")) is not None:
-                self._curves[quantity] = known if len(known[0]) > 2 else (None, None)
-            return
-        x = TailDisplay.from_estimator(self.report.model, quantity=quantity, draw=False).x
-        # The law of the busy period is too slow to work out for every replicate.
-        self._ask(quantity, x, None if quantity == "busy_period" else partial(_tail, quantity, x))
 
-    def _ask(self, name: str, x: Array, question: Any) -> None:
-        if question is not None:
-            self.questions.ask({}, name, question)
-        self._curves[name] = x, question
+def _compose(report: Report) -> tuple[list[Panel], dict[str, Any]]:
+    panels: list[Panel] = []
+    rate = report.units.service(report.service_rate)
+    notes = [f"{rows_of(report)}. Load {load_with_interval(report)} at {rate}."]
 
-    @contextlib.contextmanager
-    def _attempt(self, name: str) -> Iterator[None]:
+    def add(title: str, make: Callable[[Report], Panel]) -> None:
         """Leave out a plot that the library cannot give, and say why on the page."""
         try:
-            yield
+            panels.extend(filter(None, [make(report)]))
         except UnstableQueueError:
-            self._notes.append(f"{name}: no plot, as the load is 1 or more.")
+            notes.append(f"{title}: no plot, as the load is 1 or more.")
         except (ArithmeticError, ValueError) as error:
-            self._notes.append(f"{name}: no plot. {in_command_terms(str(error))}")
+            notes.append(f"{title}: no plot. {in_command_terms(message_of(error), report.units)}")
 
-    def write(self, name: str, warnings: list[str]) -> None:
-        """Write the page to the file ``name``, with the ``warnings`` above the plots."""
-        report, panels = self.report, []
-        makers = [("Workload", self._workload)]
-        makers += [(_TITLES[q], partial(self._tails, q)) for q in self._curves if q in _TITLES]
-        makers += [("Job sizes", self._sizes), ("Exponent", partial(self._exponents, False))]
-        for title, make in makers:
-            with self._attempt(title):
-                panels.append(make())
-        panels = [panel for panel in panels if panel]
-        if sum(not isinstance(panel[0], WorkloadDisplay) for panel in panels) % 2:
-            with self._attempt("Exponent over α"):
-                panels.append(self._exponents(True))
-        if (check := report.sources.get("model_check")) is not None:
-            panels.append([DiagnosticsDisplay(check, confidence_level=self.args.confidence)])
-        with replacing(name) as stream:
-            save_page(
-                panels,
-                stream,
-                format=Path(name).suffix[1:],
-                title=Path(report.facts["input"]["file"]).name,
-                notes=[self._summary(), *self._notes],
-                warnings=warnings,
-            )
-
-    def _summary(self) -> str:
-        facts = self.report.facts
-        rows = "claims" if facts.get("insurer") else "jobs"
-        rows = rows if facts["command"] == "jobs" else "readings"
-        text = f"{facts['n_observations']:,} {rows}. Load {figure(facts['load'])}"
-        if facts["load_interval"] is not None:
-            low, high = map(figure, facts["load_interval"])
-            text += f" ({100 * facts['confidence_level']:.6g}% interval {low} to {high})"
-        return f"{text} at {self.report.units.service(facts['service_rate'])}."
-
-    def _band(self, name: str) -> dict[str, Any]:
-        """The keywords that give a curve its band, if there was a bootstrap."""
-        x, question = self._curves[name]
-        return {
-            "x": x,
-            "bootstrap_result": self.questions.result_of(question),
-            "confidence_level": self.args.confidence,
-            "n_resamples": 0,
-        }
-
-    def _in_units(self, panel: list[Any], time: float, work: float) -> list[Any]:
-        """Show a panel in units that suit such a time and such an amount of work."""
-        units = self.report.units
-        for display in panel:
-            display.time_unit, display.work_unit = units.time_scale(time), units.work_scale(work)
-        return panel
-
-    def _workload(self) -> list[Any]:
-        report = self.report
-        title = "Workload that the log causes" if report.facts["command"] == "jobs" else "Workload"
-        if report.facts.get("insurer"):
-            title = "Fall of the reserve below its earlier peak"
-        path = WorkloadDisplay.from_estimator(report.model, report.data, title=title, draw=False)
-        span = path.times[-1] - path.times[0]
-        if span < _CALENDAR:
-            path.start = None
-        return self._in_units([path], span / 5, path.workloads.max() / 2)
-
-    def _tails(self, quantity: str) -> list[Any]:
-        report, title = self.report, _TITLES[quantity]
-        settings: dict[str, Any] = self._band(quantity) | {"quantity": quantity, "title": title}
-        if quantity == "ruin" and self._horizon < math.inf:
-            within = report.units.duration(self._horizon)
-            settings |= {"horizon": self._horizon, "title": f"{title} within {within}"}
-        panel = [TailDisplay.from_estimator(report.model, report.data, **settings, draw=False)]
-        x = panel[0].x
-        if (truth := report.sources.get("truth")) is not None:
-            panel.append(TailDisplay.from_estimator(truth, x=x, name="Job log", draw=False))
-        return self._in_units(panel, x[-1] / 2, x[-1] / 2)
-
-    def _sizes(self) -> list[Any]:
-        report = self.report
-        labels: dict[str, Any] = {"title": "Job sizes", "draw": False}
-        if "sizes" in self._curves:
-            labels |= {"title": "Claim sizes"} if report.facts["insurer"] else {}
-            labels |= self._band("sizes")
-            panel = [JobSizeDisplay.from_estimator(report.model, report.data, **labels)]
-        elif "job_sizes" in report.sources:
-            # These sizes have an estimator of their own, so the one bootstrap gives them no band.
-            affordable = report.facts["bootstrap"] and len(report.data) <= _MOST_ROWS_REFITTED
-            panel = [
-                JobSizeDisplay.from_estimator(
-                    *report.sources["job_sizes"],
-                    n_resamples=min(report.facts["bootstrap"]["n_resamples"], 39)
-                    if affordable
-                    else 0,
-                    confidence_level=self.args.confidence,
-                    random_state=self.args.seed,
-                    **labels,
-                )
-            ]
-        else:
-            return []
-        x, scale = panel[0].x, panel[0].xscale
-        if (truth := report.sources.get("truth")) is not None:
-            labels |= {"x": x, "xscale": scale, "name": "Job log"}
-            panel.append(JobSizeDisplay.from_estimator(truth, **labels))
-        return self._in_units(panel, 1.0, x[-1] / 2)
-
-    def _exponents(self, per_alpha: bool) -> list[Any]:
-        report = self.report
-        title = "Exponent over α" if per_alpha else "Exponent"
-        labels: dict[str, Any] = {"title": title, "per_alpha": per_alpha, "draw": False}
-        band: dict[str, Any] = {"confidence_level": self.args.confidence}
-        if "exponent" in self._curves:
-            band = self._band("exponent") | {"band": "pointwise"}
-            band["alpha"] = band.pop("x")
-        panel: list[Any] = [ExponentDisplay.from_estimator(report.model, **labels, **band)]
-        if (truth := report.sources.get("truth")) is not None:
-            labels |= {"alpha": panel[0].alpha, "name": "Job log"}
-            panel.append(ExponentDisplay.from_estimator(truth, **labels))
-        units = report.units
-        time = (units.to_time(Quantity(1, units.per)), units.per) if units.per else units.time
-        for display in panel:
-            display.time_unit, display.work_unit = time, units.work
-        return panel
+    add("Workload", _workload)
+    for quantity in _tails_shown(report):
+        add(_TITLES[quantity], partial(_tail, quantity))
+    add("Job sizes", _sizes)
+    add("Exponent", partial(_exponent, False))
+    if sum(not isinstance(panel[0], WorkloadDisplay) for panel in panels) % 2:
+        add("Exponent over α", partial(_exponent, True))
+    if (check := report._drawing.model_check) is not None:
+        panels.append([DiagnosticsDisplay(check, confidence_level=report.confidence_level)])
+    title = PurePath(report.input.file).name
+    return panels, {"title": title, "notes": notes, "warnings": report._drawing.doubts}
 
 
-def _tail(quantity: str, x: Array, estimator: Any) -> Array:
-    try:
-        return TailDisplay.from_estimator(estimator, quantity=quantity, x=x, draw=False).probability
-    except UnstableQueueError:
-        return np.ones(len(x))
+def _tails_shown(report: Report) -> list[str]:
+    if report.command != "jobs":
+        return ["waiting_time"]
+    if report.insurer:
+        return ["ruin"]
+    wants_ruin = "ruin" in report._drawing.curves or math.isfinite(_horizon(report))
+    return ["waiting_time", "ruin" if wants_ruin else "busy_period"]
 
 
-def _size_tail(x: Array, estimator: Any) -> Array:
-    return estimator.size_.sf(x)
+def _horizon(report: Report) -> float:
+    return math.inf if report.ruin is None else report.ruin.horizon
 
 
-def _exponent(alpha: Array, estimator: Any) -> Array:
-    return estimator.queue_.exponent(alpha)
+def _with_band(display: Any, limits: Any, report: Report) -> Any:
+    if limits is not None:
+        display.low, display.high = np.transpose(limits)
+        display.band_name = f"{level_of(report)} pointwise band"
+    return display
+
+
+def _curve(report: Report, name: str) -> tuple[Any, Any]:
+    """The points at which the bootstrap followed a curve, and its limits there."""
+    x, estimate = report._drawing.curves.get(name, (None, None))
+    return x, estimate and estimate.interval
+
+
+def _in_units(panel: Panel, report: Report, time: float, work: float) -> Panel:
+    """Show a panel in units that suit such a time and such an amount of work."""
+    for display in panel:
+        display.time_unit = report.units.time_scale(time)
+        display.work_unit = report.units.work_scale(work)
+    return panel
+
+
+def _workload(report: Report) -> Panel:
+    title = "Workload that the log causes" if report.command == "jobs" else "Workload"
+    if report.insurer:
+        title = "Fall of the reserve below its earlier peak"
+    path = WorkloadDisplay.from_estimator(report.model, report.data, title=title, draw=False)
+    span = path.times[-1] - path.times[0]
+    if span < _CALENDAR:
+        path.start = None
+    return _in_units([path], report, span / 5, path.workloads.max() / 2)
+
+
+def _tail(quantity: str, report: Report) -> Panel:
+    x, limits = _curve(report, quantity)
+    settings: dict[str, Any] = {"quantity": quantity, "title": _TITLES[quantity]}
+    if quantity == "ruin" and report.ruin is not None and math.isfinite(_horizon(report)):
+        within = report.units.duration(report.ruin.horizon)
+        settings |= {"horizon": report.ruin.horizon, "title": f"Ruin within {within}"}
+        # Each point is slow, so the curve keeps to the reserves that the report has.
+        if len(report.ruin.reserve) > 2:
+            x, limits = report.ruin.reserve, report.ruin.probability.interval
+    display = TailDisplay.from_estimator(
+        report.model, report.data, x=x, n_resamples=0, draw=False, **settings
+    )
+    panel = [_with_band(display, limits, report)]
+    if (truth := report._drawing.truth) is not None:
+        panel.append(TailDisplay.from_estimator(truth, x=display.x, name="Job log", draw=False))
+    return _in_units(panel, report, display.x[-1] / 2, display.x[-1] / 2)
+
+
+def _sizes(report: Report) -> Panel:
+    if (fitted := report._drawing.sizes) is None:
+        return []
+    x, limits = _curve(report, "sizes")
+    labels: dict[str, Any] = {"title": f"{'Claim' if report.insurer else 'Job'} sizes", "x": x}
+    log = report.data if report.command == "jobs" else None
+    display = JobSizeDisplay.from_estimator(fitted, log, n_resamples=0, draw=False, **labels)
+    panel = [_with_band(display, limits, report)]
+    if (truth := report._drawing.truth) is not None:
+        labels |= {"xscale": display.xscale, "name": "Job log"}
+        panel.append(JobSizeDisplay.from_estimator(truth, draw=False, **labels))
+    return _in_units(panel, report, 1.0, display.x[-1] / 2)
+
+
+def _exponent(per_alpha: bool, report: Report) -> Panel:
+    alpha, limits = _curve(report, "exponent")
+    title = "Exponent over α" if per_alpha else "Exponent"
+    labels: dict[str, Any] = {"title": title, "per_alpha": per_alpha, "draw": False}
+    display = ExponentDisplay.from_estimator(
+        report.model, alpha=alpha, confidence_level=report.confidence_level, **labels
+    )
+    panel = [_with_band(display, limits, report)]
+    if (truth := report._drawing.truth) is not None:
+        labels |= {"alpha": display.alpha, "name": "Job log"}
+        panel.append(ExponentDisplay.from_estimator(truth, **labels))
+    units = report.units
+    time = (unit_length(units.per, units.time), units.per) if units.per and units.time else units.time
+    for display in panel:
+        display.time_unit, display.work_unit = time, units.work
+    return panel

@@ -1,0 +1,137 @@
+"""A report in the making, and the steps that the analyses of readings and of jobs share."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, TypeVar
+
+from lqestim._base import Array, Message, message_of, warn
+from lqestim.exceptions import FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning
+from lqestim.inference import check_model, stability_test, stages
+from lqestim.records import natural_alphas
+from lqestim.report._options import Options
+from lqestim.report._parts import Finding, Findings, Source, Stability
+from lqestim.report._progress import Progress
+from lqestim.report._report import Report
+from lqestim.report._units import Units
+from lqestim.report._wording import for_analysis, in_command_terms
+
+#: These speak to programmers, not about the user's data.
+_UNSHOWN = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ResourceWarning)
+#: These undermine the plots too.
+_DOUBTS = (FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning)
+
+SomeOptions = TypeVar("SomeOptions", bound=Options)
+
+
+class Analysis(Generic[SomeOptions]):
+    """The options, the units once they are known, and the report once it is begun."""
+
+    report: Report
+
+    def __init__(self, options: SomeOptions, progress: Progress | None = None) -> None:
+        self.options, self.progress = options, progress or Progress(quiet=True)
+        self.units = Units(None)
+        #: The warnings that arose, in the terms of the options.
+        self.warnings: list[Warning] = []
+
+    def run(self, steps: Callable[[Analysis[SomeOptions]], None]) -> Report:
+        """Take the ``steps``. Their warnings go into the report, and their errors are reworded."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                steps(self)
+            except ValueError as error:
+                error.args = (for_analysis(message_of(error), self.units),)
+                raise
+        # Refits repeat warnings.
+        found = {str(w.message): w.message for w in caught if not issubclass(w.category, _UNSHOWN)}
+        report = self.report
+        if failed := ", ".join(report.failed_checks).replace("_", " "):
+            text = f"The model check failed ({failed}), so the results may be far off."
+            report.warnings.append(text)
+            report._drawing.doubts.append(text)
+        for warning in found.values():
+            assert isinstance(warning, Warning)
+            warning.args = (for_analysis(message_of(warning), self.units),)
+            self.warnings.append(warning)
+            report.warnings.append(self.words(warning.args[0]))
+            if isinstance(warning, _DOUBTS):
+                report._drawing.doubts.append(report.warnings[-1])
+        return report
+
+    def run_and_warn(self, steps: Callable[[Analysis[SomeOptions]], None]) -> Report:
+        """Like ``run``, and pass the warnings on to the caller as well."""
+        report = self.run(steps)
+        for warning in self.warnings:
+            warn(warning)
+        return report
+
+    def begin(self, command: str, data: Any, source: Source) -> Report:
+        """Begin the report on some data that were read."""
+        self.report = Report(
+            command=command,
+            input=source,
+            units=self.units,
+            confidence_level=self.options.confidence,
+            data=data,
+        )
+        return self.report
+
+    @property
+    def estimator(self) -> Any:
+        """The last step of the fitted model."""
+        return stages(self.report.model)[1]
+
+    def words(self, text: str) -> str:
+        """Return a message as the report has it."""
+        return in_command_terms(text, self.units)
+
+    def note(self, text: str) -> None:
+        """Record a choice that was made for the user."""
+        self.report.input.notes.append(self.words(text))
+
+    def omit(self, part: str, reason: str) -> None:
+        """Leave a part out, and say why."""
+        setattr(self.report, part, None)
+        self.report.omitted[part] = self.words(reason)
+
+    @contextlib.contextmanager
+    def part(self, name: str) -> Iterator[None]:
+        """Work on one part, which is left out with the library's reason if it cannot be given."""
+        try:
+            yield
+        except (ArithmeticError, ValueError) as error:
+            self.omit(name, message_of(error))
+
+    def add_model_check(self, advice: dict[str, Message] | None = None) -> None:
+        """Hold the data against the model's assumptions. ``advice`` replaces the library's."""
+        self.progress.stage("checking the model")
+        report = self.report
+        with self.part("model_check"):
+            result = report._drawing.model_check = check_model(report.model, report.data)
+            checks = [
+                Finding(
+                    check.name,
+                    check.verdict,
+                    check.pvalue,
+                    self.words(check.finding),
+                    self.words((advice or {}).get(check.name, check.advice)),
+                )
+                for check in result
+            ]
+            report.model_check = Findings(result.passed, checks)
+
+    def add_stability(self, X: Any, **settings: Any) -> None:
+        """Give the verdict "stable" or "unstable" if the test and the load agree on it."""
+        with self.part("stability"):
+            result = stability_test(X, **settings)
+            side = "stable" if self.report.load.value < 1 else "unstable"
+            verdict = side if result.verdict() == side else "undecided"
+            self.report.stability = Stability(verdict, result.pvalue, result.overload_pvalue)
+
+    def alphas(self, amounts: Array) -> list[float]:
+        """Return the α asked for, or some on the scale of ``amounts``, rounded as printed."""
+        return list(self.options.alpha or (float(f"{a:.2g}") for a in natural_alphas(amounts)))

@@ -1,0 +1,209 @@
+"""The analyses as they are called: from Python, and by the commands."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import timedelta
+from functools import partial
+from typing import Any, TypeAlias
+
+from lqestim.report import _demo, _jobs, _workload
+from lqestim.report._analysis import Analysis
+from lqestim.report._options import FLAG_NAMES, READING, JobOptions, WorkloadOptions
+from lqestim.report._progress import Progress
+from lqestim.report._report import Report
+
+#: A number, or a string as a flag takes it.
+Amount: TypeAlias = float | str | timedelta | None
+Amounts: TypeAlias = Amount | Sequence[float | str]
+Column: TypeAlias = str | int | None
+
+
+def analyze_workload(
+    data: Any,
+    *,
+    unit: str | None = None,
+    service_rate: Amount = None,
+    delay: bool | None = None,
+    baseline: Amount = None,
+    idle_tol: Amount = None,
+    sampling_rate: Amount = None,
+    grid_step: Amount = None,
+    sampling: str | None = None,
+    method: str = "auto",
+    family: str | None = None,
+    percentiles: Amounts = None,
+    target_wait: Amount = None,
+    target_level: Amount = None,
+    target_percentile: Amount = 0.99,
+    what_if: Amount = None,
+    alpha: Amounts = None,
+    confidence: Amount = 0.95,
+    n_resamples: int | None = None,
+    n_jobs: int | None = None,
+    random_state: int | None = None,
+    quiet: bool = False,
+    value: Column = None,
+    interval: Amount = None,
+    **reading: Any,
+) -> Report:
+    """Analyse readings of a delay, a backlog or a level, as ``lqestim fit`` does.
+
+    The keywords are the command's flags, and take the same strings, such as ``"200ms"``,
+    ``"1.25e6/s"`` or ``"1.25x"``, as well as numbers. A bare number is in the data's own unit.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Series or array
+        Whatever :func:`read_workload` takes.
+    unit : str, optional
+        The unit of readings that are times, such as "ms". Results are then in seconds.
+    service_rate : float or str, optional
+        Work served per unit of time. By default 1, which is right for delays.
+    delay : bool, optional
+        Whether the readings hold a base delay and jitter. By default judged from the data.
+    baseline, idle_tol : float or str, optional
+        The base delay, and the most above it that still means idle. By default both are found.
+    sampling_rate, grid_step : float or str, optional
+        For readings without times: the rate of Poisson times, or the time between readings.
+    sampling : {"poisson", "grid"}, optional
+        How to treat the times. By default judged from them.
+    method : str, default "auto"
+        That of :class:`PoissonProbeExponentEstimator` or :class:`GridProbeExponentEstimator`.
+    family : str, optional
+        Fit this family of input with :class:`ParametricEstimator` instead.
+    percentiles : list of float, optional
+        Of the wait, as 0.99 or 99. By default 50, 90, 95 and 99.
+    target_wait, target_level : float or str, optional
+        Find the service rate that keeps the wait within this time, or the backlog within this.
+    target_percentile : float, default 0.99
+        The chance with which the target is kept.
+    what_if : float or str, optional
+        Also give the waits at this service rate, or at a multiple of it such as "1.25x".
+    alpha : list of float, optional
+        Where to give the exponent.
+    confidence : float, default 0.95
+        The level of all intervals.
+    n_resamples : int, optional
+        Bootstrap replicates; 0 skips them. By default fewer for long records.
+    n_jobs, random_state : int, optional
+        The processes and the seed of the bootstrap, by default 1 and 0. The result does not depend
+        on ``n_jobs``. The flags' own names, ``workers`` and ``seed``, are taken too.
+    quiet : bool, default False
+        Show no progress bar.
+    value, interval, **reading
+        ``time``, ``where`` and the other options of :func:`read_workload`.
+
+    Returns
+    -------
+    Report
+        Print it, or use its attributes, ``to_dict``, ``to_html`` and ``plot``.
+
+    See Also
+    --------
+    analyze_jobs : The same for a log of jobs.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> probes = lq.datasets.load_kernel_queue().probes
+    >>> report = lq.analyze_workload(probes, unit="s", what_if="1.25x", n_resamples=0)
+    >>> print(f"{report.load.value:.2f}, or {report.what_if.load:.2f} on a faster link")
+    0.71, or 0.57 on a faster link
+    """
+    options = WorkloadOptions.parse(_keywords("analyze_workload", locals()))
+    return Analysis(options).run_and_warn(partial(_workload.read_and_analyze, data))
+
+
+def analyze_jobs(
+    data: Any,
+    *,
+    unit: str | None = None,
+    service_rate: Amount = None,
+    load: Amount = None,
+    premium: Amount = None,
+    loading: Amount = None,
+    arrival_rate: Amount = None,
+    sizes: str = "observed",
+    erlang_shape: int | None = None,
+    max_gap: Amount = None,
+    percentiles: Amounts = None,
+    target_wait: Amount = None,
+    target_level: Amount = None,
+    target_percentile: Amount = 0.99,
+    what_if: Amount = None,
+    reserve: Amounts = None,
+    horizon: Amount = None,
+    alpha: Amounts = None,
+    confidence: Amount = 0.95,
+    n_resamples: int | None = None,
+    n_jobs: int | None = None,
+    random_state: int | None = None,
+    quiet: bool = False,
+    size: Column = None,
+    **reading: Any,
+) -> Report:
+    """Analyse a log of jobs or claims, as ``lqestim jobs`` does.
+
+    The keywords are the command's flags. Those not described here are as in
+    :func:`analyze_workload`.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Series or array
+        Whatever :func:`read_jobs` takes.
+    unit : str, optional
+        The unit of sizes that are times, such as "ms". Results are then in seconds.
+    service_rate, load : float or str, optional
+        Work served per unit of time, or the load that it should give.
+    premium, loading : float or str, optional
+        For claims: the premium income, such as "800/year", or its margin, such as "20%".
+    arrival_rate : float or str, optional
+        Jobs per unit of time, if the data are only sizes.
+    sizes, erlang_shape, max_gap
+        As in :class:`MG1Estimator`.
+    reserve : list of float, optional
+        The reserves of the ruin curve.
+    horizon : float or str, optional
+        Count ruin within this time only.
+    size, **reading
+        ``time``, ``where`` and the other options of :func:`read_jobs`.
+
+    Returns
+    -------
+    Report
+
+    See Also
+    --------
+    analyze_workload : The same for readings of the queue.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> jobs = lq.datasets.load_kernel_queue().jobs
+    >>> report = lq.analyze_jobs(jobs, unit="s", target_wait="200ms", n_resamples=0)
+    >>> print(f"{report.load.value:.2f}; the target takes {report.target.service_rate.value:.1f}")
+    0.69; the target takes 1.6
+    """
+    options = JobOptions.parse(_keywords("analyze_jobs", locals()))
+    return Analysis(options).run_and_warn(partial(_jobs.read_and_analyze, data))
+
+
+def run_command(command: str, file: str | None, flags: dict[str, Any], progress: Progress) -> Report:
+    """Return the report of "fit", "jobs" or "demo". Its warnings are in it, and not raised."""
+    if command == "jobs":
+        return Analysis(JobOptions.parse(flags), progress).run(partial(_jobs.read_and_analyze, file))
+    given = {name: value for name, value in flags.items() if value is not None}
+    if command == "demo":
+        options = WorkloadOptions.parse(_demo.DEMO_OPTIONS | given)
+        return Analysis(options, progress).run(_demo.analyze_recording)
+    analysis = Analysis(WorkloadOptions.parse(given), progress)
+    return analysis.run(partial(_workload.read_and_analyze, file))
+
+
+def _keywords(function: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return a call's keywords in one dict, and refuse those that it does not have."""
+    for name in arguments["reading"]:
+        if name not in (*READING, *FLAG_NAMES):
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+    return {k: v for k, v in arguments.items() if k not in ("data", "reading")} | arguments["reading"]

@@ -1,0 +1,1 @@
+"""The questions that are put to a queue, and the bootstrap that gives their intervals."""
