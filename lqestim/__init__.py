@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from lqestim.models import LevyQueue as LevyQueue
     from lqestim.models import poisson_times as poisson_times
     from lqestim.models import workload_from_jobs as workload_from_jobs
+    from lqestim.report import analyze_jobs as analyze_jobs
+    from lqestim.report import analyze_workload as analyze_workload
 
 _HOMES = {
     "BrownianMotion": "models",
@@ -51,6 +53,8 @@ _HOMES = {
     "PsiMLE": "estimators",
     "RegressionPsi": "estimators",
     "ThresholdPsi": "estimators",
+    "analyze_jobs": "report",
+    "analyze_workload": "report",
     "bootstrap": "inference",
     "bootstrap_expectation": "inference",
     "check_model": "inference",
@@ -64,7 +68,7 @@ _HOMES = {
     "stability_test": "inference",
     "workload_from_jobs": "models",
 }
-_PUBLIC_MODULES = ("datasets", "exceptions", "persistence", "plotting")
+_PUBLIC_MODULES = ("datasets", "exceptions", "laws", "persistence", "plotting", "results")
 
 __all__ = list(_HOMES)
 

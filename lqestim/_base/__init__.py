@@ -19,14 +19,25 @@ from lqestim._base._chunks import CHUNK, chunks
 from lqestim._base._log_bins import MANTISSA_BITS, OCTAVES, coarse_bins, log_bin
 from lqestim._base._messages import (
     Message,
+    Term,
     either,
+    joined,
     message,
     message_of,
     parameter,
     quantity,
     setting,
 )
-from lqestim._base._time_units import SECONDS, check_unit, find_unit, long_unit_name, unit_length
+from lqestim._base._time_units import (
+    SECONDS,
+    check_unit,
+    find_unit,
+    long_unit_name,
+    plural_unit_name,
+    unit_for_duration,
+    unit_for_rate,
+    unit_length,
+)
 from lqestim._base._typing import Array, Seed
 from lqestim._base._warnings import warn
 
@@ -38,6 +49,7 @@ __all__ = [
     "Array",
     "Message",
     "Seed",
+    "Term",
     "as_numbers",
     "check_amounts",
     "check_choice",
@@ -53,14 +65,18 @@ __all__ = [
     "coarse_bins",
     "either",
     "find_unit",
+    "joined",
     "log_bin",
     "long_unit_name",
     "message",
     "message_of",
     "parameter",
+    "plural_unit_name",
     "quantity",
     "refuse",
     "setting",
+    "unit_for_duration",
+    "unit_for_rate",
     "unit_length",
     "warn",
 ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from lqestim.cli._output import deliver
-from lqestim.cli._shared_flags import UNITS, add_output, add_questions, add_reading
+from lqestim.cli._shared_flags import add_output
 
 SUMMARY = "fit a recording of a real queue, beside the truth"
 EXAMPLES = "examples:\n  lqestim demo --plot demo.png"

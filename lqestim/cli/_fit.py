@@ -86,5 +86,3 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="ping's -i, for output without time stamps",
     )
     add_output(parser)
-
-

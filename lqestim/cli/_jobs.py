@@ -92,5 +92,3 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add_reading(parser, "--size", "sizes")
     add_output(parser)
-
-

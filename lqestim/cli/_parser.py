@@ -16,6 +16,8 @@ _EXAMPLES = """examples:
   lqestim simulate --load 0.8 | lqestim fit -
 
 Run "lqestim COMMAND --help" for a command's options."""
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **kwargs: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
@@ -47,5 +49,3 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_flags(own)
         own.set_defaults(run=command.run)
     return parser
-
-

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 import sys
 
-from lqestim.cli import _values as values
 from lqestim._limits import MAX_ROWS
+from lqestim.cli import _values as values
 from lqestim.cli._files import check_destinations, replacing
 
 SUMMARY = "write readings of a simulated queue as CSV"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from argparse import Namespace
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lqestim._limits import MAX_ROWS
 from lqestim.models import (
     BrownianMotion,
     CompoundPoisson,

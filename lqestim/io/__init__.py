@@ -3,7 +3,7 @@
 from lqestim.io._cells import words_of
 from lqestim.io._clocks import seconds_of
 from lqestim.io._jobs import read_jobs
-from lqestim.io._options import count_of, quote
+from lqestim.io._options import count_of, notes_of, quote
 from lqestim.io._times import to_seconds
 from lqestim.io._workload import read_workload
 from lqestim.io.formats._ping import FORMAT
@@ -11,6 +11,7 @@ from lqestim.io.formats._ping import FORMAT
 __all__ = [
     "FORMAT",
     "count_of",
+    "notes_of",
     "quote",
     "read_jobs",
     "read_workload",

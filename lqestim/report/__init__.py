@@ -1,1 +1,19 @@
 """The whole analysis of a record or a job log, as typed results, text, JSON and HTML."""
+
+from lqestim.report._api import analyze_jobs, analyze_workload, run_command
+from lqestim.report._progress import Progress
+from lqestim.report._values import count, positive
+from lqestim.report._wording import in_command_terms, visible
+from lqestim.report.presentation._plots import save_plots
+
+__all__ = [
+    "Progress",
+    "analyze_jobs",
+    "analyze_workload",
+    "count",
+    "in_command_terms",
+    "positive",
+    "run_command",
+    "save_plots",
+    "visible",
+]

@@ -189,10 +189,14 @@ def analyze_jobs(
     return Analysis(options).run_and_warn(partial(_jobs.read_and_analyze, data))
 
 
-def run_command(command: str, file: str | None, flags: dict[str, Any], progress: Progress) -> Report:
+def run_command(
+    command: str, file: str | None, flags: dict[str, Any], progress: Progress
+) -> Report:
     """Return the report of "fit", "jobs" or "demo". Its warnings are in it, and not raised."""
     if command == "jobs":
-        return Analysis(JobOptions.parse(flags), progress).run(partial(_jobs.read_and_analyze, file))
+        return Analysis(JobOptions.parse(flags), progress).run(
+            partial(_jobs.read_and_analyze, file)
+        )
     given = {name: value for name, value in flags.items() if value is not None}
     if command == "demo":
         options = WorkloadOptions.parse(_demo.DEMO_OPTIONS | given)
@@ -206,4 +210,6 @@ def _keywords(function: str, arguments: dict[str, Any]) -> dict[str, Any]:
     for name in arguments["reading"]:
         if name not in (*READING, *FLAG_NAMES):
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
-    return {k: v for k, v in arguments.items() if k not in ("data", "reading")} | arguments["reading"]
+    return {k: v for k, v in arguments.items() if k not in ("data", "reading")} | arguments[
+        "reading"
+    ]

@@ -23,5 +23,3 @@ def exact(value: float) -> str:
 def percent(share: float) -> str:
     """Return a share as a percentage. Anything but certainty stays below 100%."""
     return ">99.9%" if 0.9995 <= share < 1 else f"{figure(100 * share)}%"
-
-

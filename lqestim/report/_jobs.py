@@ -10,7 +10,7 @@ from typing import Any
 from lqestim._base import SECONDS, Array, Message, message, warn
 from lqestim.estimators import MG1Estimator
 from lqestim.exceptions import ReadingWarning, ServiceRateWarning
-from lqestim.io import read_jobs, seconds_of
+from lqestim.io import read_jobs
 from lqestim.records import JobLog, Replay
 from lqestim.report._analysis import Analysis
 from lqestim.report._figures import figure

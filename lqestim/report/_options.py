@@ -42,7 +42,7 @@ def _workers(text: str) -> int:
 
 
 @dataclass(frozen=True)
-class Options(Persistent):
+class Options:
     """What both analyses take. ``reading`` holds the keywords of the reader."""
 
     #: Groups of options of which at most one may be given.

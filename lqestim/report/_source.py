@@ -25,7 +25,7 @@ def read(
 ) -> None:
     """Read ``source``, settle the units, and begin the report.
 
-    With ``drains_at_one``, work that the file itself says is a time is put in seconds, as by ``unit``.
+    With ``drains_at_one``, work that the file says is a time is put in seconds, as by ``unit``.
     """
     analysis.progress.stage("reading the file")
     options, name = analysis.options, _name_of(source)

@@ -6,11 +6,20 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lqestim._base import SECONDS, find_unit
-from lqestim.report._values import Quantity
-from lqestim.report._figures import exact, figure
+from lqestim._base import (
+    SECONDS,
+    find_unit,
+    long_unit_name,
+    message,
+    parameter,
+    plural_unit_name,
+    unit_for_duration,
+    unit_for_rate,
+    unit_length,
+)
 from lqestim.persistence import Persistent
-from lqestim._base import message, parameter, unit_length, unit_for_duration, unit_for_rate, plural_unit_name, long_unit_name
+from lqestim.report._figures import exact, figure
+from lqestim.report._values import Quantity
 
 
 @dataclass(frozen=True)
@@ -56,7 +65,7 @@ class Units(Persistent):
         return work * given.number / self._length(given.unit)
 
     def to_work(self, name: str, given: Quantity | None) -> float | None:
-        """Return the amount of the option ``name`` in the data's unit. Bare, it is in the file's."""
+        """Return the amount of option ``name`` in the data's unit. Bare, it is in the file's."""
         if given is None:
             return None
         if given.unit is None:

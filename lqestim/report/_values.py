@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from lqestim.persistence import Persistent
+from typing import NamedTuple
 
 from lqestim._base import SECONDS, find_unit, message
+from lqestim.persistence import Persistent
 
 
-@dataclass(frozen=True)
-class Quantity(Persistent):
+class Quantity(NamedTuple):
     """A number and the unit of time typed with it. The unit "x" marks a multiple."""
 
     number: float

@@ -120,7 +120,9 @@ def _what_was_fitted(analysis: Analysis[WorkloadOptions]) -> str:
     missing = f", {source.n_missing:,} of them without a reading" if source.n_missing else ""
     reason = message("with no {unit} or {service_rate}, ") if report.service_rate_assumed else ""
     rate = analysis.units.service(report.service_rate)
-    return f"Read {rows} of {column}{missing}; " + reason + f"the queue is taken to drain at {rate}."
+    return (
+        f"Read {rows} of {column}{missing}; " + reason + f"the queue is taken to drain at {rate}."
+    )
 
 
 def _choose_scheme(data: pd.DataFrame, options: WorkloadOptions) -> tuple[str, str]:
@@ -177,7 +179,9 @@ def _build_model(analysis: Analysis[WorkloadOptions], scheme: str, delayed: bool
     baseline = units.to_work("baseline", options.baseline)
     rate, step = units.to_rate(options.sampling_rate), units.to_time(options.grid_step)
     shared: dict[str, Any] = {
-        "service_rate": units.to_service_rate(options.service_rate) if options.service_rate else 1.0,
+        "service_rate": units.to_service_rate(options.service_rate)
+        if options.service_rate
+        else 1.0,
         "idle_tol": 0.0 if delayed else idle_tol or 0.0,
         "random_state": options.random_state,
     }
@@ -190,8 +194,8 @@ def _build_model(analysis: Analysis[WorkloadOptions], scheme: str, delayed: bool
         estimator = GridProbeExponentEstimator(step, method=options.method, **shared)
     if not delayed:
         return estimator
-    settings = ("auto" if value is None else value for value in (baseline, idle_tol))
-    return Pipeline([("delay", DelayToWorkload(*settings)), ("estimator", estimator)])
+    base, band = ("auto" if value is None else value for value in (baseline, idle_tol))
+    return Pipeline([("delay", DelayToWorkload(base, band)), ("estimator", estimator)])
 
 
 def _add_input(questions: Questions) -> None:

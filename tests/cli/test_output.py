@@ -1,6 +1,7 @@
 """What every command shares: help, exit statuses, files, progress and users' text."""
 
 import errno
+import html
 import io
 import pickle
 import re
@@ -14,10 +15,8 @@ from xml.etree import ElementTree
 import pytest
 
 import lqestim as lq
-from lqestim.cli import _progress
-from lqestim.cli._messages import in_command_terms
+from lqestim.report import _progress
 from lqestim.cli._parser import build_parser
-from lqestim.cli._units import figure, percent
 from tests.cli.running import SERVICE_RATE, facts, readings, refusal, report, run, write
 
 ROOT = Path(__file__).parents[2]
@@ -73,7 +72,7 @@ def test_no_failure_shows_a_traceback(path, monkeypatch, error, status, message)
     def fail(*args, **options):
         raise error
 
-    monkeypatch.setattr("lqestim.cli._fit.read_workload", fail)
+    monkeypatch.setattr("lqestim.report._workload.read_workload", fail)
     outcome = run("fit", path, "--quiet")
     assert outcome.status == status and message in outcome.err and outcome.err.count("\n") <= 1
 
@@ -111,7 +110,7 @@ def test_a_failed_save_leaves_the_old_file_and_no_other(path, tmp_path, monkeypa
 )
 def test_bad_destinations_are_refused_before_any_work(path, monkeypatch, flags, message):
     monkeypatch.chdir(path.parent)
-    monkeypatch.delattr("lqestim.cli._fit.read_workload")
+    monkeypatch.delattr("lqestim.report._workload.read_workload")
     assert message in refusal("fit", path, *flags)
 
 
@@ -126,7 +125,9 @@ def test_users_text_stays_text_in_every_output(tmp_path):
     data = readings(300).set_axis(["time", name], axis=1)
     path = write(tmp_path, data, "a $b_$ \x1b[1m\n.csv" if sys.platform != "win32" else "a.csv")
     page = tmp_path / "page.svg"
-    outcome = report("fit", path, *RATE, "--plot", page)
+    outcome = report("fit", path, *RATE, "--plot", page, "--html", tmp_path / "page.html")
+    markup = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert html.escape(repr(name)) in markup and "<b>" not in markup and "\x1b" not in markup
     messages = [
         refusal("fit", path, "--value", "absent"),
         refusal("fit", path, "--\x1b[2J"),
@@ -138,27 +139,6 @@ def test_users_text_stays_text_in_every_output(tmp_path):
     assert ElementTree.parse(page).getroot().tag.endswith("svg")
     found = facts("fit", path, *RATE)["input"]
     assert (found["file"], found["value_column"]) == (str(path), name)
-
-
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ("Pass day_first=True or day_first=False.", "Pass --day-first or --month-first."),
-        ("as in where='level>=0'.", "as in --where 'level>=0'."),
-        ("pass missing='-99'.", "pass --missing=-99."),
-        ("""as in value="it's; rm".""", """as in --value 'it'"'"'s; rm'."""),
-        (r"as in value='a\\b'.", r"as in --value 'a\b'."),
-        ("Column 'X time=3' lacks grid_step.", "Column 'X time=3' lacks --grid-step."),
-    ],
-)
-def test_messages_name_flags_that_can_be_pasted(message, expected):
-    assert in_command_terms(message) == expected
-
-
-def test_figures():
-    values = (0.0, 0.0012345, 9.996, 1234567.0, 2.5e-9, float("inf"))
-    assert [*map(figure, values)] == ["0", "0.00123", "10.0", "1,230,000", "2.5e-09", "unbounded"]
-    assert [*map(percent, (0.5, 0.99999, 1.0))] == ["50.0%", ">99.9%", "100%"]
 
 
 @pytest.mark.parametrize("quiet", [False, True])

@@ -97,7 +97,8 @@ def _answers(questions: list[Question], advance: Callable[[], None] | None, mode
 
 def _components(result: BootstrapResult, rows: slice) -> BootstrapResult:
     values = {field.name: getattr(result, field.name) for field in fields(result)}
-    return replace(result, **{k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)})
+    cut: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
+    return replace(result, **cut)
 
 
 def _fill(asked: _Asked, result: BootstrapResult) -> None:

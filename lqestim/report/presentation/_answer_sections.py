@@ -37,14 +37,20 @@ def _wait_table(wait: Waits, rate: float, report: Report) -> Table:
     def spell(value: float) -> str:
         return figure(value / size)
 
-    rows = [*each_of(wait.values), wait.mean, *([_deviation(wait.variance)] if wait.variance else [])]
+    rows = [
+        *each_of(wait.values),
+        wait.mean,
+        *([_deviation(wait.variance)] if wait.variance else []),
+    ]
     labels = [f"{exact(percentile)}% within" for percentile in wait.percentiles]
     columns = [
         ["", *[*labels, "mean", "std. dev."][: len(rows)]],
         [name or "wait", *(spell(row.value) for row in rows)],
     ]
     if wait.values.interval is not None:
-        columns.append([f"{level_of(report)} interval", *(span_of(r.interval, spell) for r in rows)])
+        columns.append(
+            [f"{level_of(report)} interval", *(span_of(r.interval, spell) for r in rows)]
+        )
     if (seen := wait.observed) is not None:
         title = "log replayed" if report.command == "jobs" else "as read"
         values = [*seen.values, seen.mean, math.sqrt(seen.variance)][: len(rows)]

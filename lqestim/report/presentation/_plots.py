@@ -47,7 +47,9 @@ def draw(report: Report) -> Figure:
 def save_plots(report: Report, stream: BinaryIO, format: str, headed: bool = True) -> None:
     """Write the page. Beside the report itself, it need not be ``headed`` by a summary."""
     panels, heading = _compose(report)
-    save_page(panels, stream, format=format, **heading if headed else {"notes": heading["notes"][1:]})
+    save_page(
+        panels, stream, format=format, **heading if headed else {"notes": heading["notes"][1:]}
+    )
 
 
 def _compose(report: Report) -> tuple[list[Panel], dict[str, Any]]:
@@ -166,7 +168,9 @@ def _exponent(per_alpha: bool, report: Report) -> Panel:
         labels |= {"alpha": display.alpha, "name": "Job log"}
         panel.append(ExponentDisplay.from_estimator(truth, **labels))
     units = report.units
-    time = (unit_length(units.per, units.time), units.per) if units.per and units.time else units.time
+    time = (
+        (unit_length(units.per, units.time), units.per) if units.per and units.time else units.time
+    )
     for display in panel:
         display.time_unit, display.work_unit = time, units.work
     return panel

@@ -8,10 +8,23 @@ from lqestim.io import FORMAT as PING
 from lqestim.io import count_of, quote
 from lqestim.report._figures import exact, figure, percent
 from lqestim.report._parts import (
-    Arrivals, Estimate, Finding, Findings, Resampling, Source, Stability, Truth,
+    Arrivals,
+    Estimate,
+    Finding,
+    Findings,
+    Resampling,
+    Source,
+    Stability,
+    Truth,
 )
 from lqestim.report.presentation._phrases import (
-    Section, Table, each_of, level_of, list_percentiles, span_of, with_interval,
+    Section,
+    Table,
+    each_of,
+    level_of,
+    list_percentiles,
+    span_of,
+    with_interval,
 )
 
 if TYPE_CHECKING:
@@ -68,7 +81,9 @@ def write_input(source: Source, report: Report) -> Section:
         section.append(f"Sampled {how} ({why}).")
     if delay := report.delay:
         size, name = units.work_scale(max(abs(delay.baseline), delay.idle_tol))
-        base, band = (f"{figure(x / size)} {name}".strip() for x in (delay.baseline, delay.idle_tol))
+        base, band = (
+            f"{figure(x / size)} {name}".strip() for x in (delay.baseline, delay.idle_tol)
+        )
         section.append(
             f"The base delay is {base}. Readings up to {band} above it count as idle: "
             f"{percent(delay.idle_share)} of them."
@@ -115,7 +130,9 @@ def write_model_check(findings: Findings, report: Report) -> Section:
             "FAILED. The data do not behave as the model assumes, so the figures below may be "
             "far off."
         )
-        section += [f"- {name.capitalize()}: {c.finding} {c.advice}" for name, c in having("failed")]
+        section += [
+            f"- {name.capitalize()}: {c.finding} {c.advice}" for name, c in having("failed")
+        ]
     if having("passed"):
         section.append(f"Passed: {', '.join(name for name, _ in having('passed'))}.")
     section += [f"Note on {name}: {c.finding} {c.advice}" for name, c in having("noted")]
@@ -146,7 +163,9 @@ def write_exponent(exponent: Estimate, report: Report) -> Section:
     units = report.units
     work = f"in 1/{units.work}" if units.work else "per unit of work"
     time = f"in 1/{units.time}" if units.time else "per unit of time"
-    table = Table([("alpha", "phi(alpha)", f"{level_of(report)} interval" * bool(exponent.interval))])
+    table = Table(
+        [("alpha", "phi(alpha)", f"{level_of(report)} interval" * bool(exponent.interval))]
+    )
     for alpha, point in zip(report.alpha, each_of(exponent), strict=True):
         span = span_of(point.interval, lambda x: figure(x, 4))
         table.append((exact(alpha), figure(point.value, 4), span))
