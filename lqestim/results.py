@@ -9,8 +9,11 @@ from lqestim.inference import (
     ServiceLevel,
     StabilityResult,
 )
+from lqestim.report import Estimate, Report
 
 __all__ = [
+    "Estimate",
+    "Report",
     "BootstrapResult",
     "Check",
     "ConfidenceInterval",

@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from lqestim._base import joined, message, message_of, parameter
-from lqestim.persistence import Persistent
 from lqestim.report import _values as values
 from lqestim.report._values import Quantity
 

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lqestim._base import SECONDS, find_unit, message
-from lqestim.persistence import Persistent
 
 
 class Quantity(NamedTuple):

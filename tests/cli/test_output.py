@@ -15,8 +15,8 @@ from xml.etree import ElementTree
 import pytest
 
 import lqestim as lq
-from lqestim.report import _progress
 from lqestim.cli._parser import build_parser
+from lqestim.report import _progress
 from tests.cli.running import SERVICE_RATE, facts, readings, refusal, report, run, write
 
 ROOT = Path(__file__).parents[2]

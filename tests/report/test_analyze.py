@@ -45,7 +45,9 @@ def test_the_call_gives_the_commands_report_and_json(tmp_path, command, analyze,
     assert f"{found}\n" == running.report(*flags).out
 
 
-@pytest.mark.parametrize(("command", "analyze"), [("fit", lq.analyze_workload), ("jobs", lq.analyze_jobs)])
+@pytest.mark.parametrize(
+    ("command", "analyze"), [("fit", lq.analyze_workload), ("jobs", lq.analyze_jobs)]
+)
 def test_the_keywords_are_the_flags(command, analyze):
     flags = set(vars(build_parser().parse_args([command, "-"])))
     flags -= {"command", "run", "file", "json", "csv", "plot", "html", "save"}

@@ -19,7 +19,10 @@ PING = Units("s", "s", "ms")
         (message("{value=}", value="it's; rm"), """--value 'it'"'"'s; rm'"""),
         (message("{value=}", value="a\\b"), r"--value 'a\b'"),
         (message("{name} lacks {grid_step}.", name="X time=3"), "X time=3 lacks --grid-step."),
-        (message("{X} is short. {X} is. So is {X}."), "The record is short. The record is. So is the record."),
+        (
+            message("{X} is short. {X} is. So is {X}."),
+            "The record is short. The record is. So is the record.",
+        ),
         (either("use read_jobs", message("use {analyze_jobs}")), "use lqestim jobs"),
     ],
 )
