@@ -12,13 +12,13 @@ from lqestim.inference import (
 from lqestim.report import Estimate, Report
 
 __all__ = [
-    "Estimate",
-    "Report",
     "BootstrapResult",
     "Check",
     "ConfidenceInterval",
+    "Estimate",
     "GoodnessOfFitResult",
     "ModelCheck",
+    "Report",
     "ServiceLevel",
     "StabilityResult",
 ]
