@@ -1,6 +1,6 @@
 """The scikit-learn classes: validate, call the core, store."""
 
-from lqestim.estimators._base import _Estimator
+from lqestim.estimators._base import Estimator
 from lqestim.estimators._delay import DelayToWorkload
 from lqestim.estimators._grid_probe import GridProbeExponentEstimator
 from lqestim.estimators._job_size import JobSizeEstimator
@@ -13,6 +13,7 @@ from lqestim.estimators._threshold_psi import ThresholdPsi
 
 __all__ = [
     "DelayToWorkload",
+    "Estimator",
     "GridProbeExponentEstimator",
     "JobSizeEstimator",
     "MG1Estimator",
@@ -21,5 +22,4 @@ __all__ = [
     "PsiMLE",
     "RegressionPsi",
     "ThresholdPsi",
-    "_Estimator",
 ]

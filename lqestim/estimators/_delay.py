@@ -18,12 +18,13 @@ from lqestim._base import (
     quantity,
     warn,
 )
-from lqestim.estimators._base import _Estimator
+from lqestim.estimators._base import Estimator
+from lqestim.estimators._summary import Rows
 from lqestim.exceptions import IdleReadingsWarning
 from lqestim.records import MIN_READINGS, idle_ceiling, split_columns
 
 
-class DelayToWorkload(TransformerMixin, _Estimator):
+class DelayToWorkload(TransformerMixin, Estimator):
     """Turn measured delays into workloads, with idle readings of exactly 0.
 
     A probe through an idle queue still takes a base delay, with some jitter. Taken literally, such
@@ -59,6 +60,8 @@ class DelayToWorkload(TransformerMixin, _Estimator):
     (0.06, 0.3)
     """
 
+    _value_name = "delay"
+
     def __init__(
         self, baseline: float | str = "auto", idle_tol: float | str = "auto", scale: float = 1.0
     ) -> None:
@@ -87,6 +90,7 @@ class DelayToWorkload(TransformerMixin, _Estimator):
             baseline = check_finite("baseline", baseline)
         if tolerance is not None:
             tolerance = check_positive("idle_tol", tolerance, allow_zero=True)
+        self._check_record(X, y)
         columns = split_columns(X, "delay")
         delays = columns.values
         if baseline is None or tolerance is None:
@@ -99,7 +103,7 @@ class DelayToWorkload(TransformerMixin, _Estimator):
         self.idle_share_ = float(np.mean(delays - baseline <= tolerance))
         self._origin = columns.origin
         self._timed = columns.times is not None
-        self._remember_columns(X)
+        self._remember_columns(X, columns)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -114,20 +118,28 @@ class DelayToWorkload(TransformerMixin, _Estimator):
         -------
         ndarray of shape (n, 1) or (n, 2)
             The workloads, after the times if ``X`` has any. Dates become seconds since the earliest
-            one seen in ``fit``. Untimed readings with holes come back as a DataFrame, whose index
-            keeps the holes.
+            one seen in ``fit``. Readings whose index states their holes come back as a DataFrame,
+            whose index does too.
         """
         self._check_columns(X)
         columns = split_columns(X, "delay", origin=self._origin)
         excess = columns.values - self.baseline_
         workload = np.where(excess > self.idle_tol_, self.scale * excess, 0.0)
+        table = {"workload": workload}
         if columns.times is not None:
-            return np.column_stack([columns.times, workload])
-        if columns.numbers is None:
-            return workload[:, None]
+            table = {"time": columns.times} | table
+        if columns.numbers is None and columns.segments is None:
+            return np.column_stack(list(table.values()))
         import pandas as pd
 
-        return pd.DataFrame({"workload": workload}, index=X.index)
+        return pd.DataFrame(table, index=X.index)
+
+    def _summary_rows(self, level: float) -> Rows:
+        return [
+            ("base delay", f"{self.baseline_:.4g}"),
+            ("idle up to", f"{self.baseline_ + self.idle_tol_:.4g}"),
+            ("idle readings", f"{self.idle_share_:.1%}"),
+        ]
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the output columns: "time", if there are times, and "workload".

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_amounts, check_choice, check_count, check_probability, chunks
-from lqestim.estimators._workload import _WorkloadEstimator
+from lqestim._base import Array, check_choice, check_count, check_probability
+from lqestim.estimators._curve import _CurveEstimator
 from lqestim.methods import (
     ExponentCurve,
     closed_form_covariance,
@@ -19,37 +19,19 @@ from lqestim.methods import (
     standard_error,
 )
 from lqestim.models import LevyQueue
-
-# Intervals are worked out for this many α at a time, which bounds memory.
-_ALPHAS_AT_ONCE = 64
+from lqestim.records import Columns
 
 
-class _ExponentEstimator(_WorkloadEstimator):
+class _ExponentEstimator(_CurveEstimator):
     """Subclasses choose a method in ``fit`` and hand its curve to ``_store``."""
 
-    def _store(self, X: Any, curve: ExponentCurve, method: str) -> None:
+    def _store(self, X: Any, columns: Columns, curve: ExponentCurve, method: str) -> None:
         self.load_ = curve.load
         self._curve = curve
         self.method_ = method
         self.n_observations_ = len(curve.record.values)
         self.n_cycles_ = curve.record.n_cycles
-        self._remember_columns(X)
-
-    def exponent(self, alpha: ArrayLike) -> Any:
-        """Estimate the exponent φ(α) = log E exp(−α X(1)) of the net input X.
-
-        Parameters
-        ----------
-        alpha : float or array-like
-            Non-negative values, per unit of work.
-
-        Returns
-        -------
-        float or ndarray
-            φ per unit of time, in the shape of ``alpha``.
-        """
-        flat, shape = self._alphas(alpha)
-        return (flat * self._curve.slope(flat)).reshape(shape)[()]
+        self._remember_columns(X, columns)
 
     def covariance(self, alpha: ArrayLike, kind: str = "sample") -> Array:
         """Estimate the covariance of ``exponent(alpha)``.
@@ -72,6 +54,7 @@ class _ExponentEstimator(_WorkloadEstimator):
             The covariance of the estimates themselves, so it shrinks like 1/n.
         """
         check_choice("kind", kind, ("sample", "closed_form"))
+        check_is_fitted(self)
         flat, _ = self._alphas(alpha)
         if kind == "closed_form":
             return closed_form_covariance(self._curve, flat)
@@ -94,6 +77,7 @@ class _ExponentEstimator(_WorkloadEstimator):
             Each in the shape of ``alpha``.
         """
         level = check_probability("confidence_level", confidence_level)
+        check_is_fitted(self)
         flat, shape = self._alphas(alpha)
         low, high = flat * self._slope_interval(flat, level)
         return low.reshape(shape)[()], high.reshape(shape)[()]
@@ -116,29 +100,13 @@ class _ExponentEstimator(_WorkloadEstimator):
             Each in the shape of ``alpha``.
         """
         level = check_probability("confidence_level", confidence_level)
+        check_is_fitted(self)
         flat, shape = self._alphas(alpha)
         slope, influence = self._curve.influence(flat)
         level = pointwise_level(influence[:, flat > 0], level)
         width = half_width(influence, level)
         low, high = flat * (slope - width), flat * (slope + width)
         return low.reshape(shape)[()], high.reshape(shape)[()]
-
-    def load_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
-        """Give an interval for the load.
-
-        Parameters
-        ----------
-        confidence_level : float, default 0.95
-
-        Returns
-        -------
-        low, high : float
-        """
-        level = check_probability("confidence_level", confidence_level)
-        check_is_fitted(self)
-        high, low = 1 - self._slope_interval(np.zeros(1), level)[:, 0] / self._curve.service_rate
-        lowest = -np.inf if self._curve.allows_brownian else 0.0
-        return max(float(low), lowest), max(float(high), lowest)
 
     def input_cumulant(self, order: int) -> float:
         """Estimate a cumulant of the work that arrives in one unit of time.
@@ -170,17 +138,3 @@ class _ExponentEstimator(_WorkloadEstimator):
         """The true Lévy queue nearest to the estimate, with the same load. Fitted on first use."""
         check_is_fitted(self)
         return self._curve.queue
-
-    def _alphas(self, alpha: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        if not self.__sklearn_is_fitted__():  # The full check is slow beside a small fit.
-            check_is_fitted(self)
-        values = check_amounts("alpha", alpha)
-        return values.ravel(), values.shape
-
-    def _slope_interval(self, alpha: Array, level: float) -> Array:
-        bounds = np.empty((2, len(alpha)))
-        for group in chunks(len(alpha), _ALPHAS_AT_ONCE):
-            slope, influence = self._curve.influence(alpha[group])
-            width = half_width(influence, level)
-            bounds[:, group] = slope - width, slope + width
-        return bounds

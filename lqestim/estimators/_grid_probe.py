@@ -62,6 +62,8 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         The method that was used.
     grid_step_ : float
         The step, or the mean gap between uneven times.
+    service_rate_ : float
+        The service rate that was used.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
@@ -117,6 +119,7 @@ class GridProbeExponentEstimator(_ExponentEstimator):
             rate = check_positive("sampling_rate", rate)
         if method == "auto":
             method = "efficient" if rate is None else "probe"
+        columns = self._check_record(X, y)
         record, step = grid_record(X, self.grid_step, self.idle_tol)
         diagnosis = Diagnosis(record, service_rate, step, poisson=False)
 
@@ -129,6 +132,6 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         if method == "probe":
             seed = int(check_generator(self.random_state).integers(2**32))
             curve = ProbeCurve(record, service_rate, rate or 1 / step, n_resamples, seed)
-        self._store(X, curve, method)
+        self._store(X, columns, curve, method)
         self.grid_step_ = step
         return self

@@ -10,13 +10,23 @@ from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import (
     Array,
+    Seed,
     check_amounts,
     check_choice,
     check_positive,
     message,
 )
+from lqestim.estimators._queue import kept_half_width
+from lqestim.estimators._summary import Rows, job_rows
 from lqestim.estimators._workload import _WorkloadEstimator
-from lqestim.methods import by_decompounding, by_exponent, by_likelihood, jump_exponent, read_scheme
+from lqestim.methods import (
+    busy_share_influence,
+    by_decompounding,
+    by_exponent,
+    by_likelihood,
+    jump_exponent,
+    read_scheme,
+)
 from lqestim.models import CompoundPoisson, ExcessSizes, LevyQueue
 
 _METHODS = ("auto", "likelihood", "blend", "hansen_pitts", "exponent")
@@ -58,6 +68,8 @@ class JobSizeEstimator(_WorkloadEstimator):
         default both follow the scale and the number of the readings.
     alpha_max : float, optional
         α₊ of "exponent". By default it balances bias and variance.
+    random_state : int, Generator, RandomState or None, default 0
+        Chooses the readings that thinning keeps.
 
     Attributes
     ----------
@@ -81,6 +93,8 @@ class JobSizeEstimator(_WorkloadEstimator):
         The values used, where the method has them.
     grid_step_, sampling_rate_ : float or None
         The mean gap, or the rate if the times are Poisson.
+    service_rate_ : float
+        The service rate that was used.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
@@ -113,6 +127,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         lattice_step: float | None = None,
         bandwidth: float | None = None,
         alpha_max: float | None = None,
+        random_state: Seed = 0,
     ) -> None:
         self.grid_step = grid_step
         self.method = method
@@ -123,6 +138,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         self.lattice_step = lattice_step
         self.bandwidth = bandwidth
         self.alpha_max = alpha_max
+        self.random_state = random_state
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the estimator to one record.
@@ -145,8 +161,14 @@ class JobSizeEstimator(_WorkloadEstimator):
             None if getattr(self, name) is None else check_positive(name, getattr(self, name))
             for name in ("lattice_step", "bandwidth", "alpha_max")
         )
+        columns = self._check_record(X, y)
         scheme = read_scheme(
-            X, self.sampling_rate, self.grid_step, self.idle_tol, required=method != "hansen_pitts"
+            X,
+            self.sampling_rate,
+            self.grid_step,
+            self.idle_tol,
+            required=method != "hansen_pitts",
+            random_state=self.random_state,
         )
         if method == "hansen_pitts":
             jobs = by_decompounding(scheme, service_rate, kernel, lattice_step, bandwidth)
@@ -154,17 +176,23 @@ class JobSizeEstimator(_WorkloadEstimator):
             jobs = by_exponent(scheme, service_rate, alpha_max)
         else:
             jobs = by_likelihood(scheme, service_rate, method, self.idle_tol)
+        if jobs.load_curve is None:
+            centre, influence = None, busy_share_influence(scheme.record.values)
+        else:
+            slope, influence = jobs.load_curve.influence(np.zeros(1))
+            centre, influence = float(1 - slope[0] / service_rate), influence / service_rate
 
         self.arrival_rate_, self.size_, self.excess_ = jobs.rate, jobs.size, ExcessSizes(jobs.size)
         self.queue_ = LevyQueue(CompoundPoisson(jobs.rate, jobs.size), service_rate)
         self.load_ = self.queue_.load
+        self._curve_load, self._load_influence = centre, influence
         self.method_, self.resolution_ = jobs.method, max(jobs.floor, float(self.idle_tol))
         self.lattice_, self.bandwidth_ = jobs.lattice, jobs.bandwidth
         self.alpha_max_, self._curve = jobs.alpha_max, jobs.curve
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
         self._unthinned_rate = scheme.unthinned_rate
         self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
-        self._remember_columns(X)
+        self._remember_columns(X, columns)
         return self
 
     def size_transform(self, alpha: ArrayLike) -> Any:
@@ -190,11 +218,6 @@ class JobSizeEstimator(_WorkloadEstimator):
         jumps = jump_exponent(self._curve, points.ravel()).reshape(points.shape)
         return (1 - jumps / self.arrival_rate_)[()]
 
-    def exponent(self, alpha: ArrayLike) -> Any:
-        """Return the exponent φ(α) = cα − λ(1 − E exp(−α · size)) of ``queue_``."""
-        check_is_fitted(self)
-        return self.queue_.exponent(alpha)
-
     def tail_points(self) -> tuple[Array, Array]:
         """Return the data of Hansen and Pitts's tail plots: sizes x, and log(1 − F(x)).
 
@@ -209,6 +232,23 @@ class JobSizeEstimator(_WorkloadEstimator):
         sizes = np.unique(np.append(self.size_.lower, self.size_.upper))
         sizes = sizes[(sizes > 0) & (self.size_.sf(sizes) > 0)]
         return sizes, np.log(self.size_.sf(sizes))
+
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        width = kept_half_width(self._load_influence, level)
+        if self._curve_load is None:
+            return max(self.load_ - width, 0.0), self.load_ + width
+        # The likelihoods have no variance formula. The exponent from the same record has.
+        low, high = max(self._curve_load - width, 0.0), self._curve_load + width
+        return min(low, self.load_), max(high, self.load_)
+
+    def _summary_rows(self, level: float) -> Rows:
+        return [*job_rows(self.arrival_rate_, self.size_), *super()._summary_rows(level)]
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        state.setdefault("random_state", 0)
+        if "queue_" in state:
+            state["_curve_load"] = state["_load_influence"] = None
 
     def _scheme(self) -> tuple[float | None, float | None]:
         return self._unthinned_rate, self.grid_step_

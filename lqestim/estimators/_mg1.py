@@ -5,36 +5,41 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import (
     Array,
     check_choice,
     check_count,
     check_positive,
+    either,
     message,
+    parameter,
     quantity,
     warn,
 )
-from lqestim.estimators._base import _Estimator
+from lqestim.estimators._queue import _QueueEstimator, interval_in_logarithm, kept_half_width
+from lqestim.estimators._summary import Rows, job_rows
 from lqestim.exceptions import ReadingWarning, SamplingWarning
-from lqestim.methods import erlang_shape, expected_waits, rate_discrepancy, size_discrepancy
+from lqestim.methods import (
+    erlang_shape,
+    expected_waits,
+    job_load_influence,
+    rate_discrepancy,
+    size_discrepancy,
+)
 from lqestim.models import CompoundPoisson, DiscreteSizes, GammaSizes, JobSizeLaw, LevyQueue
 from lqestim.records import (
     MAX_GAP_UNIT,
     JobLog,
     check_max_gap,
-    find_lone_gap,
+    warn_if_not_a_job_log,
 )
 
-#: A lone gap that takes this share of the log's time moves the arrival rate enough to warn.
-_NOTABLE_SHARE = 0.1
 #: Dropping Poisson gaps from this many means on raises the arrival rate by 1%.
 _ORDINARY_GAP = 6.5
 
 
-class MG1Estimator(_Estimator):
+class MG1Estimator(_QueueEstimator):
     """Fit an M/G/1 queue to a log of jobs or claims, as in Chung (2010).
 
     The arrival rate is one over the mean gap between arrivals, Chung's (1.1.2). The sizes are
@@ -55,8 +60,9 @@ class MG1Estimator(_Estimator):
         likelihood, up to 100.
     max_gap : "auto" or float, default="auto"
         A longer gap between arrivals is a hole in the log and does not count towards the rate.
-        ``"auto"`` finds only the hole that a fold removed by ``KFold`` leaves, so nights and
-        weekends count. ``np.inf`` counts every gap.
+        ``"auto"`` takes one gap for a hole, with a warning, if no other comes near it: an outage,
+        or a fold that ``KFold`` took out. Nights and weekends recur, so they count. ``np.inf``
+        counts every gap.
 
     Attributes
     ----------
@@ -68,6 +74,8 @@ class MG1Estimator(_Estimator):
     load_ : float
         It may exceed 1. The stationary laws of ``queue_`` then raise ``UnstableQueueError``.
     queue_ : LevyQueue
+    service_rate_ : float
+        The service rate that was used.
     n_observations_ : int
         The number of arrivals, with or without a size.
     n_sizes_ : int
@@ -88,6 +96,7 @@ class MG1Estimator(_Estimator):
 
     #: Tells :func:`lqestim.bootstrap` and the checks that ``X`` holds jobs, not workloads.
     reads_job_log = True
+    _value_name = "size"
 
     def __init__(
         self,
@@ -104,11 +113,6 @@ class MG1Estimator(_Estimator):
         self.erlang_shape = erlang_shape
         self.max_gap = max_gap
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.positive_only = True
-        return tags
-
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the queue.
 
@@ -124,27 +128,26 @@ class MG1Estimator(_Estimator):
         check_choice("sizes", self.sizes, ("observed", "erlang"))
         service_rate = check_positive("service_rate", self.service_rate)
         check_max_gap(self.max_gap)
+        columns = self._check_record(X, y)
         log = JobLog.from_table(X, allow_nan=False)
         sizes = _usable_sizes(log)
-        rate = self._fit_rate(log)
+        warn_if_not_a_job_log(columns, service_rate)
+        rate, gaps = self._fit_rate(log)
         size, shape = self._fit_size(sizes)
         self.queue_ = LevyQueue(CompoundPoisson(rate, size), service_rate)
         self.arrival_rate_, self.size_, self.erlang_shape_ = rate, size, shape
         self.load_ = self.queue_.load
+        self._load_influence = job_load_influence(sizes, gaps)
         self.n_observations_, self.n_sizes_ = log.n_arrivals, len(sizes)
-        self._remember_columns(X)
+        self._remember_columns(X, columns)
         return self
 
-    @property
-    def service_rate_(self) -> float:
-        """The service rate that the fit used."""
-        check_is_fitted(self)
-        return self.queue_.service_rate
-
-    def _fit_rate(self, log: JobLog) -> float:
+    def _fit_rate(self, log: JobLog) -> tuple[float, Array | None]:
+        """The arrival rate, and the gaps that it was estimated from."""
         if self.arrival_rate is not None:
-            return check_positive("arrival_rate", self.arrival_rate)
-        rate = float(1 / log.recorded_gaps(self.max_gap).mean())
+            return check_positive("arrival_rate", self.arrival_rate), None
+        gaps = log.recorded_gaps(self.max_gap)
+        rate = float(1 / gaps.mean())
         if self.max_gap == "auto":
             _warn_of_lone_gap(log)
         elif float(self.max_gap) * rate < _ORDINARY_GAP and log.holes(self.max_gap).any():
@@ -158,7 +161,7 @@ class MG1Estimator(_Estimator):
                 ),
                 SamplingWarning,
             )
-        return rate
+        return rate, gaps
 
     def _fit_size(self, sizes: Array) -> tuple[JobSizeLaw, int | None]:
         shape = self.erlang_shape
@@ -168,6 +171,25 @@ class MG1Estimator(_Estimator):
             return DiscreteSizes(sizes), None
         shape = shape or erlang_shape(sizes)
         return GammaSizes(shape, sizes.mean() / shape), shape
+
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        return interval_in_logarithm(self.load_, kept_half_width(self._load_influence, level))
+
+    def _summary_rows(self, level: float) -> Rows:
+        law = (
+            "as observed" if self.erlang_shape_ is None else f"Erlang of shape {self.erlang_shape_}"
+        )
+        return [
+            *job_rows(self.arrival_rate_, self.size_),
+            *super()._summary_rows(level),
+            ("jobs", f"{self.n_observations_:,}"),
+            ("sizes", f"{self.n_sizes_:,}, {law}"),
+        ]
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        if "queue_" in state:
+            state["_load_influence"] = None
 
     def predict(self, X: Any) -> Array:
         """Return each job's expected wait before its service starts, in the order of the rows.
@@ -227,23 +249,21 @@ def _usable_sizes(log: JobLog) -> Array:
 
 
 def _warn_of_lone_gap(log: JobLog) -> None:
-    gaps = log.instants()[0]
-    position = find_lone_gap(gaps)
-    if position is None or log.holes("auto").any():
+    gaps, holes = log.instants()[0], log.holes("auto")
+    if not holes.any():
         return
-    share = gaps[position] / gaps.sum()
-    if share > _NOTABLE_SHARE:
-        warn(
-            message(
-                "One gap between arrivals lasts {gap:.4g}, which is {share:.0%} of the log and far "
-                "longer than the next, {runner_up:.4g}. It counts towards the arrival rate. If "
-                "the log was not kept during it, set {limit} between the two; if it was, set "
-                "{max_gap=}.",
-                gap=quantity(gaps[position], "time"),
-                share=share,
-                runner_up=quantity(np.delete(gaps, position).max(), "time"),
-                max_gap=np.inf,
-                limit=message("{max_gap}"),
-            ),
-            SamplingWarning,
-        )
+    warn(
+        message(
+            "One gap between arrivals lasts {gap:.4g}, which is {share:.1%} of the log and far "
+            "longer than the next, {runner_up:.4g}. It is taken for a hole in the log{fold}, and "
+            "does not count towards the arrival rate. To confirm that, set {limit} between the "
+            "two. If the log was kept and no job came, set {max_gap=}.",
+            gap=quantity(gaps.max(), "time"),
+            share=gaps.max() / gaps.sum(),
+            runner_up=quantity(gaps[~holes].max(), "time"),
+            fold=either(", such as an outage or a fold that KFold took out"),
+            limit=parameter("max_gap"),
+            max_gap=np.inf,
+        ),
+        SamplingWarning,
+    )

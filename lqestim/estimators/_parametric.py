@@ -5,18 +5,20 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import (
     Array,
+    Seed,
     check_positive,
     check_probability,
     either,
     message,
     warn,
 )
+from lqestim.estimators._queue import interval_in_logarithm
+from lqestim.estimators._summary import Rows, with_interval
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.exceptions import AccuracyWarning, BoundaryWarning
 from lqestim.methods import (
@@ -55,6 +57,8 @@ class ParametricEstimator(_WorkloadEstimator):
         Work served per unit of time.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
+    random_state : int, Generator, RandomState or None, default 0
+        Chooses the readings that thinning keeps.
 
     Attributes
     ----------
@@ -72,6 +76,8 @@ class ParametricEstimator(_WorkloadEstimator):
         "likelihood" for Brownian input, otherwise "minimum_distance".
     grid_step_, sampling_rate_ : float or None
         The mean gap, or the rate if the times are Poisson.
+    service_rate_ : float
+        The service rate that was used.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
@@ -101,12 +107,14 @@ class ParametricEstimator(_WorkloadEstimator):
         *,
         service_rate: float = 1.0,
         idle_tol: float = 0.0,
+        random_state: Seed = 0,
     ) -> None:
         self.family = family
         self.sampling_rate = sampling_rate
         self.grid_step = grid_step
         self.service_rate = service_rate
         self.idle_tol = idle_tol
+        self.random_state = random_state
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the estimator to one record.
@@ -124,7 +132,10 @@ class ParametricEstimator(_WorkloadEstimator):
         """
         family = family_name(self.family)
         service_rate = check_positive("service_rate", self.service_rate)
-        scheme = read_scheme(X, self.sampling_rate, self.grid_step, self.idle_tol)
+        columns = self._check_record(X, y)
+        scheme = read_scheme(
+            X, self.sampling_rate, self.grid_step, self.idle_tol, random_state=self.random_state
+        )
         record = scheme.record
         scheme.require_input()
         if family == "brownian":
@@ -166,13 +177,8 @@ class ParametricEstimator(_WorkloadEstimator):
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
         self._unthinned_rate = scheme.unthinned_rate
         self.n_observations_, self.n_cycles_ = len(record.values), record.n_cycles
-        self._remember_columns(X)
+        self._remember_columns(X, columns)
         return self
-
-    def exponent(self, alpha: ArrayLike) -> Any:
-        """Return the exponent φ(α) of the fitted queue."""
-        check_is_fitted(self)
-        return self.queue_.exponent(alpha)
 
     def params_interval(self, confidence_level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Give an interval for each parameter on its own.
@@ -195,18 +201,8 @@ class ParametricEstimator(_WorkloadEstimator):
             for (name, value), width in zip(self.params_.items(), widths, strict=True)
         }
 
-    def load_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
-        """Give an interval for the load, in the same way as ``params_interval``.
-
-        Parameters
-        ----------
-        confidence_level : float, default 0.95
-
-        Returns
-        -------
-        low, high : float
-        """
-        width = self._half_widths(confidence_level)[-1] / self.queue_.service_rate
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        width = self._half_widths(level)[-1] / self.queue_.service_rate
         return _interval(self.load_, float(width), positive=self.family_ != "brownian")
 
     def _half_widths(self, confidence_level: float) -> Array:
@@ -222,13 +218,22 @@ class ParametricEstimator(_WorkloadEstimator):
     def _scheme(self) -> tuple[float | None, float | None]:
         return self._unthinned_rate, self.grid_step_
 
+    def _summary_rows(self, level: float) -> Rows:
+        parameters = [
+            (name, with_interval(self.params_[name], interval, level))
+            for name, interval in self.params_interval(level).items()
+        ]
+        return [("family", self.family_), *parameters, *super()._summary_rows(level)]
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        state.setdefault("random_state", 0)
+
 
 def _interval(value: float, width: float, positive: bool) -> tuple[float, float]:
     if not positive:
         return value - width, value + width
-    with np.errstate(over="ignore"):
-        factor = float(np.exp(width / value))
-    return value / factor, value * factor
+    return interval_in_logarithm(value, width / value)
 
 
 def _warn_if_idle(share: float) -> None:

@@ -74,6 +74,8 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         The fitted first step, for "two_step".
     sampling_rate_ : float
         The rate that was used.
+    service_rate_ : float
+        The service rate that was used.
     n_observations_, n_cycles_ : int
         The number of readings used, and how often they show the queue emptying.
 
@@ -130,6 +132,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
                     "{psi_estimator} must be an estimator, got {given!r}.", given=self.psi_estimator
                 )
             )
+        columns = self._check_record(X, y)
         record, rate, unthinned_rate = poisson_record(
             X, self.sampling_rate, self.idle_tol, self.random_state
         )
@@ -149,7 +152,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
             template = self._first_step(diagnosis, rate, service_rate)
             first_step = clone(template).fit(record.as_table())
             curve = TwoStepCurve(record, service_rate, rate, _psi_of(first_step, template, record))
-        self._store(X, curve, method)
+        self._store(X, columns, curve, method)
         self.psi_estimator_ = first_step
         self.sampling_rate_ = rate
         self._unthinned_rate = unthinned_rate

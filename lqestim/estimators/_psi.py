@@ -16,15 +16,17 @@ from lqestim._base import (
     message,
     warn,
 )
-from lqestim.estimators._workload import _WorkloadEstimator
+from lqestim.estimators._curve import _CurveEstimator
+from lqestim.estimators._summary import Rows
 from lqestim.exceptions import BoundaryWarning
 from lqestim.methods import PsiEstimate, TwoStepCurve, standard_error
-from lqestim.models import LevyQueue
 from lqestim.records import Record, poisson_record, warn_if_shuffled
 
 
-class _PsiEstimator(_WorkloadEstimator, ABC):
+class _PsiEstimator(_CurveEstimator, ABC):
     """Subclasses supply the estimate. The two-step exponent that it gives makes the predictions."""
+
+    _curve: TwoStepCurve
 
     def __init__(
         self,
@@ -54,6 +56,7 @@ class _PsiEstimator(_WorkloadEstimator, ABC):
         self
         """
         service_rate = check_positive("service_rate", self.service_rate)
+        columns = self._check_record(X, y)
         record, rate, unthinned_rate = poisson_record(
             X, self.sampling_rate, self.idle_tol, self.random_state
         )
@@ -76,7 +79,7 @@ class _PsiEstimator(_WorkloadEstimator, ABC):
         self.boundary_ = estimate.boundary
         self.sampling_rate_ = rate
         self.n_observations_ = len(record.values)
-        self._remember_columns(X)
+        self._remember_columns(X, columns)
         return self
 
     @property
@@ -102,8 +105,16 @@ class _PsiEstimator(_WorkloadEstimator, ABC):
     def _standard_error(self) -> float:
         return float(standard_error(self._curve.psi_influence())[0])
 
-    def _queue(self) -> LevyQueue:
-        return self._curve.queue
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        if self.boundary_ is not None:
+            return self._lowest_load(), np.inf
+        return super()._load_interval(level)
+
+    def _summary_rows(self, level: float) -> Rows:
+        error = f"standard error {self.standard_error_:.2g}"
+        if self.boundary_ is not None:
+            error = f"on the {self.boundary_} boundary"
+        return [("psi", f"{self.psi_:.4g}  ({error})"), *super()._summary_rows(level)]
 
     def _scheme(self) -> tuple[float, None]:
         return self._unthinned_rate, None

@@ -42,6 +42,8 @@ class PsiMLE(_PsiEstimator):
         The load that ``psi_`` implies.
     sampling_rate_ : float
         The rate ξ that was used.
+    service_rate_ : float
+        The service rate that was used.
     n_observations_ : int
         The number of readings used.
 

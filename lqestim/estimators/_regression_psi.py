@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.methods import LeastSquaresPsi
-from lqestim.records import Record, examine_idleness
+from lqestim.records import Record
 
 
 class RegressionPsi(_PsiEstimator):
@@ -37,6 +37,8 @@ class RegressionPsi(_PsiEstimator):
         The load that ``psi_`` implies.
     sampling_rate_ : float
         The rate ξ that was used.
+    service_rate_ : float
+        The service rate that was used.
     n_observations_ : int
         The number of readings used.
 
@@ -51,7 +53,7 @@ class RegressionPsi(_PsiEstimator):
     """
 
     def _estimate(self, record: Record, rate: float, service_rate: float) -> LeastSquaresPsi:
-        examine_idleness(record)
+        record.assessment.reject_base_delay()
         return LeastSquaresPsi(record)
 
     def _boundary_cause(self, record: Record, boundary: str) -> str:

@@ -15,8 +15,9 @@ from lqestim._base import (
     message,
 )
 from lqestim.estimators._psi import _PsiEstimator
+from lqestim.estimators._summary import Rows
 from lqestim.methods import DriftPsi, choose_threshold
-from lqestim.records import Record, examine_idleness
+from lqestim.records import Record
 
 
 class ThresholdPsi(_PsiEstimator):
@@ -51,6 +52,8 @@ class ThresholdPsi(_PsiEstimator):
         The load that ``psi_`` implies.
     sampling_rate_ : float
         The rate ξ that was used.
+    service_rate_ : float
+        The service rate that was used.
     n_observations_ : int
         The number of readings used.
     threshold_ : float
@@ -88,7 +91,7 @@ class ThresholdPsi(_PsiEstimator):
         self.threshold = threshold
 
     def fit(self, X: Any, y: None = None) -> Self:
-        super().fit(X)
+        super().fit(X, y)
         estimate = self._curve.first_step
         assert isinstance(estimate, DriftPsi)
         self.threshold_ = estimate.threshold
@@ -115,8 +118,17 @@ class ThresholdPsi(_PsiEstimator):
         check_is_fitted(self)
         return check_count("n_above", n_above) * self._curve.record.n_transitions / self.n_above_
 
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        low, high = super()._load_interval(level)
+        # The bias only ever raises the load.
+        return low - self.bias_ / self.service_rate_, high
+
+    def _summary_rows(self, level: float) -> Rows:
+        threshold = f"{self.threshold_:.4g}, with {self.n_above_:,} readings at or above it"
+        return [*super()._summary_rows(level), ("threshold", threshold)]
+
     def _estimate(self, record: Record, rate: float, service_rate: float) -> DriftPsi:
-        examine_idleness(record)
+        record.assessment.reject_base_delay()
         if isinstance(self.threshold, str):
             check_choice("threshold", self.threshold, ("auto",))
             return DriftPsi(record, choose_threshold(record))

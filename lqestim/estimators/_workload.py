@@ -5,32 +5,21 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array
-from lqestim.estimators._base import _Estimator
+from lqestim._base import Array, check_positive
+from lqestim.estimators._queue import _QueueEstimator
+from lqestim.estimators._summary import Rows
 from lqestim.methods import skill
-from lqestim.models import LevyQueue
-from lqestim.records import read_columns
+from lqestim.records import Columns, read_columns, refuse_job_log
 
 
-class _WorkloadEstimator(_Estimator):
+class _WorkloadEstimator(_QueueEstimator):
     """Subclasses have ``idle_tol`` and, once fitted, ``queue_`` and one of ``grid_step_`` and
     ``sampling_rate_`` that is not None."""
 
+    service_rate: float
     idle_tol: float
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.positive_only = True
-        return tags
-
-    @property
-    def service_rate_(self) -> float:
-        """The service rate that the fit used."""
-        check_is_fitted(self)
-        return (getattr(self, "_curve", None) or self._queue()).service_rate
+    n_observations_: int
 
     def predict(self, X: Any) -> Array:
         """Predict the workload at the next reading.
@@ -72,6 +61,28 @@ class _WorkloadEstimator(_Estimator):
         rate, step = self._scheme()
         return skill(self._queue(), X, sampling_rate=rate, grid_step=step, idle_tol=self.idle_tol)
 
+    def _check_record(self, X: Any, y: Any) -> Columns:
+        columns = super()._check_record(X, y)
+        idle_tol = check_positive("idle_tol", self.idle_tol, allow_zero=True)
+        # Missing and negative values get their own errors when the record is read.
+        if columns.values.min() >= -idle_tol:
+            refuse_job_log(columns, check_positive("service_rate", self.service_rate), idle_tol)
+        return columns
+
+    def _summary_rows(self, level: float) -> Rows:
+        rate, step = (getattr(self, name, None) for name in ("sampling_rate_", "grid_step_"))
+        readings = f"{self.n_observations_:,}"
+        if step is not None:
+            readings += f", {step:.4g} apart"
+        elif rate is not None:
+            readings += f", at Poisson times of rate {rate:.4g}"
+        rows = [*super()._summary_rows(level), ("readings", readings)]
+        if hasattr(self, "n_cycles_"):
+            rows.append(("seen to empty", f"{self.n_cycles_:,} times"))
+        if hasattr(self, "method_"):
+            rows.append(("method", self.method_))
+        return rows
+
     def _workloads(self, X: Any) -> Array:
         self._check_columns(X)
         values = read_columns(X, self.idle_tol).values
@@ -80,9 +91,6 @@ class _WorkloadEstimator(_Estimator):
     def _expected_next(self, workload: Array) -> Array:
         rate, step = self._scheme()
         return self._queue().conditional_mean(workload, sampling_rate=rate, gap=step)
-
-    def _queue(self) -> LevyQueue:
-        return getattr(self, "queue_")  # noqa: B009 (a property in some subclasses only)
 
     def _scheme(self) -> tuple[float | None, float | None]:
         """The Poisson rate or the grid step at which readings like the fitted ones come."""

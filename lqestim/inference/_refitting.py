@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+import difflib
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from lqestim._base import Array
+from lqestim._base import Array, message
 
 _PLAIN = (type(None), str, int, float, np.number)
+_MISSING = object()
 
 
 class Refitter:
@@ -61,11 +64,18 @@ class Refitter:
             value = np.array(result, dtype=float)
         except (TypeError, ValueError) as error:
             raise ValueError(
-                f"statistic must return a real number or an array of them, got {result!r:.200}. "
-                "Join several results into one array with numpy.hstack."
+                message(
+                    "{statistic} must return a real number or an array of them, got "
+                    "{result!r:.200}. Join several results into one array with numpy.hstack.",
+                    result=result,
+                )
             ) from error
         if value.size == 0 or np.isnan(value).any():
-            raise ValueError(f"statistic returned {'NaN' if value.size else 'an empty array'}.")
+            raise ValueError(
+                message(
+                    "{statistic} returned {what}.", what="NaN" if value.size else "an empty array"
+                )
+            )
         return value
 
 
@@ -100,6 +110,55 @@ def stages(fitted: Any, into_searches: bool = True) -> tuple[list[Any], Any]:
     *first, last = (step for _, step in fitted.steps)
     transformers, final = stages(last, into_searches)
     return [step for step in first if hasattr(step, "transform")] + transformers, final
+
+
+def attribute_of(fitted: Any, name: str) -> Any:
+    """The value that a dotted name leads to, through attributes, keys and methods.
+
+    The name starts at the last estimator, or else at what holds it, or else at a transformer.
+    A dict gives its values in order.
+    """
+    transformers, final = stages(fitted)
+    owners = [final, fitted, *reversed(transformers)]
+    for part in name.split("."):
+        value = _member(owners, part, name)
+        if inspect.ismethod(value):
+            try:
+                inspect.signature(value).bind()
+            except TypeError:
+                raise ValueError(
+                    message(
+                        "{statistic=} names a method that needs arguments. Pass a function, such "
+                        "as lambda fit: fit.exponent(2.0).",
+                        statistic=name,
+                    )
+                ) from None
+            value = value()
+        owners = [value]
+    return list(value.values()) if isinstance(value, Mapping) else value
+
+
+def _member(owners: list[Any], part: str, name: str) -> Any:
+    known: list[str] = []
+    for owner in owners:
+        if isinstance(owner, Mapping):
+            if part in owner:
+                return owner[part]
+            known += map(str, owner)
+        elif (value := getattr(owner, part, _MISSING)) is not _MISSING:
+            return value
+        else:
+            known += [each for each in dir(owner) if not each.startswith("_")]
+    near = difflib.get_close_matches(part, known, n=1)
+    raise ValueError(
+        message(
+            "{statistic=} names nothing: the fitted {kind} has no {part!r}.{hint}",
+            statistic=name,
+            kind=type(owners[0]).__name__,
+            part=part,
+            hint=f" Did you mean {near[0]!r}?" if near else "",
+        )
+    )
 
 
 def load_of(fitted: Any) -> float:

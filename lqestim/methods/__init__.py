@@ -7,6 +7,7 @@ from lqestim.methods._job_log_fit import (
     rate_discrepancy,
     size_discrepancy,
 )
+from lqestim.methods._load_error import busy_share_influence, job_load_influence
 from lqestim.methods._prediction import skill
 from lqestim.methods._sampling_scheme import read_scheme
 from lqestim.methods._variance import (
@@ -54,6 +55,7 @@ __all__ = [
     "SectionedPsi",
     "TwoStepCurve",
     "block_starts",
+    "busy_share_influence",
     "by_decompounding",
     "by_exponent",
     "by_likelihood",
@@ -68,6 +70,7 @@ __all__ = [
     "fit_family",
     "half_width",
     "idle_time",
+    "job_load_influence",
     "job_sums",
     "jump_exponent",
     "pointwise_level",

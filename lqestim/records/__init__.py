@@ -1,14 +1,21 @@
 """From ``X`` to an assessed record of readings, or a log of jobs."""
 
 from lqestim.records._advice import DELAY_ADVICE, GRID_ESTIMATOR, give_times, use_delay_step
-from lqestim.records._arrival_gaps import find_lone_gap
 from lqestim.records._increments import Increments
 from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, Replay, check_max_gap
+from lqestim.records._mistaken_columns import (
+    Extent,
+    check_not_fitted_times,
+    extent_of,
+    refuse_gaps_for_times,
+    refuse_job_log,
+    refuse_times_alone,
+    warn_if_not_a_job_log,
+)
 from lqestim.records._record import (
     MIN_READINGS,
     Record,
     arrange_readings,
-    examine_idleness,
     grid_record,
     natural_alphas,
     poisson_record,
@@ -29,7 +36,7 @@ from lqestim.records._table import (
     Columns,
     holds_dates,
     split_columns,
-    time_order,
+    state_holes,
 )
 from lqestim.records.assessment._drainage import FEWEST_FALLS, Drainage
 from lqestim.records.assessment._idle_band import idle_ceiling
@@ -44,15 +51,16 @@ __all__ = [
     "SEGMENT_INDEX",
     "Columns",
     "Drainage",
+    "Extent",
     "Increments",
     "JobLog",
     "Record",
     "Replay",
     "arrange_readings",
     "check_max_gap",
-    "examine_idleness",
+    "check_not_fitted_times",
+    "extent_of",
     "find_holes",
-    "find_lone_gap",
     "gaps_look_exponential",
     "give_times",
     "grid_record",
@@ -64,9 +72,13 @@ __all__ = [
     "read_columns",
     "read_record",
     "record_from_columns",
+    "refuse_gaps_for_times",
+    "refuse_job_log",
+    "refuse_times_alone",
     "share_to_keep",
     "split_columns",
-    "time_order",
+    "state_holes",
     "use_delay_step",
+    "warn_if_not_a_job_log",
     "warn_if_shuffled",
 ]

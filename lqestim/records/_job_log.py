@@ -15,7 +15,8 @@ from lqestim._base import (
     quantity,
 )
 from lqestim.models import work_found
-from lqestim.records._arrival_gaps import find_removed_fold
+from lqestim.records._arrival_gaps import find_lone_gap
+from lqestim.records._mistaken_columns import refuse_gaps_for_times
 from lqestim.records._table import split_columns
 
 #: Ends the advice to raise ``max_gap``. The analysis shows the unit with the number instead.
@@ -42,6 +43,7 @@ class JobLog:
         Without ``allow_nan``, a size may be missing only if it is masked or ``pandas.NA``.
         """
         columns = split_columns(X, "size", allow_nan=True)
+        refuse_gaps_for_times(columns, "size")
         sizes, times = columns.values, columns.times
         if not allow_nan:
             _refuse_stray_nan(X, sizes)
@@ -102,9 +104,9 @@ class JobLog:
 
     def holes(self, max_gap: float | str) -> Array:
         """Mark the gaps of :meth:`instants` during which the log was not kept."""
-        gaps, counts = self.instants()
+        gaps = self.instants()[0]
         limit = check_max_gap(max_gap)
-        return find_removed_fold(gaps, counts) if limit is None else gaps > limit
+        return find_lone_gap(gaps) if limit is None else gaps > limit
 
     def recorded_gaps(self, max_gap: float | str) -> Array:
         """Return a gap for each arrival that follows a stretch of kept log.

@@ -144,6 +144,7 @@ def test_html_repr(kind):
         assert kind.__name__ in estimator_html_repr(model)
 
 
+@pytest.mark.filterwarnings("ignore:One gap between arrivals")
 @pytest.mark.parametrize("kind", [kind for kind in ESTIMATORS if hasattr(kind, "score")])
 def test_cross_validation_in_a_pipeline(kind):
     X = data(kind, n=3000)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_less
 
-from lqestim._base import CHUNK
+from lqestim.methods.exponent._efficient import TUNING_SAMPLE
 from tests.simulated import (
     ALPHA,
     QUEUES,
@@ -45,8 +45,8 @@ def test_the_error_is_near_that_of_seeing_every_job(scheme):
 
 @pytest.mark.parametrize("scheme", MODELS)
 def test_long_records_are_tuned_on_a_part_and_solved_on_the_whole(scheme):
-    X = record(scheme=scheme, n=4 * CHUNK)
-    model, part = MODELS[scheme]().fit(X), MODELS[scheme]().fit(X[:CHUNK])
+    X = record(scheme=scheme, n=4 * TUNING_SAMPLE)
+    model, part = MODELS[scheme]().fit(X), MODELS[scheme]().fit(X[:TUNING_SAMPLE])
     assert_near_truth(model, QUEUES["jobs"])
     assert_allclose(model.covariance(ALPHA), part.covariance(ALPHA) / 4, rtol=0.3)
 

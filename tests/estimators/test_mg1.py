@@ -130,6 +130,17 @@ def test_an_overloaded_log_fits_but_has_no_stationary_wait():
         fitted.queue_.waiting_time()
 
 
+@pytest.mark.parametrize("row", [37, 399, 400, 401, 1000])
+def test_a_lone_outage_is_a_hole_at_any_row(row):
+    X = job_log(1600)
+    expected = 1 / np.delete(np.diff(X[:, 0]), row - 1).mean()
+    X[row:, 0] += 400 / 3
+    with pytest.warns(SamplingWarning, match="taken for a hole") as caught:
+        assert_allclose(lq.MG1Estimator().fit(X).arrival_rate_, expected)
+    assert "max_gap" in caught[0].message.args[0].parameters
+
+
+@pytest.mark.filterwarnings("ignore:One gap between arrivals")
 @pytest.mark.parametrize("n_splits", [3, 5, 10])
 @pytest.mark.parametrize("rounded", [False, True])
 def test_a_removed_fold_is_a_hole(n_splits, rounded):
@@ -141,6 +152,7 @@ def test_a_removed_fold_is_a_hole(n_splits, rounded):
         assert_allclose(rate, 3.0, rtol=3.5 / np.sqrt(len(train)))
 
 
+@pytest.mark.filterwarnings("ignore:One gap between arrivals")
 def test_a_removed_fold_is_found_among_nights_and_weekends():
     X = office_log(364)
     for train, _ in KFold(5).split(X):
@@ -153,12 +165,13 @@ def test_nights_and_weekends_count(days):
     assert_allclose(lq.MG1Estimator().fit(X).arrival_rate_, plain_rate(X))
 
 
-def test_a_single_night_counts_with_a_warning_and_max_gap_settles_it():
+def test_a_single_night_is_a_hole_with_a_warning_and_max_gap_settles_it():
     X = office_log(2)
     with pytest.warns(SamplingWarning, match="max_gap"):
-        assert_allclose(lq.MG1Estimator().fit(X).arrival_rate_, plain_rate(X))
+        default_rate = lq.MG1Estimator().fit(X).arrival_rate_
     assert_allclose(lq.MG1Estimator(max_gap=np.inf).fit(X).arrival_rate_, plain_rate(X))
     open_rate = lq.MG1Estimator(max_gap=DAY / 4).fit(X).arrival_rate_
+    assert open_rate == default_rate
     assert_allclose(open_rate, 198 / (np.ptp(X[:100, 0]) + np.ptp(X[100:, 0])))
 
 
@@ -199,6 +212,7 @@ def test_predict_averages_the_next_wait_over_the_gap():
     assert_allclose(fitted.predict(X), expected, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:One gap between arrivals")
 @pytest.mark.parametrize("cv", [KFold(), TimeSeriesSplit()])
 def test_cross_validation_finds_the_rate_and_the_shape(cv):
     grid = {"arrival_rate": [1.5, 3.0, 6.0], "erlang_shape": [1, 3, 9]}

@@ -384,7 +384,9 @@ def test_too_little_to_resample_is_a_warning():
     ("options", "message"),
     [
         ({"estimator": lq.PsiMLE}, "must be an instance"),
-        ({"statistic": "load_"}, "statistic must be a function"),
+        ({"statistic": 0.5}, "statistic must be the name of an attribute"),
+        ({"statistic": "load"}, "has no 'load'. Did you mean 'load_'"),
+        ({"statistic": "exponent"}, "needs arguments"),
         ({"statistic": lambda fit: fit}, "must return a real number"),
         ({"statistic": lambda fit: None}, "must return a real number"),
         ({"statistic": lambda fit: np.nan}, "returned NaN"),
@@ -399,7 +401,10 @@ def test_too_little_to_resample_is_a_warning():
         ({"block_length": 2}, "at least 10"),
         ({"block_length": 20, "scheme": "cycles"}, "no meaning"),
         ({"scheme": "jobs"}, "reads workloads"),
-        ({"scheme": "cycles", "estimator": lq.MG1Estimator(1.0)}, "reads a job log"),
+        (
+            {"scheme": "cycles", "estimator": lq.MG1Estimator(1.0), "X": CALM + 0.1},
+            "reads a job log",
+        ),
         ({"X": np.append(CALM, np.nan)}, "row 3000 is NaN"),
     ],
 )

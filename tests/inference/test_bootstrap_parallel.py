@@ -126,3 +126,9 @@ def test_dask_cluster_gives_the_same_result_and_gets_the_data_once(
     assert_same(result, run())
     assert sorted(map(int, (tmp_path / "arrived").read_text().split())) == sorted(workers)
     assert len(set((tmp_path / "used").read_text().split())) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_lambda_reaches_the_multiprocessing_backend():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert_same(run(n_jobs=2), run())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import time
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -21,7 +22,7 @@ from lqestim._base import (
     message,
     warn,
 )
-from lqestim.inference._refitting import Refitter
+from lqestim.inference._refitting import Refitter, attribute_of
 from lqestim.inference.resampling._block_length import outlasts_blocks
 from lqestim.inference.resampling._intervals import acceleration
 from lqestim.inference.resampling._replicates import Isolation, Outcomes, Runner, Work, run_batch
@@ -38,7 +39,7 @@ from lqestim.inference.resampling._warnings import (
 def bootstrap(
     estimator: Any,
     X: Any,
-    statistic: Callable[[Any], Any],
+    statistic: Callable[[Any], Any] | str,
     n_resamples: int = 999,
     scheme: str = "auto",
     method: str = "percentile",
@@ -57,8 +58,11 @@ def bootstrap(
         Anything with ``fit`` and ``get_params``, fitted or not. It is cloned, never changed.
     X : array-like
         The record, as ``estimator.fit`` takes it.
-    statistic : callable
-        Maps a fitted clone to a number or an array, such as ``lambda fit: fit.load_``.
+    statistic : str or callable
+        The name of an attribute, such as ``"load_"``, or a function from a fitted clone to a
+        number or an array, such as ``lambda fit: fit.exponent(2.0)``. A name is looked up in the
+        steps of a pipeline and in a search's best estimator too. It may be dotted, and go through
+        keys and through methods without arguments: ``"params_.rate"``, ``"size_.mean"``.
     n_resamples : int, default 999
         A 95% interval needs at least 39, and steadies at about a thousand.
     scheme : {"auto", "cycles", "blocks", "simulation", "jobs"}, default "auto"
@@ -116,7 +120,7 @@ def bootstrap(
     >>> queue = lq.LevyQueue(lq.CompoundPoisson(rate=1.0, size=0.5))
     >>> X = queue.simulate(lq.poisson_times(2.0, 5000, random_state=0), random_state=1)
     >>> estimator = lq.PoissonProbeExponentEstimator(sampling_rate=2.0, method="direct")
-    >>> result = lq.bootstrap(estimator, X, lambda fit: fit.load_, n_resamples=199, random_state=2)
+    >>> result = lq.bootstrap(estimator, X, "load_", n_resamples=199, random_state=2)
     >>> low, high = result.confidence_interval
     >>> low < queue.load < high, result.scheme
     (True, 'cycles')
@@ -130,6 +134,8 @@ def bootstrap(
     rng = check_generator(random_state)
     entropy = rng.integers(2**32, size=4).tolist()
 
+    if isinstance(statistic, str):
+        statistic = partial(attribute_of, name=statistic)
     refitter = Refitter(estimator, statistic, rng)
     started = time.perf_counter()
     fitted = refitter.fit(copy.deepcopy(X))  # A transformer may work in place.
@@ -180,10 +186,13 @@ def _check_callables(estimator: Any, statistic: Any) -> None:
             f"estimator must be an instance with fit and get_params, got {estimator!r:.200}. "
             "The order is bootstrap(estimator, X, statistic)."
         )
-    if not callable(statistic):
+    if not callable(statistic) and not isinstance(statistic, str):
         raise ValueError(
-            "statistic must be a function of the fitted estimator, such as "
-            f"lambda fit: fit.load_, got {statistic!r:.200}."
+            message(
+                "{statistic} must be the name of an attribute, such as 'load_', or a function "
+                "of the fitted estimator, such as lambda fit: fit.load_, got {given!r:.200}.",
+                given=statistic,
+            )
         )
 
 

@@ -154,6 +154,9 @@ class Runner(ExitStack):
         self.work: Work | str = work
         if self.n_workers > 1 and (client := dask_client(backend)) is not None:
             self.work = self.enter_context(kept_on_workers(client, work))
+        elif self.n_workers > 1 and isinstance(backend, joblib.parallel.MultiprocessingBackend):
+            # This backend alone uses plain pickle, which cannot send a lambda or a local class.
+            self.work = joblib.wrap_non_picklable_objects(work, keep_wrapper=False)
 
     def run(self, plan: int, kind: Kind, count: int) -> Outcomes:
         """Make ``count`` fits of one kind, by the plan with that position."""

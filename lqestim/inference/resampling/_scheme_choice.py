@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lqestim._base import Array, either, message, setting
-from lqestim.estimators import DelayToWorkload, _Estimator
+from lqestim.estimators import DelayToWorkload, Estimator
 from lqestim.exceptions import BootstrapWarning, FewCyclesWarning, UnstableQueueError
 from lqestim.inference._refitting import Refitter, load_of, stages, transform
 from lqestim.inference.resampling._block_length import stationary_block_length
@@ -80,7 +80,7 @@ def choose_plans(
                 jobs=setting("scheme", "jobs"),
             )
         )
-    if scheme == "jobs" and not reads_jobs and isinstance(final, _Estimator):
+    if scheme == "jobs" and not reads_jobs and isinstance(final, Estimator):
         raise ValueError(
             message(
                 "{scheme=} resamples a job log, but {name} reads workloads. Use {auto}.",
@@ -176,7 +176,7 @@ class _Options:
         tolerance = None if hasattr(final, "transform") else getattr(final, "idle_tol", None)
         self.idle = levels <= (float(tolerance) if isinstance(tolerance, Real) else 0.0)
         self.levels = np.where(self.idle, 0.0, _fill_gaps(levels))
-        self.rate_check = RateCheck.if_needed(record.times, getattr(final, "sampling_rate", None))
+        self.rate_check = RateCheck.if_needed(record, getattr(final, "sampling_rate", None))
 
         rows = np.flatnonzero(self.idle)
         lengths = np.diff(rows, prepend=-1, append=len(record) - 1).astype(float)
@@ -275,7 +275,7 @@ class _Options:
 
         Only lqestim's estimators know the marks, and a transformer or a subclass may lose them.
         """
-        if not isinstance(self.final, _Estimator):
+        if not isinstance(self.final, Estimator):
             return False
         marked, unmarked = map(self._try_statistic, scheme.with_and_without_holes())
         return marked is not None and (unmarked is None or not np.array_equal(marked, unmarked))

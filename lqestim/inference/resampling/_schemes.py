@@ -36,7 +36,8 @@ class RateCheck:
         self.sampling_rate = sampling_rate
 
     @classmethod
-    def if_needed(cls, times: Array | None, sampling_rate: Any) -> RateCheck | None:
+    def if_needed(cls, record: Splicer, sampling_rate: Any) -> RateCheck | None:
+        times = record.times
         if (
             times is None
             or len(times) < 2
@@ -44,7 +45,7 @@ class RateCheck:
         ):
             return None
         gaps = np.diff(times)
-        linked = ~find_holes(gaps, poisson=True)
+        linked = ~find_holes(gaps, poisson=True, stated=record.stated_holes)
         check = cls(np.append(np.nan, np.where(linked, gaps, np.nan)), float(sampling_rate))
         needed = gaps_look_exponential(gaps[linked]) and check.passes(np.arange(len(times)), None)
         return check if needed else None

@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array
-from lqestim.records import READING_INDEX, find_holes, holds_dates, split_columns, time_order
+from lqestim._base import SECONDS, Array
+from lqestim.records import (
+    READING_INDEX,
+    SEGMENT_INDEX,
+    find_holes,
+    holds_dates,
+    split_columns,
+    state_holes,
+)
 
 #: The shortest mean block. More joins would move the quartiles by which holes are recognised.
 MIN_BLOCK_LENGTH = 10
-_YEAR_IN_NANOSECONDS = 365 * 86_400 * 10**9
+_YEAR_IN_NANOSECONDS = SECONDS["year"] * 10**9
 
 
 class Splicer:
@@ -29,25 +36,29 @@ class Splicer:
         Their times, in seconds for dates.
     numbers : ndarray of shape (n,) or None
         The numbers of untimed readings, if ``X`` has an index that marks its holes.
+    stated_holes : ndarray of bool of shape (n - 1,) or None
+        Whether the index of ``X`` states a hole after each row.
     """
 
     def __init__(self, X: Any) -> None:
         columns = split_columns(X, allow_nan=True)
-        key = columns.numbers if columns.times is None else columns.times
-        order = np.arange(len(columns.values)) if key is None else time_order(key, columns.values)
-        self.values = columns.values[order]
-        self.times = None if columns.times is None else columns.times[order]
-        self.numbers = None if columns.numbers is None else columns.numbers[order]
+        order = columns.order()
+        columns = columns.take(order)
+        self.values, self.times, self.numbers = columns.values, columns.times, columns.numbers
+        self.stated_holes = columns.stated_holes()
+        if columns.segments is not None:
+            X = X.reset_index(SEGMENT_INDEX, drop=True)
+            if self.times is None:
+                self.numbers = np.append(0, np.cumsum(1 + np.asarray(self.stated_holes)))
 
         pandas = sys.modules.get("pandas")
         is_pandas = pandas is not None and isinstance(X, pandas.Series | pandas.DataFrame)
         self._form = (_PandasForm if is_pandas else _ArrayForm)(X, columns.times is not None)
         cells, clock = self._form.take_apart(X)
         self._cells = cells.take(order)
-        ticks = columns.numbers if clock is None else clock
+        ticks = self.numbers if clock is None else clock[order]
         self._start, self._steps, self._hole = 0, None, 2
         if ticks is not None:
-            ticks = ticks[order]
             steps = np.diff(ticks)
             if clock is not None:
                 self._hole = _hole_length(steps)
@@ -71,7 +82,15 @@ class Splicer:
         steps[0] = 0
         ticks = np.cumsum(steps, out=steps)
         ticks += self._start
-        return self._form.put_together(cells, ticks)
+        table = self._form.put_together(cells, ticks)
+        if self.times is None or self.stated_holes is None:
+            return table
+        # A long step is what gets a join through transformers and estimators that drop the index.
+        # A stated hole may have no long step, so it is stated again.
+        stated = np.append(True, self.stated_holes).take(rows)
+        if holes is not None:
+            stated[holes] = True
+        return state_holes(table, stated[1:])
 
     def in_order(self) -> Any:
         """``X`` itself, in time order."""

@@ -1,0 +1,114 @@
+"""What every estimator of a queue offers, whether it reads workloads or jobs."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from lqestim._base import Array, check_probability
+from lqestim.estimators._base import Estimator
+from lqestim.estimators._summary import Rows, with_interval
+from lqestim.methods import half_width
+from lqestim.models import LevyQueue
+
+
+class _NoIntervalError(ValueError):
+    """The fit did not keep what an interval needs."""
+
+
+class _QueueEstimator(Estimator):
+    """Once fitted, subclasses have ``load_``, ``n_observations_`` and a queue."""
+
+    # With metadata routing on, Pipeline.score passes sample_weight=None, and fails unless some step
+    # knows that name. Real weights are still refused.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        return tags
+
+    @property
+    def service_rate_(self) -> float:
+        """The service rate that the fit used."""
+        check_is_fitted(self)
+        return self._service_rate()
+
+    def exponent(self, alpha: ArrayLike) -> Any:
+        """Estimate the exponent φ(α) = log E exp(−α X(1)) of the net input X.
+
+        Parameters
+        ----------
+        alpha : float or array-like
+            Non-negative values, per unit of work.
+
+        Returns
+        -------
+        float or ndarray
+            φ per unit of time, in the shape of ``alpha``.
+        """
+        if not self.__sklearn_is_fitted__():  # The full check is slow beside a small fit.
+            check_is_fitted(self)
+        return self._exponent(alpha)
+
+    def load_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
+        """Give an interval for the load, from the fit alone.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+
+        Returns
+        -------
+        low, high : float
+            ``high`` is infinite if the record cannot tell.
+
+        See Also
+        --------
+        lqestim.bootstrap : Intervals for anything else, by refitting.
+        """
+        level = check_probability("confidence_level", confidence_level)
+        check_is_fitted(self)
+        low, high = self._load_interval(level)
+        return float(low), float(high)
+
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def _queue(self) -> LevyQueue:
+        return getattr(self, "queue_")  # noqa: B009 (a property in some subclasses only)
+
+    def _service_rate(self) -> float:
+        return self._queue().service_rate
+
+    def _exponent(self, alpha: ArrayLike) -> Any:
+        return self._queue().exponent(alpha)
+
+    def _summary_rows(self, level: float) -> Rows:
+        load: float = getattr(self, "load_")  # noqa: B009 (a property in some subclasses only)
+        try:
+            text = with_interval(load, self.load_interval(level), level)
+        except _NoIntervalError:
+            text = f"{load:.4g}"
+        return [("load", text), ("service rate", f"{self.service_rate_:g}")]
+
+
+def kept_half_width(influence: Array | None, level: float) -> float:
+    """Half the width of an interval, from the one column of influence that a fit kept."""
+    if influence is None:
+        raise _NoIntervalError(
+            "This estimator was saved by an earlier release, which kept nothing to work out the "
+            "interval from. Fit it again."
+        )
+    return float(half_width(influence, level)[0]) if len(influence) > 1 else np.inf
+
+
+def interval_in_logarithm(value: float, relative_width: float) -> tuple[float, float]:
+    """The interval that is symmetric in the logarithm of ``value``, and so stays positive."""
+    with np.errstate(over="ignore"):
+        factor = float(np.exp(relative_width))
+    return value / factor, value * factor
