@@ -55,5 +55,5 @@ class Increments:
 
     @cached_property
     def timed_inputs(self) -> Array:
-        """J for each of those."""
-        return self.least_inputs[self.timed]
+        """J for each of those, as (V′ − V) + cT, which keeps small inputs to a long queue exact."""
+        return (self.after - self.before + self.drains)[self.timed]
