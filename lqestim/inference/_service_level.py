@@ -261,7 +261,7 @@ def _like_times(starts: Array, columns: Columns, X: Any) -> Any:
     if isinstance(X, pd.DataFrame) and X.shape[1] == 2:
         candidates = [X.iloc[:, 0].array, X.iloc[:, 1].array][: 1 if columns.origin is None else 2]
     elif isinstance(X, pd.Series | pd.DataFrame):
-        candidates = [X.index]
+        candidates = [X.index.get_level_values(level) for level in range(X.index.nlevels)]
     if columns.origin is None and not any(each.dtype.kind == "m" for each in candidates):
         return pd.Index(starts)
     offsets = pd.to_timedelta(np.round(starts * 1e6).astype(np.int64), unit="us")

@@ -121,3 +121,10 @@ def test_the_result_pickles():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         lq.service_level(**{"X": readings(), "limit": 1.0} | options)
+
+
+def test_windows_keep_the_time_zone_beside_stated_holes():
+    dates = pd.date_range("2024-03-01", periods=200, freq="min", tz="Asia/Tokyo")
+    index = pd.MultiIndex.from_arrays([dates, np.arange(200) // 50], names=["time", "segment"])
+    table = lq.service_level(pd.Series(np.arange(200.0) % 7, index), 3.0, window="1h")
+    assert table.index[0] == dates[0]

@@ -53,7 +53,9 @@ def check_service_rate(drainage: Drainage | None, imbalance: Imbalance, idles: b
         finding = f"The workload falls only {drainage.n_falls} times; {FEWEST_FALLS} are needed."
         return Check("service_rate", "skipped", None, finding, _ADVICE)
     pvalue = min(drainage.pvalue, 2 * imbalance.pvalue)
-    verdict, finding, advice = "failed", drainage.finding, _ADVICE
+    verdict = "failed"
+    advice: str = _ADVICE
+    finding = drainage.finding
     if drainage.fault == "top_speed":
         advice = _CEILING
     elif pvalue < LEVEL <= drainage.pvalue:
