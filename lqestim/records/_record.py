@@ -159,10 +159,6 @@ class Record(Persistent):
         return per_step if self.linked is None else per_step[self.linked]
 
 
-def examine_idleness(record: Record) -> None:
-    record.assessment.reject_base_delay()
-
-
 def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
     """Split ``X`` and check that its values can be workloads."""
     idle_tol = check_positive("idle_tol", idle_tol, allow_zero=True)
