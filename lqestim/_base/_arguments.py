@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -59,11 +60,14 @@ def check_generator(random_state: Seed) -> np.random.Generator:
         return random_state
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1, size=4))
+    if isinstance(random_state, np.random.SeedSequence):
+        # Spawning changes a sequence. With a copy it gives the same draws each time, like an int.
+        return np.random.default_rng(copy.deepcopy(random_state))
     if random_state is None or (isinstance(random_state, Integral) and random_state >= 0):
         return np.random.default_rng(random_state)
     raise ValueError(
-        "random_state must be None, a non-negative integer, a numpy Generator or a RandomState, "
-        f"got {random_state!r}."
+        "random_state must be None, a non-negative integer, or a numpy Generator, SeedSequence or "
+        f"RandomState, got {random_state!r}."
     )
 
 

@@ -9,4 +9,6 @@ from numpy.typing import NDArray
 
 #: An array of floats, or of complex numbers where a docstring says so.
 Array: TypeAlias = NDArray[Any]
-Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
+Seed: TypeAlias = (
+    "int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None"
+)

@@ -90,6 +90,20 @@ class LevyQueue(Queue):
         """The mean input over the service rate. The queue is stable if this is below 1."""
         return self.input.cumulant(1) / self.service_rate
 
+    @property
+    def buffer(self) -> float | None:
+        """The most work that the queue can hold, or None if there is no limit."""
+        return None
+
+    @property
+    def loss_fraction(self) -> float:
+        """The share of the offered work that does not fit in the buffer; 0 without one."""
+        return 0.0
+
+    @property
+    def _work_scale(self) -> float:
+        return self._net.work_scale
+
     @cached_property
     def _net(self) -> NetInput:
         return NetInput(self.input, self.service_rate)
@@ -194,11 +208,13 @@ class LevyQueue(Queue):
         """
         return self._answers.stationary("workload", method)
 
-    def waiting_time(self, method: str = "auto") -> Law:
+    def waiting_time(self, method: str = "auto", *, over: str = "jobs") -> Law:
         """Return the law of the wait for service, first come first served.
 
         It is the stationary workload over the service rate. See :meth:`workload` for ``method``.
+        Poisson arrivals see the time average, so ``over="jobs"`` and ``"time"`` give one law.
         """
+        self._check_over(over)
         return self._answers.stationary("waiting_time", method)
 
     def sojourn_time(self, method: str = "auto") -> Law:
@@ -327,7 +343,15 @@ class LevyQueue(Queue):
     def _at_service_rate(self, service_rate: float) -> LevyQueue:
         return LevyQueue(self.input, service_rate)
 
-    def _required_service_rate(self, wait: float, workload: float, probability: float) -> float:
+    def _at_growth(self, factor: float) -> LevyQueue:
+        return LevyQueue(self.input._sped_up(factor), self.service_rate)
+
+    def _at_buffer(self, size: float | None) -> LevyQueue:
+        raise NotImplementedError
+
+    def _required_service_rate(
+        self, wait: float, workload: float, probability: float, over: str
+    ) -> float:
         return _capacity.required_service_rate(self.input, wait, workload, probability)
 
     def _poisson_step(self, sampling_rate: float | None) -> dict[str, float]:

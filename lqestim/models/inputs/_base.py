@@ -62,6 +62,10 @@ class LevyInput(Persistent):
     def _jump_exponent_on_lines(self, lines: Lines) -> Array:
         return self._jump_exponent(lines.nodes)
 
+    def _sped_up(self, factor: float) -> LevyInput:
+        """Return the input J(factor · t): every cumulant is ``factor`` times as large."""
+        raise NotImplementedError
+
     def _condensed(self) -> LevyInput:
         """Return the input with large samples of sizes condensed; itself if there are none."""
         return self
@@ -108,3 +112,6 @@ class InputSum(LevyInput):
     def _condensed(self) -> LevyInput:
         parts = tuple(part._condensed() for part in self._components)
         return self if parts == self._components else InputSum(parts)
+
+    def _sped_up(self, factor: float) -> LevyInput:
+        return InputSum(tuple(part._sped_up(factor) for part in self._components))

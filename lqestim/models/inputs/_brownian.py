@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from lqestim._base import check_finite, check_positive
 from lqestim.models.inputs._base import LevyInput
 
@@ -30,3 +32,6 @@ class BrownianMotion(LevyInput):
 
     def __repr__(self) -> str:
         return f"BrownianMotion(sigma={self.sigma:g}, drift={self.drift:g})"
+
+    def _sped_up(self, factor: float) -> LevyInput:
+        return BrownianMotion(self.sigma * math.sqrt(factor), self.drift * factor)

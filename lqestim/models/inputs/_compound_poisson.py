@@ -65,6 +65,9 @@ class CompoundPoisson(LevyInput):
             return super()._jump_exponent_on_lines(lines)
         return self.rate * self.size._complement_on_lines(lines)
 
+    def _sped_up(self, factor: float) -> LevyInput:
+        return CompoundPoisson(self.rate * factor, self.size)
+
     def _condensed(self) -> LevyInput:
         size = self.size._condensed
         return self if size is self.size else CompoundPoisson(self.rate, size)

@@ -82,6 +82,9 @@ class GammaProcess(_SmallJumps):
     def _mean_rate(self) -> float:
         return self.shape / self.rate
 
+    def _sped_up(self, factor: float) -> LevyInput:
+        return GammaProcess(self.shape * factor, self.rate)
+
     def _unit_exponent(self, z: Array) -> Array:
         return log1p(z)
 
@@ -124,6 +127,9 @@ class InverseGaussianProcess(_SmallJumps):
 
     def _mean_rate(self) -> float:
         return self.mean
+
+    def _sped_up(self, factor: float) -> LevyInput:
+        return InverseGaussianProcess(self.mean * factor, self.shape * factor**2)
 
     def _unit_exponent(self, z: Array) -> Array:
         return 2 * z / (1 + np.sqrt(1 + z))
