@@ -78,8 +78,8 @@ class Estimator(Persistent, BaseEstimator):
     def _check_columns(self, X: Any) -> None:
         """Require a fit, and the same column names. The times may be added or left out."""
         check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", ())
-        if len(names) and hasattr(X, "columns") and _n_columns(X) == self.n_features_in_:
+        names = list(getattr(self, "feature_names_in_", ()))
+        if names and hasattr(X, "columns") and _n_columns(X) == self.n_features_in_:
             validate_data(self, X, reset=False, skip_check_array=True)
         columns = split_columns(X, self._value_name, allow_nan=True)
         refuse_gaps_for_times(columns, self._value_name)

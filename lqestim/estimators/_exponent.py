@@ -19,13 +19,14 @@ from lqestim.methods import (
     standard_error,
 )
 from lqestim.models import LevyQueue
-from lqestim.records import Columns
+from lqestim.records import Columns, refuse_load_of_job_log
 
 
 class _ExponentEstimator(_CurveEstimator):
     """Subclasses choose a method in ``fit`` and hand its curve to ``_store``."""
 
     def _store(self, X: Any, columns: Columns, curve: ExponentCurve, method: str) -> None:
+        refuse_load_of_job_log(columns, curve.load)
         self.load_ = curve.load
         self._curve = curve
         self.method_ = method

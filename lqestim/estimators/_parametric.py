@@ -31,6 +31,7 @@ from lqestim.methods import (
     read_scheme,
 )
 from lqestim.models import LevyQueue
+from lqestim.records import refuse_load_of_job_log
 
 _INSTEAD = either("another family or JobSizeEstimator", message("another {family}, or none"))
 
@@ -140,6 +141,7 @@ class ParametricEstimator(_WorkloadEstimator):
         scheme.require_input()
         if family == "brownian":
             fit = fit_brownian(record, service_rate, scheme.gap)
+            refuse_load_of_job_log(columns, LevyQueue(fit.input, service_rate).load)
             _warn_if_idle(np.mean(record.values == 0))
         else:
             curve = scheme.exponent_curve(service_rate)

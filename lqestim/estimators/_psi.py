@@ -20,7 +20,7 @@ from lqestim.estimators._curve import _CurveEstimator
 from lqestim.estimators._summary import Rows
 from lqestim.exceptions import BoundaryWarning
 from lqestim.methods import PsiEstimate, TwoStepCurve, standard_error
-from lqestim.records import Record, poisson_record, warn_if_shuffled
+from lqestim.records import Record, poisson_record, refuse_load_of_job_log, warn_if_shuffled
 
 
 class _PsiEstimator(_CurveEstimator, ABC):
@@ -73,7 +73,10 @@ class _PsiEstimator(_CurveEstimator, ABC):
                 ),
                 BoundaryWarning,
             )
-        self._curve = TwoStepCurve(record, service_rate, rate, estimate)
+        curve = TwoStepCurve(record, service_rate, rate, estimate)
+        if columns.times is not None and curve.allows_brownian:
+            refuse_load_of_job_log(columns, curve.load)
+        self._curve = curve
         self._unthinned_rate = unthinned_rate
         self.psi_ = float(estimate.psi)
         self.boundary_ = estimate.boundary

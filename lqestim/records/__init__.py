@@ -9,6 +9,7 @@ from lqestim.records._mistaken_columns import (
     extent_of,
     refuse_gaps_for_times,
     refuse_job_log,
+    refuse_load_of_job_log,
     refuse_times_alone,
     warn_if_not_a_job_log,
 )
@@ -74,6 +75,7 @@ __all__ = [
     "record_from_columns",
     "refuse_gaps_for_times",
     "refuse_job_log",
+    "refuse_load_of_job_log",
     "refuse_times_alone",
     "share_to_keep",
     "split_columns",

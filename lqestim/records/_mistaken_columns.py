@@ -11,6 +11,7 @@ import numpy as np
 
 from lqestim._base import CHUNK, Array, either, message, quantity, warn
 from lqestim.exceptions import SamplingWarning
+from lqestim.records._advice import use_delay_step
 from lqestim.records._table import Columns
 
 #: The earliest and the latest time of a record, its mean gap, its largest value, and whether
@@ -38,6 +39,10 @@ _SHORT, _REMEMBERED = 0.25, 0.75
 _UNRELATED = 0.3
 #: A record is taken to show idle readings from this share of zeros on.
 _IDLE_SHARE = 0.01
+#: A queue that is idle less often than this is so busy that its level changes slowly.
+_SELDOM_IDLE = 0.1
+#: Below this load the input would take work away faster than the server does.
+_LEAST_LOAD = -1.0
 #: How many standard errors settle a question.
 _SURE = 3.5
 
@@ -174,29 +179,53 @@ def warn_if_not_a_job_log(columns: Columns, service_rate: float) -> None:
 
 
 def refuse_job_log(columns: Columns, service_rate: float, idle_tol: float) -> None:
-    """Refuse values that are never idle, and forget their level faster than any queue could."""
-    if columns.times is None or not np.mean(columns.values <= idle_tol) < _IDLE_SHARE:
+    """Refuse values that are seldom idle, and forget their level faster than any queue could."""
+    if columns.times is None or not np.mean(columns.values[:CHUNK] <= idle_tol) < _SELDOM_IDLE:
         return
     rows = columns.order()[:CHUNK]
     values, gaps = columns.values[rows], np.diff(columns.times[rows])
     short = np.flatnonzero(service_rate * gaps < _SHORT * np.median(values))
     # The very shortest are short even if the service rate is stated too low.
     short = short[np.argsort(gaps[short], kind="stable")[: max(len(gaps) // 20, 5 * _FEWEST)]]
-    if len(short) < _FEWEST or not np.ptp(values):
-        return
-    correlation, _, highest = _correlation(values[short], values[short + 1])
-    if correlation < _UNRELATED and highest < _REMEMBERED:
-        raise ValueError(
+    if _unrelated(values[short], values[short + 1]):
+        raise _not_a_workload(
             message(
-                "{X} does not behave like a workload: it is hardly ever idle, and each value is "
-                "unrelated to the one before, even when they are too close in time for the queue "
-                "to drain at {service_rate=}. If it is a log of jobs, [arrival time, size], use "
-                "{jobs}. If these are measured delays that rest on a base delay, {delays}.",
+                "even when they are too close in time for the queue to drain at {service_rate=}",
                 service_rate=service_rate,
-                jobs=either("MG1Estimator", "lqestim jobs"),
-                delays=either("put DelayToWorkload first", message("add {delay=}", delay=True)),
             )
         )
+
+
+def refuse_load_of_job_log(columns: Columns, load: float) -> None:
+    """Refuse unrelated values that only fit as Brownian input which takes work away.
+
+    This finds the logs that have too few short gaps for :func:`refuse_job_log`.
+    """
+    if columns.times is not None and load < _LEAST_LOAD:
+        values = columns.values[columns.order()[:CHUNK]]
+        if _unrelated(values[:-1], values[1:]):
+            raise _not_a_workload(f"so that the load would come out as {load:.3g}")
+
+
+def _not_a_workload(evidence: str) -> ValueError:
+    return ValueError(
+        message(
+            "{X} does not behave like a workload: it is seldom idle, and each value is unrelated "
+            "to the one before, {evidence}. If it is a log of jobs, [arrival time, size], use "
+            "{jobs}. If these are measured delays that rest on a base delay, {delays}.",
+            evidence=evidence,
+            jobs=either("MG1Estimator", "lqestim jobs"),
+            delays=use_delay_step("put DelayToWorkload first"),
+        )
+    )
+
+
+def _unrelated(before: Array, after: Array) -> bool:
+    """Whether the values surely remember less of those before than a queue's would."""
+    if len(before) < _FEWEST:
+        return False
+    correlation, _, highest = _correlation(before, after)
+    return correlation < _UNRELATED and highest < _REMEMBERED
 
 
 def _in_order(values: Array) -> bool:

@@ -42,6 +42,15 @@ def test_a_job_log_is_no_workload(kind, rate):
         make(kind).set_params(service_rate=rate).fit(data(lq.MG1Estimator))
 
 
+@pytest.mark.filterwarnings("ignore::lqestim.exceptions.LqestimWarning")
+@pytest.mark.parametrize("kind", [lq.PoissonProbeExponentEstimator, lq.RegressionPsi])
+def test_a_short_job_log_shows_in_the_load(kind):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.exponential(8.0, 100).cumsum(), rng.exponential(2.0, 100)])
+    with pytest.raises(ValueError, match=r"load would come out as -.*log of jobs"):
+        kind(service_rate=SERVICE_RATE).fit(X)
+
+
 @pytest.mark.parametrize("rate", [0.3, 3.0, 30.0])
 def test_a_brownian_queue_is_no_job_log(rate):
     queue = lq.LevyQueue(lq.BrownianMotion(1.5, drift=0.0), SERVICE_RATE)
