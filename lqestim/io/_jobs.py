@@ -31,6 +31,7 @@ def read_jobs(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: Column | None = None,
+    pool: bool = False,
 ) -> pd.DataFrame:
     """Read a log of arrivals and sizes, ready for :class:`MG1Estimator`.
 
@@ -47,6 +48,8 @@ def read_jobs(
         The unit of sizes that are measured in time. Sizes and times are then returned in seconds.
     time_unit, where, missing, day_first, date_format, timezone, decimal, separator, encoding, sheet
         As in :func:`read_workload`.
+    pool : bool, default False
+        Read all rows as the jobs of one queue, whatever their labels, without a warning.
 
     Returns
     -------
@@ -72,7 +75,7 @@ def read_jobs(
     """
     options = Options(
         time, unit, time_unit, where, missing, day_first, date_format, timezone,
-        decimal, separator, encoding, sheet,
+        decimal, separator, encoding, sheet, pool=pool,
     )  # fmt: skip
     series = read_series(path, size, SIZES, options)
     if series.table.format == _ping.FORMAT:

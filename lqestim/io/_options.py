@@ -41,6 +41,9 @@ class Options:
     encoding: str | None = None
     sheet: Column | None = None
     interval: float | None = None
+    pool: bool = False
+    #: The columns of labels by which the table is to be split.
+    by: tuple[Column, ...] = ()
 
     def __post_init__(self) -> None:
         if self.unit is not None:

@@ -76,14 +76,19 @@ def filter_rows(table: Table) -> None:
             message("No row meets all the conditions of {where=:s}.", where="CONDITION")
         )
     table.remarks.notes.append(f"The filter kept {keep.sum():,} of {len(keep):,} rows.")
-    table.cells = table.cells[keep]
+    vars(table).update(vars(table.take(np.flatnonzero(keep))))
     del table.kinds
     table.settled = set(chosen)
 
 
 def labels_of(cells: pd.Series) -> list[str]:
     """Return the distinct cells of a column, as text."""
-    return [f"{x:.15g}" if isinstance(x, float) else str(x) for x in cells.dropna().unique()]
+    return [label_text(cell) for cell in cells.dropna().unique()]
+
+
+def label_text(cell: object) -> str:
+    """Return a label as text. A missing cell makes floats of a column of whole numbers."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
 def _equals(table: Table, column: int, text: str) -> Array:

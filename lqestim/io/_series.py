@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from lqestim.exceptions import ReadingWarning
 from lqestim.io._clocks import seconds_of
 from lqestim.io._columns import READINGS, Columns, Role, choose_columns, holds_gaps
 from lqestim.io._numbers import read_numbers
-from lqestim.io._options import Column, Options, count_of
+from lqestim.io._options import Column, Options, Remarks, count_of
 from lqestim.io._rows import filter_rows
 from lqestim.io._several_series import find_series
 from lqestim.io._table import Table
@@ -109,12 +109,32 @@ def _handed_over(numbers: Array) -> Array:
     return np.require(numbers, requirements="W")
 
 
-def read_series(source: Data, value: Column | None, role: Role, options: Options) -> Series:
+@dataclass
+class SeriesPart:
+    """The rows of one series among several, with the columns and options chosen for them all."""
+
+    labels: dict[str, str]
+    table: Table
+    columns: Columns
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={label}" for name, label in self.labels.items()) or "all rows"
+
+
+def read_series(
+    source: Data | SeriesPart, value: Column | None, role: Role, options: Options
+) -> Series:
     """Return the one series in ``source`` that the options select."""
-    table = read_table(source, options)
-    filter_rows(table)
-    columns = choose_columns(table, value, role)
-    if several := find_series(table, columns, ties_count=role is READINGS):
+    if isinstance(source, SeriesPart):
+        remarks = Remarks(list(source.table.remarks.notes))
+        table = replace(source.table, remarks=remarks, names=list(source.table.names))
+        columns = choose_columns(table, source.columns.value + 1, role)
+    else:
+        table = read_table(source, options)
+        filter_rows(table)
+        columns = choose_columns(table, value, role)
+    options = table.options
+    if not options.pool and (several := find_series(table, columns, role is READINGS)):
         if role is READINGS:
             raise ValueError(several)
         table.remarks.warnings.append(several + " They were read as the jobs of one queue.")

@@ -62,7 +62,9 @@ def _ask_to_choose(table: Table, column: int, verb: str) -> str:
     labels = _distinct_labels(table, column)
     example = f"{table.name(column)}={labels[0]}"
     return message(
-        "The {whole} {verb} {count:,} series: {column} has {labels}. Choose one, as in {where=}.",
+        "The {whole} {verb} {count:,} series: {column} has {labels}. Choose one, as in {where=}, "
+        "or read them as one with {pool=}.",
+        pool=True,
         whole=table.noun,
         verb=verb,
         count=len(labels),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -62,6 +62,15 @@ class Table:
         frame.columns, frame.index = range(len(names)), pd.RangeIndex(1, len(frame) + 1)
         return cls(frame, names, format, options, remarks, row_word="Row")
 
+    def take(self, rows: Array) -> Table:
+        """Return a table of the rows at some positions."""
+        return replace(
+            self,
+            cells=self.cells.take(rows),
+            numbers=None if self.numbers is None else self.numbers[rows],
+            segments=None if self.segments is None else self.segments[rows],
+        )
+
     @cached_property
     def kinds(self) -> list[str]:
         """What most cells of each column are; see :func:`kind_of`."""
@@ -107,36 +116,41 @@ class Table:
 
     def find(self, wanted: Column, option: str) -> int:
         """Return the column that the user means by a name, a part of one, or a number."""
-        text = str(wanted).strip()
-        key = "".join(words_of(text))
-        keys = ["".join(words_of(name)) for name in self.names]
-        for found in (
-            [i for i, name in enumerate(self.names) if name == wanted],
-            [i for i, name in enumerate(keys) if key and name == key and not key.isdigit()],
-            [i for i in range(len(keys)) if text == str(i + 1)],
-            [i for i, name in enumerate(keys) if len(key) > 2 and key in name],
-        ):
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise ValueError(
-                    message(
-                        "{given} fits several columns: {columns}. Give the whole name, or the "
-                        "column's number counted from 1.",
-                        given=setting(option, shorten(wanted)),
-                        columns=quote_all([self.names[i] for i in found]),
-                    )
+        return find_column(self.names, wanted, option)
+
+
+def find_column(names: list[str], wanted: Column, option: str) -> int:
+    """Return the place among ``names`` of the column that ``option`` asks for."""
+    text = str(wanted).strip()
+    key = "".join(words_of(text))
+    keys = ["".join(words_of(name)) for name in names]
+    for found in (
+        [i for i, name in enumerate(names) if name == wanted],
+        [i for i, name in enumerate(keys) if key and name == key and not key.isdigit()],
+        [i for i in range(len(keys)) if text == str(i + 1)],
+        [i for i, name in enumerate(keys) if len(key) > 2 and key in name],
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise ValueError(
+                message(
+                    "{given} fits several columns: {columns}. Give the whole name, or the "
+                    "column's number counted from 1.",
+                    given=setting(option, shorten(wanted)),
+                    columns=quote_all([names[i] for i in found]),
                 )
-        named = f"are {quote_all(self.names)}" if any(self.names) else "have no names"
-        raise ValueError(
-            message(
-                "{given} fits no column. The columns {named}; they can also be given by number, "
-                "from 1 to {count}.",
-                given=setting(option, shorten(wanted)),
-                named=named,
-                count=len(keys),
             )
+    named = f"are {quote_all(names)}" if any(names) else "have no names"
+    raise ValueError(
+        message(
+            "{given} fits no column. The columns {named}; they can also be given by number, "
+            "from 1 to {count}.",
+            given=setting(option, shorten(wanted)),
+            named=named,
+            count=len(keys),
         )
+    )
 
 
 def spread(cells: pd.Series, count: int = _SAMPLE) -> pd.Series:

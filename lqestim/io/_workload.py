@@ -38,6 +38,7 @@ def read_workload(
     encoding: str | None = None,
     sheet: Column | None = None,
     interval: float | None = None,
+    pool: bool = False,
 ) -> pd.DataFrame:
     """Read readings of a workload, a backlog or a delay, ready for an estimator's ``fit``.
 
@@ -83,6 +84,8 @@ def read_workload(
         The sheet of a workbook that has several with data.
     interval : float, optional
         The seconds between the requests of ping output without time stamps.
+    pool : bool, default False
+        Read all rows as one series, whatever their labels, and keep readings that share a time.
 
     Returns
     -------
@@ -110,7 +113,7 @@ def read_workload(
     """
     options = Options(
         time, unit, time_unit, where, missing, day_first, date_format, timezone,
-        decimal, separator, encoding, sheet, interval,
+        decimal, separator, encoding, sheet, interval, pool,
     )  # fmt: skip
     series = read_series(path, value, READINGS, options)
     keep = ~np.isnan(series.values)
@@ -122,11 +125,10 @@ def read_workload(
     if n_missing:
         _report_missing(series, keep, n_missing)
 
-    if series.times is not None:
-        rows = _without_ties(series, series.in_time_order(keep))
+    rows = np.flatnonzero(keep) if series.times is None else series.in_time_order(keep)
+    if series.times is not None and not series.table.options.pool:
+        rows = _without_ties(series, rows)
         check_one_path(series.table, series.columns, series.values, rows)
-    else:
-        rows = np.flatnonzero(keep)
     frame = series.frame(rows, "workload", n_missing=n_missing)
     if (index := _index_of_holes(series, rows)) is not None:
         frame.index = index
@@ -137,7 +139,7 @@ def _index_of_holes(series: Series, rows: Array | slice) -> pd.Index | None:
     """Return the index by which ``rows`` state their holes, if their times cannot."""
     segments = series.table.segments
     if segments is not None:
-        segments = segments[series.table.cells.index][rows]
+        segments = segments[rows]
     if series.times is not None:
         return segments
     numbers = _reading_numbers(series)[rows]
@@ -159,9 +161,10 @@ def _report_missing(series: Series, keep: Array, count: int) -> None:
 
 def _reading_numbers(series: Series) -> Array:
     """Number the rows from 0, with the skips of the file's own row numbers if it has them."""
+    options = series.table.options
     if series.table.numbers is not None:
-        return series.table.numbers[series.table.cells.index]
-    if series.columns.counter is not None and not series.table.options.where:
+        return series.table.numbers
+    if series.columns.counter is not None and not (options.where or options.by):
         numbers = read_numbers(series.table, series.columns.counter)[0]
         steps = np.diff(numbers)
         if len(steps) and (steps >= 1).all() and np.median(steps) == 1:

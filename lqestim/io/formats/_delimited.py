@@ -15,7 +15,7 @@ from lqestim._base import message
 from lqestim.io._cells import MISSING, kind_of
 from lqestim.io._numbers import shown_decimal
 from lqestim.io._options import Options, Remarks, count_of
-from lqestim.io._table import Table
+from lqestim.io._table import Table, find_column
 from lqestim.io.formats import _layout
 from lqestim.io.formats._body import LONGEST_LINE, Body, end_of_rows
 from lqestim.io.formats._layout import COMMENT, NO_SEPARATOR, Row, filled, split
@@ -47,6 +47,10 @@ def read_delimited(text: bytes, options: Options, remarks: Remarks) -> Table:
     sample = [row[i] for row in rows[:200] for i in columns if i < len(row)]
     decimal = options.decimal or shown_decimal(cell for cell in sample if kind_of(cell) == "number")
     settings = _settings(rows, columns, separator, decimal, options)
+    for name in options.by:
+        # Labels stay as they are written: 007 is not 7.
+        label = find_column(names or [""] * max(map(len, rows)), name, "by")
+        settings["dtype"][label], settings["na_values"][label] = object, [""]
     cells = _parse(body, max(len(names), *map(len, rows)), start, settings)
     if separator == " " and cells.shape[1] > 2:
         cells = _realign(cells, body, start, settings)

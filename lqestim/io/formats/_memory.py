@@ -42,7 +42,7 @@ def read_memory(data: Any, options: Options, remarks: Remarks) -> Table:
     if unnamed and len(names) == 2 and not any(map(_holds_times, _levels(frame.index))):
         table.time, table.value = 0, 1
     columns += _index_columns(frame.index, table)
-    table.cells = pd.DataFrame(dict(enumerate(columns)), copy=True)
+    table.cells = pd.DataFrame(dict(enumerate(columns)), copy=not options.by)
     _recall(frame.attrs, frame.shape[1], table)
     return table
 
@@ -93,7 +93,11 @@ def _name(label: object) -> str:
 def _as_cells(values: pd.Series | pd.Index) -> pd.Series:
     """Return a column as plain numbers, datetimes, durations or objects, numbered from 0."""
     cells = pd.Series(values.array, copy=False)
-    if isinstance(cells.dtype, pd.CategoricalDtype):
+    if isinstance(cells.dtype, pd.CategoricalDtype | pd.StringDtype):
+        # Equal labels share one object, which for millions of rows saves gigabytes.
+        codes, distinct = pd.factorize(cells)
+        if pd.api.types.infer_dtype(labels := distinct.to_numpy(dtype=object)) == "string":
+            return pd.Series(np.append(labels, np.nan)[codes], dtype=object, copy=False)
         cells = cells.astype(object)
     if cells.dtype == object:
         cells = cells.infer_objects()
