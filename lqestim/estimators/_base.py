@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+import functools
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -15,12 +16,16 @@ from lqestim.persistence import Persistent
 from lqestim.records import (
     Columns,
     Extent,
+    as_pandas,
     check_not_fitted_times,
     extent_of,
+    keep_holes,
     refuse_gaps_for_times,
     refuse_times_alone,
     split_columns,
 )
+
+_Transformer = TypeVar("_Transformer", bound=Any)
 
 
 class Estimator(Persistent, BaseEstimator):
@@ -70,6 +75,7 @@ class Estimator(Persistent, BaseEstimator):
 
     def _remember_columns(self, X: Any, columns: Columns) -> None:
         self.__dict__.pop("feature_names_in_", None)
+        X = as_pandas(X)
         if hasattr(X, "columns"):
             validate_data(self, X, skip_check_array=True)
         self._extent = extent_of(columns)
@@ -78,6 +84,7 @@ class Estimator(Persistent, BaseEstimator):
     def _check_columns(self, X: Any) -> None:
         """Require a fit, and the same column names. The times may be added or left out."""
         check_is_fitted(self)
+        X = as_pandas(X)
         names = list(getattr(self, "feature_names_in_", ()))
         if names and hasattr(X, "columns") and _n_columns(X) == self.n_features_in_:
             validate_data(self, X, reset=False, skip_check_array=True)
@@ -92,6 +99,25 @@ class Estimator(Persistent, BaseEstimator):
     def _from_format_1(state: dict[str, Any]) -> None:
         if "n_features_in_" in state:
             state["_extent"] = None
+
+
+def keeps_holes(transformer: _Transformer) -> _Transformer:
+    """Decorate a transformer's class, so that holes survive ``set_output(transform="polars")``.
+
+    scikit-learn makes that frame from the columns alone, so the holes are added to its result.
+    """
+    inner = transformer.transform
+
+    @functools.wraps(inner)
+    def transform(self: Any, X: Any) -> Any:
+        return keep_holes(inner(self, X), X)
+
+    @functools.wraps(transformer.fit_transform)
+    def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        return self.fit(X, y, **fit_params).transform(X)
+
+    transformer.transform, transformer.fit_transform = transform, fit_transform
+    return transformer
 
 
 def _n_columns(X: Any) -> int:

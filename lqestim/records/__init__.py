@@ -1,6 +1,7 @@
 """From ``X`` to an assessed record of readings, or a log of jobs."""
 
 from lqestim.records._advice import DELAY_ADVICE, GRID_ESTIMATOR, give_times, use_delay_step
+from lqestim.records._frames import READING_INDEX, SEGMENT_INDEX, as_pandas
 from lqestim.records._increments import Increments
 from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, Replay, check_max_gap
 from lqestim.records._mistaken_columns import (
@@ -31,14 +32,7 @@ from lqestim.records._sampling import (
     looks_poisson,
     share_to_keep,
 )
-from lqestim.records._table import (
-    READING_INDEX,
-    SEGMENT_INDEX,
-    Columns,
-    holds_dates,
-    split_columns,
-    state_holes,
-)
+from lqestim.records._table import Columns, holds_dates, keep_holes, split_columns, state_holes
 from lqestim.records.assessment._drainage import FEWEST_FALLS, Drainage
 from lqestim.records.assessment._idle_band import idle_ceiling
 
@@ -58,6 +52,7 @@ __all__ = [
     "Record",
     "Replay",
     "arrange_readings",
+    "as_pandas",
     "check_max_gap",
     "check_not_fitted_times",
     "extent_of",
@@ -67,6 +62,7 @@ __all__ = [
     "grid_record",
     "holds_dates",
     "idle_ceiling",
+    "keep_holes",
     "looks_poisson",
     "natural_alphas",
     "poisson_record",

@@ -10,11 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from lqestim._base import Array, message
-
-#: An integer index of this name numbers untimed readings; each skip in it is a hole.
-READING_INDEX = "reading"
-#: An index, or a level of one, of this name labels stretches of readings; each change is a hole.
-SEGMENT_INDEX = "segment"
+from lqestim.records._frames import READING_INDEX, SEGMENT_INDEX, as_pandas, with_column
 
 
 class Columns(NamedTuple):
@@ -73,6 +69,7 @@ def state_holes(X: Any, holes: Array) -> Any:
     """
     import pandas as pd
 
+    X = as_pandas(X)
     if not isinstance(X, pd.Series | pd.DataFrame):
         X = (pd.Series if np.ndim(X) == 1 else pd.DataFrame)(X, copy=False)
     X, segments = _without_segments(X)[0], np.append(0, np.cumsum(holes))
@@ -84,6 +81,26 @@ def state_holes(X: Any, holes: Array) -> Any:
     return X.set_axis(pd.Index(np.arange(len(X)) + segments, name=READING_INDEX))
 
 
+def keep_holes(result: Any, X: Any) -> Any:
+    """Return ``result``, which has a row for each of ``X``, with a column for the holes of ``X``.
+
+    Only a frame without an index, such as polars's, needs one. Anything else is left as it is.
+    """
+    if not hasattr(result, "columns") or hasattr(result, "iloc"):
+        return result
+    columns = split_columns(X, allow_nan=True)
+    if columns.times is not None:
+        if columns.segments is None:
+            return result
+        return with_column(result, SEGMENT_INDEX, columns.segments, first=False)
+    if columns.stated_holes() is None:
+        return result
+    order = columns.order()
+    numbers = np.empty_like(order)
+    numbers[order] = np.cumsum(np.append(0, 1 + np.asarray(columns.take(order).stated_holes())))
+    return with_column(result, READING_INDEX, numbers, first=True)
+
+
 def _without_segments(X: Any) -> tuple[Any, Array | None]:
     """A pandas ``X`` without its ``SEGMENT_INDEX``, and the segments that this stated."""
     if SEGMENT_INDEX not in X.index.names:
@@ -93,7 +110,8 @@ def _without_segments(X: Any) -> tuple[Any, Array | None]:
 
 
 def _holds_times(index: Any) -> bool:
-    return holds_dates(index) or index.dtype.kind == "m"
+    """Whether an index beside one column holds times. Floats cannot be the numbers of rows."""
+    return holds_dates(index) or index.dtype.kind in "mf"
 
 
 def split_columns(
@@ -109,7 +127,7 @@ def split_columns(
     count from ``origin``, by default the earliest: a float could not hold their nanoseconds
     as Unix time.
     """
-    pandas = sys.modules.get("pandas")
+    X, pandas = as_pandas(X), sys.modules.get("pandas")
     numbers = segments = None
     if pandas is not None and isinstance(X, pandas.Series | pandas.DataFrame):
         X, segments = _without_segments(X)
@@ -175,7 +193,7 @@ def _pandas_columns(X: Any, name: str) -> tuple[Any, Any]:
     first, second = X.iloc[:, 0], X.iloc[:, 1]
     if holds_dates(second) and not holds_dates(first):
         return second, first
-    if timed_index and not (holds_dates(first) or _is_clock(first)):
+    if timed_index and X.index.dtype.kind != "f" and not (holds_dates(first) or _is_clock(first)):
         raise ValueError(
             message(
                 "{X} has dates as its index and two columns, {columns}. Select the one that holds "

@@ -19,7 +19,7 @@ PING = "64 bytes from 10.0.0.1: icmp_seq=1 ttl=64 time=1.5 ms\n"
         ("t,a\n1,5\n2,3\n", {"value": "{x}"}, {"value": "{x}"}),
         ("t,a\n1,5\n2,3\n", {"decimal": ";"}, {"decimal": ";"}),
         ("t,a\n1,5\n2,-999\n", {}, {"missing": "-999"}),
-        ("t,host,a\n1,x,5\n1,y,3\n2,x,1\n2,y,1\n", {}, {"where": "host=x"}),
+        ("t,host,a\n1,x,5\n1,y,3\n2,x,1\n2,y,1\n", {}, {"where": "host=x", "pool": True}),
         ("date,a\n01/02/2024,5\n02/02/2024,3\n", {}, {"day_first": False}),
         ("date,a\n01/02/2024 1:00,5\n01/02/2024 2:00,3\n", {}, {"day_first": False}),
         ("t,a\n45000.5,5\n45100.5,3\n", {}, {"time_unit": "s"}),

@@ -37,7 +37,9 @@ def test_a_part_reads_as_the_filtered_whole_does(as_file, reader):
 
 
 def test_a_part_holds_its_own_rows_alone():
-    small, large = (len(pickle.dumps(split_series(fleet(n), "host")[0])) for n in (4, 400))
+    small, large = (
+        len(pickle.dumps(split_series(fleet(n), ["host", "queue"])[0])) for n in (4, 400)
+    )
     assert large < 1.2 * small
 
 

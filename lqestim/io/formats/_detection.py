@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import re
 from typing import TypeAlias, cast
 
@@ -18,6 +19,7 @@ from lqestim.io.formats._memory import is_in_memory, read_memory
 from lqestim.io.formats._npy import read_npy
 from lqestim.io.formats._ping import is_ping, read_ping
 from lqestim.io.formats._workbook import read_workbook
+from lqestim.records import as_pandas
 
 #: A file, or the data themselves.
 Data: TypeAlias = "Source | pd.DataFrame | pd.Series | ArrayLike"
@@ -26,6 +28,8 @@ Data: TypeAlias = "Source | pd.DataFrame | pd.Series | ArrayLike"
 def read_table(source: Data, options: Options) -> Table:
     """Return the table that ``source`` holds."""
     remarks = Remarks()
+    if not isinstance(source, str | os.PathLike | io.IOBase):
+        source = as_pandas(source, holes=not (options.by or options.where))
     if is_in_memory(source):
         return read_memory(source, options, remarks)
     data = read_bytes(cast("Source", source))

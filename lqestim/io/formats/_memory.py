@@ -64,7 +64,7 @@ def _as_frame(data: Any) -> tuple[pd.DataFrame, str]:
         return frame, FRAME
     if isinstance(data, pd.DataFrame):
         return data, FRAME
-    if hasattr(data, "columns") and hasattr(data, "__array__"):  # Another library's frame.
+    if hasattr(data, "columns") and hasattr(data, "__array__"):  # Unknown even to narwhals.
         return pd.DataFrame({name: np.asarray(data[name]) for name in data.columns}), FRAME
     if np.ma.isMaskedArray(data):
         data = np.ma.filled(data.astype(float), np.nan)
