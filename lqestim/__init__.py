@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from lqestim.models import GammaProcess as GammaProcess
     from lqestim.models import InverseGaussianProcess as InverseGaussianProcess
     from lqestim.models import LevyQueue as LevyQueue
+    from lqestim.models import TraceQueue as TraceQueue
     from lqestim.models import poisson_times as poisson_times
     from lqestim.models import workload_from_jobs as workload_from_jobs
     from lqestim.report import analyze_jobs as analyze_jobs
@@ -53,6 +54,7 @@ _HOMES = {
     "PsiMLE": "estimators",
     "RegressionPsi": "estimators",
     "ThresholdPsi": "estimators",
+    "TraceQueue": "models",
     "analyze_jobs": "report",
     "analyze_workload": "report",
     "bootstrap": "inference",

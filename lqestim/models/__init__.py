@@ -2,6 +2,7 @@
 
 from lqestim.models._levy_queue import LevyQueue
 from lqestim.models._queue import Queue
+from lqestim.models._trace_queue import TraceQueue
 from lqestim.models.dynamics._exponential_gap import (
     idle_probability,
     transition_mean,
@@ -35,6 +36,7 @@ __all__ = [
     "NetInput",
     "PiecewiseSizes",
     "Queue",
+    "TraceQueue",
     "idle_probability",
     "job_streams",
     "lindley_recursion",

@@ -16,6 +16,7 @@ from lqestim._base import (
 )
 from lqestim.models import work_found
 from lqestim.records._arrival_gaps import find_lone_gap
+from lqestim.records._frames import as_pandas
 from lqestim.records._mistaken_columns import refuse_gaps_for_times
 from lqestim.records._table import split_columns
 
@@ -46,7 +47,7 @@ class JobLog:
         refuse_gaps_for_times(columns, "size")
         sizes, times = columns.values, columns.times
         if not allow_nan:
-            _refuse_stray_nan(X, sizes)
+            _refuse_stray_nan(as_pandas(X), sizes)
         negative = np.flatnonzero(sizes < 0)
         if negative.size:
             raise ValueError(

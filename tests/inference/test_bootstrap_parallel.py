@@ -129,6 +129,7 @@ def test_dask_cluster_gives_the_same_result_and_gets_the_data_once(
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.slow
 def test_a_lambda_reaches_the_multiprocessing_backend():
     with joblib.parallel_config(backend="multiprocessing"):
         assert_same(run(n_jobs=2), run())

@@ -165,7 +165,7 @@ class Runner(ExitStack):
         size = int(np.ceil(share / int(n_batches)))
         spans = [(start, min(start + size, count)) for start in range(0, count, size)]
         outcomes = Outcomes()
-        with _progress(count, kind, self.progress) as bar:
+        with progress_bar(count, kind, self.progress) as bar:
             for (start, stop), batch in zip(spans, self._map(plan, kind, spans), strict=True):
                 outcomes.extend(batch)
                 if bar is not None:
@@ -185,7 +185,7 @@ class Runner(ExitStack):
 
 
 @contextmanager
-def _progress(total: int, label: str, wanted: bool | None) -> Iterator[Any]:
+def progress_bar(total: int, label: str, wanted: bool | None, unit: str = "fit") -> Iterator[Any]:
     """By default, a bar that appears only after a while, and only where someone is watching."""
     in_terminal = getattr(sys.stderr, "isatty", lambda: False)()
     watched = in_terminal or type(sys.stderr).__module__.startswith("ipykernel")
@@ -195,5 +195,5 @@ def _progress(total: int, label: str, wanted: bool | None) -> Iterator[Any]:
     from tqdm import tqdm
 
     delay = 0 if wanted else _PROGRESS_AFTER_SECONDS
-    with tqdm(total=total, desc=label, unit="fit", delay=delay, leave=False) as bar:
+    with tqdm(total=total, desc=label, unit=unit, delay=delay, leave=False) as bar:
         yield bar

@@ -11,6 +11,7 @@ from lqestim._base import SECONDS, Array
 from lqestim.records import (
     READING_INDEX,
     SEGMENT_INDEX,
+    as_pandas,
     find_holes,
     holds_dates,
     split_columns,
@@ -41,6 +42,7 @@ class Splicer:
     """
 
     def __init__(self, X: Any) -> None:
+        X = as_pandas(X)
         columns = split_columns(X, allow_nan=True)
         order = columns.order()
         columns = columns.take(order)

@@ -1,0 +1,1 @@
+"""A queue that is fed by given jobs: their traffic, their service, and the laws that result."""
