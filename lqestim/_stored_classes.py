@@ -6,6 +6,8 @@ STORED_CLASSES = {
     "Arrivals": "lqestim.report._parts",
     "BootstrapResult": "lqestim.inference.resampling._result",
     "BrownianMotion": "lqestim.models.inputs._brownian",
+    "BufferedSojournWorkLaw": "lqestim.models.laws._buffered_workload",
+    "BufferedWorkloadLaw": "lqestim.models.laws._buffered_workload",
     "BusyPeriod": "lqestim.report._parts",
     "BusyPeriodLaw": "lqestim.models.laws._busy_period",
     "Check": "lqestim.inference.checks._results",

@@ -2,8 +2,8 @@
 
 from lqestim.distributions._endless_law import EndlessLaw
 from lqestim.distributions._law import Law
-from lqestim.distributions._roots import snap_to_atoms
-from lqestim.distributions._tail_law import RescaledLaw, TailLaw
+from lqestim.distributions._roots import least_sufficient, snap_to_atoms
+from lqestim.distributions._tail_law import RescaledLaw, TailLaw, gauss_panels
 from lqestim.distributions._tails import (
     ATOM_SLACK,
     AtAtoms,
@@ -74,7 +74,9 @@ __all__ = [
     "TailSummary",
     "WorkloadCumulants",
     "cramer_lundberg",
+    "gauss_panels",
     "invert_pointwise",
+    "least_sufficient",
     "logarithm",
     "series_weights",
     "snap_to_atoms",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from lqestim._base import Array
 
 _TINY = 1e-300
 _TOLERANCE = 1e-13
+#: A point this far below or above the start of a search stands for 0, or for infinity.
+_SEARCH_RANGE = 1e-12, 1e60
 
 
 def solve_decreasing(tail: Callable[[Array], Array], levels: Array, start: float) -> Array:
@@ -50,6 +54,30 @@ def solve_decreasing(tail: Callable[[Array], Array], levels: Array, start: float
             array[going] for array in (rows, target, low, high, above, below, short)
         )
     return result
+
+
+def least_sufficient(measure: Callable[[float], float], target: float, start: float) -> float:
+    """Return the least x with ``measure(x) <= target``, for a falling measure that is costly.
+
+    The search starts at ``start``. It gives 0 if every x is enough, and ``inf`` if none is.
+    """
+    from scipy.optimize import brentq
+
+    @cache
+    def excess(log_factor: float) -> float:
+        return math.log(max(measure(start * math.exp(log_factor)) / target, 1e-30))
+
+    lowest, highest = map(math.log, _SEARCH_RANGE)
+    at, step = 0.0, 1.0 if excess(0.0) > 0 else -1.0
+    while (excess(at + step) > 0) == (step > 0):
+        at, step = at + step, 1.5 * step
+        if not lowest < at < highest:
+            return math.inf if step > 0 else 0.0
+    root, step = brentq(excess, at, at + step, xtol=1e-10), 2e-10
+    # A measure has errors of its own, so the target is met only once it is seen to be.
+    while excess(root + step) > 0:
+        step *= 8
+    return start * math.exp(root + step)
 
 
 def snap_to_atoms(x: Array, atoms: Array) -> Array:

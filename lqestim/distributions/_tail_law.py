@@ -5,11 +5,20 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from lqestim._base import Array
 from lqestim.distributions._law import Law
 from lqestim.distributions._roots import snap_to_atoms
 from lqestim.distributions._tails import ATOM_SLACK, Tail
+
+_NODES, _WEIGHTS = legendre.leggauss(8)
+
+
+def gauss_panels(edges: Array) -> tuple[Array, Array]:
+    """Return the nodes and weights of a Gauss rule between each two edges, a row to a panel."""
+    half = np.diff(edges)[:, None] / 2
+    return edges[:-1, None] + half * (1 + _NODES), half * _WEIGHTS
 
 
 class TailLaw(Law):
@@ -47,6 +56,11 @@ class TailLaw(Law):
 
     def _pdf(self, x: Array) -> Array:
         return np.where(x < self.support()[0], 0.0, self._tail.pdf(x))
+
+    def _integrated_moment(self, order: int, edges: Array) -> float:
+        """Return ∫ order · x^(order − 1) P(X > x) dx by a Gauss rule between each two edges."""
+        x, weights = gauss_panels(np.unique(edges))
+        return float((order * x ** (order - 1) * self.sf(x) * weights).sum())
 
     def _isf(self, p: Array) -> Array:
         return np.maximum(snap_to_atoms(super()._isf(p), self._atoms()), self.support()[0])

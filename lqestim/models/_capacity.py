@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from lqestim._base import either
+from lqestim.distributions import least_sufficient
 from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._laplace_exponent import NetInput
+from lqestim.models.laws._buffered_workload import BufferedWorkloadLaw
 from lqestim.models.laws._workload import WorkloadLaw
 
 #: The target is lowered by this share, so that the error of the inversion cannot break it.
@@ -20,11 +24,7 @@ def required_service_rate(input: LevyInput, wait: float, level: float, probabili
     mean, variance = input.cumulant(1), input.cumulant(2)
     if math.isinf(mean):
         raise ValueError("The mean job size is infinite, so no service rate gives a stable queue.")
-    if input.sigma and not wait + level:
-        raise ValueError(
-            "A queue with a Brownian part is never empty, so no service rate can make values above "
-            "0 rare. Give a positive " + either("wait or workload", "target") + "."
-        )
+    _require_idle_time(input, wait + level)
     # Without a Brownian part, this rate makes the queue busy with the given probability.
     enough = math.inf if input.sigma else input.drift + input._jump_moment(1) / probability
     if not wait + level or not variance or enough <= 0:
@@ -56,3 +56,30 @@ def required_service_rate(input: LevyInput, wait: float, level: float, probabili
     while excess(root + step) > 0:
         step *= 8
     return base + math.exp(root + step)
+
+
+def required_service_rate_with_buffer(
+    input: LevyInput, buffer: float, wait: float, level: float, probability: float
+) -> float:
+    """Do as :func:`required_service_rate` for a queue with a buffer, where any load may do."""
+    _require_idle_time(input, wait + level)
+    base = 0.0 if input.sigma else max(input.drift, 0.0)
+    if level >= buffer or not input.cumulant(2):
+        return base
+
+    def tail(spare: float) -> float:
+        law = BufferedWorkloadLaw(WorkloadLaw(NetInput(input, base + spare)), buffer)
+        return law.sf_once((base + spare) * wait + level)
+
+    # The inflow that an empty buffer can take is finite, even where the mean size is not.
+    inflow = buffer * float(input._jump_exponent(np.array(1 / buffer)))
+    start = inflow + abs(input.drift) + input.sigma**2 / buffer
+    return base + least_sufficient(tail, probability * (1 - _MARGIN), start)
+
+
+def _require_idle_time(input: LevyInput, limit: float) -> None:
+    if input.sigma and not limit:
+        raise ValueError(
+            "A queue with a Brownian part is never empty, so no service rate can make values above "
+            "0 rare. Give a positive " + either("wait or workload", "target") + "."
+        )

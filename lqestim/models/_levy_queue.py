@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -23,13 +24,14 @@ from lqestim._base import (
 )
 from lqestim.distributions import Law
 from lqestim.models import _capacity
-from lqestim.models._queue import Queue
+from lqestim.models._queue import Queue, check_buffer
 from lqestim.models._stability import require_stable
-from lqestim.models.dynamics import _exponential_gap, _fixed_gap, _simulation
+from lqestim.models.dynamics import _simulation
+from lqestim.models.dynamics._next_reading import BufferedNextReading, NextReading
 from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._laplace_exponent import NetInput
-from lqestim.models.laws._answers import Answers
-from lqestim.models.laws._transient import TransientWorkloadLaw
+from lqestim.models.laws._answers import Answers, BufferedAnswers
+from lqestim.models.laws._workload import WorkloadLaw
 
 #: The exact stationary sampler's work grows as 1/(1 − load). Below this, the law is inverted.
 _LEAST_IDLE_SHARE = 1e-7
@@ -44,6 +46,13 @@ class LevyQueue(Queue):
         The work that flows in.
     service_rate : float, default=1.0
         Work done per unit of time. For an insurer, the premium rate.
+    buffer : float, optional
+        The most work that the queue can hold. Work above it is lost: see :meth:`with_buffer`.
+
+    Notes
+    -----
+    Growth, as in :meth:`with_growth`, brings more jobs of the same sizes. In general it speeds the
+    input up, which multiplies its mean, its variance and every other cumulant by the factor.
 
     Examples
     --------
@@ -52,9 +61,13 @@ class LevyQueue(Queue):
     >>> queue = lq.LevyQueue(lq.CompoundPoisson(1.6, stats.expon()), service_rate=2.0)
     >>> queue.load
     0.8
+    >>> print(f"{queue.with_buffer(10).loss_fraction:.4f} {queue.required_buffer(0.001):.1f}")
+    0.0304 26.5
     """
 
-    def __init__(self, input: LevyInput, service_rate: float = 1.0) -> None:
+    def __init__(
+        self, input: LevyInput, service_rate: float = 1.0, *, buffer: float | None = None
+    ) -> None:
         if not isinstance(input, LevyInput):
             raise ValueError(
                 "input must be a CompoundPoisson, GammaProcess, InverseGaussianProcess or "
@@ -62,6 +75,7 @@ class LevyQueue(Queue):
             )
         self._input = input
         self._service_rate = check_positive("service_rate", service_rate)
+        self._buffer = check_buffer("buffer", buffer)
         if not input.sigma and input.drift >= self._service_rate:
             raise ValueError(
                 message(
@@ -72,8 +86,13 @@ class LevyQueue(Queue):
                 )
             )
 
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        state["_buffer"] = None
+
     def __repr__(self) -> str:
-        return f"LevyQueue({self.input!r}, service_rate={self.service_rate:g})"
+        buffer = "" if self._buffer is None else f", buffer={self._buffer:g}"
+        return f"LevyQueue({self.input!r}, service_rate={self.service_rate:g}{buffer})"
 
     @property
     def input(self) -> LevyInput:
@@ -87,18 +106,29 @@ class LevyQueue(Queue):
 
     @property
     def load(self) -> float:
-        """The mean input over the service rate. The queue is stable if this is below 1."""
+        """The mean input, lost or not, over the service rate."""
         return self.input.cumulant(1) / self.service_rate
 
     @property
     def buffer(self) -> float | None:
         """The most work that the queue can hold, or None if there is no limit."""
-        return None
+        return self._buffer
 
     @property
     def loss_fraction(self) -> float:
-        """The share of the offered work that does not fit in the buffer; 0 without one."""
-        return 0.0
+        """The share of the offered work that does not fit in the buffer; 0 without one.
+
+        It is (1/W(K) − φ′(0)) / mean input, for the buffer K and the scale function W. A Brownian
+        part takes work away as well as bringing it, so with one the figure can exceed 1.
+        """
+        if not isinstance(self._answers, BufferedAnswers) or not self.input.cumulant(2):
+            return 0.0
+        if (mean := self.input.cumulant(1)) <= 0:
+            raise ValueError(
+                f"The mean input is {mean:g}, so the work that is lost is not a share of anything. "
+                "Give the Brownian part a drift, and add the same amount to the service rate."
+            )
+        return 1.0 if math.isinf(mean) else self._answers.workload.loss_rate / mean
 
     @property
     def _work_scale(self) -> float:
@@ -110,13 +140,27 @@ class LevyQueue(Queue):
 
     @cached_property
     def _answers(self) -> Answers:
-        return Answers(self._net)
+        if self._buffer is None:
+            return Answers(self._net)
+        return BufferedAnswers(self._unlimited_workload, self._buffer)
+
+    @cached_property
+    def _unlimited_workload(self) -> WorkloadLaw:
+        """What the laws with any buffer are made from. Queues that differ only in it share it."""
+        return WorkloadLaw(self._net)
+
+    @cached_property
+    def _next(self) -> NextReading:
+        if self._buffer is None:
+            return NextReading(self._net)
+        return BufferedNextReading(self._net, self._buffer)
 
     def exponent(self, alpha: ArrayLike, derivative: int = 0) -> Any:
         """Return φ(α) = log E exp(−αX(1)) for the net input X, or a derivative of φ.
 
         φ(α) = (c − drift) α + σ²α²/2 − ∫(1 − e^{−αx}) ν(dx). ``alpha`` may be real or complex,
-        of any shape. Where the expectation diverges at a negative α, φ is ``inf``.
+        of any shape. Where the expectation diverges at a negative α, φ is ``inf``. It describes
+        what is offered, so a buffer does not change it, nor ψ, nor the adjustment coefficient.
         """
         points = check_numbers("alpha", alpha, allow_complex=True)
         return self._net.exponent(points, check_count("derivative", derivative, minimum=0))[()]
@@ -149,13 +193,16 @@ class LevyQueue(Queue):
     ) -> Array:
         """Simulate one path, with no time step and no cut-off of small jumps.
 
+        Only a buffer with a Brownian part or small jumps takes steps: so short that the path all
+        but never meets both ends of the buffer within one.
+
         Parameters
         ----------
         times : array of shape (n,)
             When the workload is read, in any order.
         initial : float or "stationary", default="stationary"
             The workload at the earliest time, or a draw from the stationary law.
-        random_state : int, Generator or RandomState, optional
+        random_state : int, Generator, SeedSequence or RandomState, optional
 
         Returns
         -------
@@ -165,7 +212,9 @@ class LevyQueue(Queue):
         read = check_flat("times", check_numbers("times", times))
         generator = check_generator(random_state)
         if not isinstance(initial, str):
-            level = check_positive("initial", initial, allow_zero=True)
+            level = self._check_initial(initial, allow_zero=True)
+        elif initial == "stationary" and self._buffer is not None:
+            level = self.workload().rvs(random_state=generator)
         elif initial == "stationary":
             remedy = message("Give a starting level, such as {initial=}.", initial=0)
             require_stable(self._net, "a stationary start", remedy)
@@ -178,10 +227,12 @@ class LevyQueue(Queue):
         if not len(read):
             return np.zeros(0)
         if (read[1:] >= read[:-1]).all():
-            return _simulation.simulate(self._net, read, level, generator)
+            return _simulation.simulate(self._net, read, level, generator, self._buffer)
         order = np.argsort(read, kind="stable")
         workload = np.empty(len(read))
-        workload[order] = _simulation.simulate(self._net, read[order], level, generator)
+        workload[order] = _simulation.simulate(
+            self._net, read[order], level, generator, self._buffer
+        )
         return workload
 
     def workload(self, method: str = "auto") -> Law:
@@ -193,7 +244,7 @@ class LevyQueue(Queue):
             ``"auto"`` is the accurate route: a closed form where there is one, and otherwise
             ``"inversion"`` of the Pollaczek–Khinchine transform αφ′(0)/φ(α). The approximations
             of Chung (2010) are ``"saddlepoint"``, ``"cramer_lundberg"``, ``"tijms"``,
-            ``"willmot"`` and ``"sakurai"``.
+            ``"willmot"`` and ``"sakurai"``. They do not allow a buffer.
 
         Returns
         -------
@@ -204,11 +255,11 @@ class LevyQueue(Queue):
         Raises
         ------
         UnstableQueueError
-            If the load is 1 or more.
+            If the load is 1 or more and there is no buffer.
         """
         return self._answers.stationary("workload", method)
 
-    def waiting_time(self, method: str = "auto", *, over: str = "jobs") -> Law:
+    def waiting_time(self, method: str = "auto", *, over: str | None = None) -> Law:
         """Return the law of the wait for service, first come first served.
 
         It is the stationary workload over the service rate. See :meth:`workload` for ``method``.
@@ -221,7 +272,7 @@ class LevyQueue(Queue):
         """Return the law of a job's time in the system: its wait plus its own service.
 
         The input must have compound Poisson jobs. ``method`` is ``"auto"``, ``"inversion"`` or
-        ``"saddlepoint"``.
+        ``"saddlepoint"``. A job that overflows a buffer leaves when the part that fitted is done.
         """
         return self._answers.stationary("sojourn_time", method)
 
@@ -234,14 +285,13 @@ class LevyQueue(Queue):
         """
         if initial is None:
             return self._answers.stationary("busy_period", method)
-        return self._answers.clearing_time(check_positive("initial", initial), method)
+        return self._answers.clearing_time(self._check_initial(initial), method)
 
     def workload_at(self, time: float, initial: float = 0.0) -> Law:
         """Return the law of the workload ``time`` after it stood at ``initial``, at any load."""
-        return TransientWorkloadLaw(
-            self._net,
+        return self._answers.transient(
             check_positive("time", time, allow_zero=True),
-            check_positive("initial", initial, allow_zero=True),
+            self._check_initial(initial, allow_zero=True),
         )
 
     def ruin_probability(self, reserve: ArrayLike, horizon: ArrayLike = np.inf) -> Any:
@@ -285,14 +335,14 @@ class LevyQueue(Queue):
         That reading comes after an exponential time of rate ``sampling_rate`` (Ravner, Boxma and
         Mandjes, (4) and (5)) or after the fixed time ``gap``. Give one of the two. ``alpha``,
         ``workload`` and ``gap`` broadcast.
+
+        Where a buffer may fill before that reading, the answer comes from a Markov chain on 256 to
+        1,024 levels, and is good to a fraction of their spacing. A workload above the buffer, as a
+        noisy reading can be, counts as a full one.
         """
-        points, v = check_amounts("alpha", alpha), check_amounts("workload", workload)
-        if (gaps := _fixed_gaps(sampling_rate, gap)) is not None:
-            return _fixed_gap.gap_transform(self._net, points, v, gaps)[()]
-        values = _exponential_gap.transition_transform(
-            points, v, exponent=self._net.exponent, **self._poisson_step(sampling_rate)
-        )
-        return np.minimum(values, 1.0)[()]
+        points = check_amounts("alpha", alpha)
+        values = self._next.transform(*_check_step(workload, sampling_rate, gap), points)
+        return np.clip(values, 0.0, 1.0)[()]
 
     def conditional_mean(
         self,
@@ -302,23 +352,16 @@ class LevyQueue(Queue):
         gap: ArrayLike | None = None,
     ) -> Any:
         """Return E[V′ | V = workload]. See :meth:`conditional_transform` for the arguments."""
-        v = check_amounts("workload", workload)
-        if (gaps := _fixed_gaps(sampling_rate, gap)) is not None:
-            return _fixed_gap.gap_mean(self._net, v, gaps)[()]
-        step = self._poisson_step(sampling_rate)
-        return np.maximum(_exponential_gap.transition_mean(v, slope=self._net.slope, **step), 0.0)[
-            ()
-        ]
+        values = self._next.mean(*_check_step(workload, sampling_rate, gap))
+        return np.clip(values, 0.0, self._buffer)[()]
 
     def conditional_second_moment(self, workload: ArrayLike, *, sampling_rate: float) -> Any:
         """Return E[V′² | V = workload] after an exponential time of rate ``sampling_rate``."""
-        values = _exponential_gap.transition_second_moment(
+        v, rate = (
             check_amounts("workload", workload),
-            slope=self._net.slope,
-            curvature=self._net.input.cumulant(2),
-            **self._poisson_step(sampling_rate),
+            check_positive("sampling_rate", sampling_rate),
         )
-        return np.maximum(values, 0.0)[()]
+        return np.maximum(self._next.second_moment(v, rate, np.zeros(())), 0.0)[()]
 
     def idle_probability(
         self,
@@ -331,38 +374,45 @@ class LevyQueue(Queue):
 
         See :meth:`conditional_transform` for the arguments.
         """
-        v = check_amounts("workload", workload)
-        if (gaps := _fixed_gaps(sampling_rate, gap)) is not None:
-            return _fixed_gap.gap_idle_probability(self._net, v, gaps)[()]
-        step = self._poisson_step(sampling_rate)
-        if self._net.input.sigma:
-            return np.zeros(v.shape)[()]
-        idle = _exponential_gap.idle_probability(v, service_rate=self._net.drain, **step)
-        return np.minimum(idle, 1.0)[()]
+        values = self._next.idle_probability(*_check_step(workload, sampling_rate, gap))
+        return np.clip(values, 0.0, 1.0)[()]
+
+    def _check_initial(self, initial: float, allow_zero: bool = False) -> float:
+        level = check_positive("initial", initial, allow_zero=allow_zero)
+        if self._buffer is not None and level > self._buffer:
+            raise ValueError(f"initial={level:g} does not fit in the buffer of {self._buffer:g}.")
+        return level
 
     def _at_service_rate(self, service_rate: float) -> LevyQueue:
-        return LevyQueue(self.input, service_rate)
+        return LevyQueue(self.input, service_rate, buffer=self._buffer)
 
     def _at_growth(self, factor: float) -> LevyQueue:
-        return LevyQueue(self.input._sped_up(factor), self.service_rate)
+        return LevyQueue(self.input._sped_up(factor), self.service_rate, buffer=self._buffer)
 
     def _at_buffer(self, size: float | None) -> LevyQueue:
-        raise NotImplementedError
+        queue = LevyQueue(self.input, self.service_rate, buffer=size)
+        queue._net, queue._unlimited_workload = self._net, self._unlimited_workload
+        return queue
 
     def _required_service_rate(
         self, wait: float, workload: float, probability: float, over: str
     ) -> float:
-        return _capacity.required_service_rate(self.input, wait, workload, probability)
+        target = wait, workload, probability
+        if self._buffer is None:
+            return _capacity.required_service_rate(self.input, *target)
+        return _capacity.required_service_rate_with_buffer(self.input, self._buffer, *target)
 
-    def _poisson_step(self, sampling_rate: float | None) -> dict[str, float]:
-        rate = check_positive("sampling_rate", sampling_rate)
-        return {"rate": rate, "psi": float(self._net.psi(np.array(rate)))}
 
-
-def _fixed_gaps(sampling_rate: float | None, gap: ArrayLike | None) -> Array | None:
+def _check_step(
+    workload: ArrayLike, sampling_rate: float | None, gap: ArrayLike | None
+) -> tuple[Array, float | None, Array]:
+    """Check the present workload and the time to the next reading."""
+    v = check_amounts("workload", workload)
     if (sampling_rate is None) == (gap is None):
         raise ValueError(
             "Give either sampling_rate, for a reading after an exponential time, or gap, for a "
             "reading after a fixed time."
         )
-    return None if gap is None else check_amounts("gap", gap)
+    if gap is None:
+        return v, check_positive("sampling_rate", sampling_rate), np.zeros(())
+    return v, None, check_amounts("gap", gap)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from lqestim._base import check_choice, check_positive, check_probability
-from lqestim.distributions import EndlessLaw, Law
+from lqestim.distributions import EndlessLaw, Law, least_sufficient
 from lqestim.exceptions import UnstableQueueError
 from lqestim.models._stability import is_stable
 from lqestim.persistence import Persistent
@@ -15,8 +15,6 @@ from lqestim.persistence import Persistent
 _QUANTITIES = ("workload", "waiting_time", "sojourn_time", "busy_period")
 #: Whose wait is meant: a job's, or that of a probe sent at a random time.
 _OVER = ("jobs", "time")
-#: A buffer this far below or above the work's own scale stands for none at all, or an endless one.
-_BUFFER_RANGE = 1e-12, 1e200
 
 
 class Queue(Persistent, ABC):
@@ -28,6 +26,9 @@ class Queue(Persistent, ABC):
     is not asked to change, the buffer too. A law that does not exist at the queue's load raises
     ``UnstableQueueError``.
     """
+
+    #: Whose wait is meant where ``over`` is not given.
+    _usual_over = "jobs"
 
     @property
     @abstractmethod
@@ -59,10 +60,11 @@ class Queue(Persistent, ABC):
         """Return the law of the workload, in units of work."""
 
     @abstractmethod
-    def waiting_time(self, *, over: str = "jobs") -> Law:
+    def waiting_time(self, *, over: str | None = None) -> Law:
         """Return the law of the wait for service, first come first served.
 
-        ``over="jobs"`` is the wait of a job, and ``"time"`` that of a probe at a random time.
+        ``over="jobs"`` is the wait of a job, and ``"time"`` that of a probe at a random time. The
+        default is the jobs' wait, unless the queue's own description says otherwise.
         """
 
     @abstractmethod
@@ -100,16 +102,15 @@ class Queue(Persistent, ABC):
         needed = self._required_service_rate(0.0, limit, probability, over)
         return self.service_rate / needed if needed else math.inf
 
-    @staticmethod
-    def _check_over(over: str) -> str:
-        return check_choice("over", over, _OVER)
+    def _check_over(self, over: str | None) -> str:
+        return self._usual_over if over is None else check_choice("over", over, _OVER)
 
     @property
     def is_stable(self) -> bool:
         """Whether the workload settles: there is a buffer, or the load is below 1."""
         return self.buffer is not None or is_stable(self.load)
 
-    def law(self, quantity: str, *, over: str = "jobs") -> Law:
+    def law(self, quantity: str, *, over: str | None = None) -> Law:
         """Return a law by its name, at any load: in an unstable queue the wait is endless.
 
         Where the method of that name raises ``UnstableQueueError``, this gives a law with all its
@@ -119,7 +120,7 @@ class Queue(Persistent, ABC):
         Parameters
         ----------
         quantity : {"workload", "waiting_time", "sojourn_time", "busy_period"}
-        over : {"jobs", "time"}, default="jobs"
+        over : {"jobs", "time"}, optional
             Whose waiting time is meant. The other quantities ignore it.
 
         Examples
@@ -178,24 +179,14 @@ class Queue(Persistent, ABC):
         The present buffer plays no part. In the long run a load above 1 loses 1 − 1/load with
         any buffer, and for a target below that the answer is ``inf``.
         """
-        from scipy.optimize import brentq
-
-        target, scale = check_probability("loss", loss), self._work_scale
-        if not scale:
+        target = check_probability("loss", loss)
+        if not self._work_scale:
             return 0.0
-
-        def excess(log_size: float) -> float:
-            lost = self._at_buffer(scale * math.exp(log_size)).loss_fraction
-            return math.log(max(lost / target, 1e-3))
-
-        lowest, highest = map(math.log, _BUFFER_RANGE)
-        start, step = 0.0, math.copysign(1.0, excess(0.0))
-        while excess(start + step) * step > 0:
-            start, step = start + step, 1.5 * step
-            if not lowest < start < highest:
-                return math.inf if step > 0 else 0.0
-        # The root is found to 1e-10, so this much above it the target is surely met.
-        return scale * math.exp(brentq(excess, start, start + step, xtol=1e-10) + 2e-10)
+        if target <= 1 - 1 / max(self.load, 1.0):
+            return math.inf
+        return least_sufficient(
+            lambda size: self._at_buffer(size).loss_fraction, target, self._work_scale
+        )
 
     def required_service_rate(
         self,
@@ -203,7 +194,7 @@ class Queue(Persistent, ABC):
         probability: float | None = None,
         *,
         workload: float | None = None,
-        over: str = "jobs",
+        over: str | None = None,
     ) -> float:
         """Return the least service rate at which P(waiting time > wait) ≤ probability.
 
@@ -220,8 +211,8 @@ class Queue(Persistent, ABC):
         workload : float, optional
             Give this in place of ``wait`` to ask for P(V > workload) ≤ probability: the rate that
             keeps a backlog within a buffer, or the premium that keeps ruin from a reserve rare.
-        over : {"jobs", "time"}, default="jobs"
-            Whether the probability is a share of the jobs or of the time.
+        over : {"jobs", "time"}, optional
+            Whether the probability is a share of the jobs or of the time, as in ``waiting_time``.
 
         Examples
         --------
@@ -240,7 +231,7 @@ class Queue(Persistent, ABC):
         probability: float | None = None,
         *,
         workload: float | None = None,
-        over: str = "jobs",
+        over: str | None = None,
     ) -> float:
         """Return the largest growth factor at which P(waiting time > wait) ≤ probability.
 

@@ -73,6 +73,8 @@ class TailInversion:
         For a heavy tail, a function to which it becomes proportional. It guides below the noise.
     lowest : float
         A point below which there is known to be no mass to speak of.
+    highest : float
+        A point beyond which the tail is not wanted, and need not even stay positive.
     bandwidth : callable, optional
         Maps the points at which octaves start to the highest angular frequency at which the tail
         is known to ripple there. A series that stops short of a ripple would seem to have settled.
@@ -89,6 +91,7 @@ class TailInversion:
     magnitude: float = 1.0
     far_shape: Callable[[Array], Array] | None = None
     lowest: float = 0.0
+    highest: float = math.inf
     bandwidth: Callable[[Array], Array] | None = None
     max_terms: int = 4096
 
@@ -139,8 +142,11 @@ class TailInversion:
         low = max(math.floor(math.log2(self.tolerance) / 2), bottom)
         reach = 32 / (self.decay * self.scale) if self.decay else 16
         high = max(min(math.ceil(math.log2(reach)), 24), low) + 1
+        top = _MAX_OCTAVES
+        if self.highest < math.inf:
+            high = top = math.ceil(math.log2(self.highest / self.scale / (2 * OCTAVE_START))) + 1
         octaves = self._octaves(self.scale * 2.0 ** np.arange(low, high))
-        while high < _MAX_OCTAVES and not self._ends(octaves[-1]):
+        while high < top and not self._ends(octaves[-1]):
             octaves += self._octaves(self.scale * 2.0 ** np.arange(high, high + 4))
             high += 4
         while low > bottom and not self._starts(octaves[0]):

@@ -6,7 +6,9 @@ errors do not build up along a path.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from lqestim._base import (
     check_generator,
     check_positive,
 )
+from lqestim.models.dynamics._clipped_walk import clipped_walk
 from lqestim.models.dynamics._increments import reflected_increments
 from lqestim.models.dynamics._lindley import serve
 from lqestim.models.inputs._components import job_rate, job_streams, only_jobs
@@ -25,6 +28,11 @@ from lqestim.models.inputs._laplace_exponent import NetInput
 
 _BLOCK = 2**14
 _MAX_JOBS = 1e11
+#: Within one step, the drain and the Brownian part's standard deviation each cover at most this
+#: share of a buffer. A path then all but never meets both ends of the buffer in one step.
+_DRAIN_PER_STEP, _DEVIATION_PER_STEP = 1 / 32, 1 / 12
+#: Such steps cost far more than jobs do.
+_MAX_STEPS = 1e9
 
 
 def poisson_times(rate: float, n: int, random_state: Seed = None) -> Array:
@@ -71,16 +79,31 @@ def stationary_workloads(net: NetInput, count: int, generator: np.random.Generat
     return draws
 
 
-def simulate(net: NetInput, times: Array, level: float, generator: np.random.Generator) -> Array:
+def simulate(
+    net: NetInput,
+    times: Array,
+    level: float,
+    generator: np.random.Generator,
+    buffer: float | None = None,
+) -> Array:
     """Return the workload at increasing times, given that it is ``level`` at the first."""
-    streams = job_streams(net.input)
-    rate = job_rate(net.input)
-    if rate * (times[-1] - times[0]) > _MAX_JOBS:
+    streams, rate, span = job_streams(net.input), job_rate(net.input), times[-1] - times[0]
+    if rate * span > _MAX_JOBS:
         raise ValueError(
-            f"These times span {rate * (times[-1] - times[0]):.3g} jobs, too many to "
+            f"These times span {rate * span:.3g} jobs, too many to "
             "simulate. Check that the times and the arrival rate are in the same unit."
         )
-    advance = _advance_by_jobs if only_jobs(net.input) else _advance_by_increments
+    advance: Callable[..., Array]
+    if buffer is None:
+        advance = _advance_by_jobs if only_jobs(net.input) else _advance_by_increments
+    else:
+        step = _longest_step(net, buffer)
+        if span > _MAX_STEPS * step:
+            raise ValueError(
+                f"So small a buffer needs {span / step:.3g} steps over these times, too many to "
+                "simulate. Check the units of the buffer and of the times."
+            )
+        advance, rate = partial(_advance_in_buffer, buffer=buffer, step=step), rate + 1 / step
     workload = np.empty(len(times))
     workload[0] = level
     for start, offsets in _blocks(times, _BLOCK / rate if rate else np.inf):
@@ -140,4 +163,42 @@ def _advance_by_increments(
     change, rise = change + jumps, rise + jumps
     walk = np.cumsum(change)
     path = np.maximum(walk + np.maximum(np.maximum.accumulate(rise - walk), level), rise)
+    return path[before + np.arange(len(offsets))]
+
+
+def _longest_step(net: NetInput, buffer: float) -> float:
+    if only_jobs(net.input):
+        return math.inf
+    drained = abs(net.drain) / (_DRAIN_PER_STEP * buffer)
+    return 1 / max(drained, (net.input.sigma / (_DEVIATION_PER_STEP * buffer)) ** 2)
+
+
+def _advance_in_buffer(
+    net: NetInput,
+    arrivals: Array,
+    sizes: Array,
+    offsets: Array,
+    level: float,
+    generator: np.random.Generator,
+    *,
+    buffer: float,
+    step: float,
+) -> Array:
+    """Solve V′ = min(max(V + change, rise), buffer − fall) from each event to the next.
+
+    The fall from an interval's highest point has the law of rise − change, by time reversal.
+    """
+    if step < offsets[-1]:
+        stops = np.arange(step, offsets[-1], step)
+        where = np.searchsorted(arrivals, stops)
+        arrivals, sizes = np.insert(arrivals, where, stops), np.insert(sizes, where, 0.0)
+    before = np.searchsorted(arrivals, offsets, side="right")
+    events, jumps = np.insert(arrivals, before, offsets), np.insert(sizes, before, 0.0)
+    lengths, jumps = np.diff(events, prepend=0.0), np.minimum(jumps, buffer)
+    if only_jobs(net.input):
+        change, rise = -net.drain * lengths, np.zeros(len(lengths))
+    else:
+        change, rise = reflected_increments(net, lengths, generator)
+    highs = np.minimum(np.maximum(buffer - (rise - change), 0.0) + jumps, buffer)
+    path = clipped_walk(change + jumps, rise + jumps, highs, level)
     return path[before + np.arange(len(offsets))]

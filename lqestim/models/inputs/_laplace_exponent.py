@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from lqestim._base import Array
+from lqestim.distributions import Lines
 from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._components import job_streams, small_jump_parts
 from lqestim.persistence import Persistent
@@ -61,6 +62,11 @@ class NetInput(Persistent):
         if derivative == 1:
             return self.drain + variance * alpha - jumps
         return (variance if derivative == 2 else 0.0) - jumps
+
+    def exponent_on_lines(self, lines: Lines) -> Array:
+        """Return φ at the nodes of an inversion."""
+        alpha, jumps = lines.nodes, self.input._jump_exponent_on_lines(lines)
+        return alpha * (self.drain + self.input.sigma**2 / 2 * alpha) - jumps
 
     def no_input_probability(self, time: Array) -> Array:
         """Return the probability that there is no jump within ``time``."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import special
 
 from lqestim._base import Array, check_positive
 from lqestim.models.inputs._base import LevyInput
@@ -34,6 +35,16 @@ class _SmallJumps(LevyInput):
     def _excess_rvs(self, count: int, generator: np.random.Generator) -> Array:
         biased = generator.standard_gamma(1 - self._index, count) / self.decay_limit
         return biased * generator.random(count)
+
+    def _inflow_above(self, x: Array) -> Array:
+        """Return ∫ max(y − x, 0) ν(dy)."""
+        z, index = np.maximum(x * self.decay_limit, 1e-300), self._index
+        larger = special.gammaincc(1 - index, z)
+        if index:
+            count = (z**-index * np.exp(-z) / math.gamma(1 - index) - larger) / index
+        else:
+            count = special.exp1(z)
+        return self._mean_rate() * (larger - z * count)
 
     def _mean_rate(self) -> float:
         raise NotImplementedError

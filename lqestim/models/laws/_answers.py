@@ -12,6 +12,7 @@ from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._components import job_streams, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.laws._approximate import approximate_law
+from lqestim.models.laws._buffered_workload import BufferedSojournWorkLaw, BufferedWorkloadLaw
 from lqestim.models.laws._busy_period import BusyPeriodLaw
 from lqestim.models.laws._sojourn import SojournWorkLaw
 from lqestim.models.laws._transient import TransientWorkloadLaw
@@ -52,6 +53,10 @@ class Answers:
             return RescaledLaw(self.stationary("workload", method), net.service_rate, name)
         return RescaledLaw(SojournWorkLaw(net, method == "auto"), net.service_rate, name)
 
+    def transient(self, time: float, initial: float) -> Law:
+        """Return the law of the workload ``time`` after it stood at ``initial``."""
+        return TransientWorkloadLaw(self._net, time, initial)
+
     def clearing_time(self, backlog: float, method: str) -> Law:
         """Return the law of the time to clear a given backlog."""
         check_choice("With initial, method", method, _ACCURATE)
@@ -79,6 +84,50 @@ class Answers:
         if net.input.cumulant(1) / net.service_rate < _HIGHEST_BOUNDING_LOAD:
             np.minimum(result, self.stationary("workload").sf(reserves), out=result)
         return result
+
+
+class BufferedAnswers(Answers):
+    """The laws of a queue with a buffer. ``unlimited`` is the workload without one, at any load."""
+
+    def __init__(self, unlimited: WorkloadLaw, buffer: float) -> None:
+        super().__init__(unlimited._net)
+        self._unlimited, self._buffer = unlimited, buffer
+        self.workload = BufferedWorkloadLaw(unlimited, buffer)
+
+    def _new_law(self, quantity: str, method: str) -> Law:
+        net, name = self._net, quantity.replace("_", " ")
+        _require_meaning(net.input, quantity)
+        if method not in _ACCURATE:
+            raise ValueError(
+                f'The approximation "{method}" is for a queue without a buffer. Use method="auto".'
+            )
+        if quantity == "workload":
+            return self.workload
+        if quantity == "busy_period":
+            raise _not_with_buffer("The law of the busy period")
+        if quantity == "waiting_time":
+            return RescaledLaw(self.workload, net.service_rate, name)
+        work = BufferedSojournWorkLaw(self._unlimited, self._buffer)
+        return RescaledLaw(work, net.service_rate, name)
+
+    def transient(self, time: float, initial: float) -> Law:
+        raise _not_with_buffer("The law of the workload at a given time")
+
+    def clearing_time(self, backlog: float, method: str) -> Law:
+        raise _not_with_buffer("The law of the busy period")
+
+    def ruin_probability(self, reserve: ArrayLike, horizon: ArrayLike) -> Array:
+        raise ValueError(
+            "Ruin has no meaning with a buffer, as an insurer cannot drop a part of its claims."
+            + either(" Ask with_buffer(None), or loss_fraction for the work that is lost.")
+        )
+
+
+def _not_with_buffer(what: str) -> ValueError:
+    return ValueError(
+        f"{what} is not worked out for a queue with a buffer."
+        + either(" simulate() draws its paths, and with_buffer(None) gives an upper bound.")
+    )
 
 
 def _require_meaning(input: LevyInput, quantity: str) -> None:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import special
 
 from lqestim._base import Array
@@ -114,7 +113,7 @@ class TransientWorkloadLaw(TailLaw):
         if order == 1:
             start, time = np.array(self._initial), np.array(self._time)
             return float(gap_mean(self._net.condensed, start, time, precise=True))
-        return self._integrate(lambda x: order * x ** (order - 1))
+        return self._integrated_moment(order, self._panels())
 
     def var(self) -> float:
         if self._is_certain or math.isinf(self._net.input.cumulant(2)):
@@ -123,16 +122,12 @@ class TransientWorkloadLaw(TailLaw):
             return self._time * self._net.input.cumulant(2)
         return super().var()
 
-    def _integrate(self, weight: Callable[[Array], Array]) -> float:
-        """Return ∫ weight(x) P(V > x) dx, on panels that follow the quantiles and the atoms."""
+    def _panels(self) -> Array:
+        """Return the edges of panels that follow the quantiles and the atoms."""
         levels = np.concatenate([np.linspace(0, 1, 65)[1:-1], 2.0 ** -np.arange(7, 24)])
         quantiles = np.concatenate([self.isf(levels), self.ppf(levels[-17:])])
         geometric = self._typical_value() * 2.0 ** np.arange(-20, 40, 0.5)
-        edges = np.unique(np.concatenate([[0.0], quantiles, geometric, self._atoms()]))
-        nodes, weights = legendre.leggauss(8)
-        half = np.diff(edges)[:, None] / 2
-        x = edges[:-1, None] + half * (1 + nodes)
-        return float((weight(x) * self.sf(x) * half * weights).sum())
+        return np.concatenate([[0.0], quantiles, geometric, self._atoms()])
 
     @cached_property
     def _listed(self) -> tuple[Steps, bool]:

@@ -110,18 +110,22 @@ def stationary_inversion(
     net: NetInput, transform: Callable[[Lines], Array], at_zero: float, scale: float
 ) -> TailInversion:
     """Set up the inversion of a tail that falls like that of the stationary workload."""
-    tabulated = any(stream.size._is_tabulated for stream in job_streams(net.input))
     crowding = max(0.05 * net.input._jump_moment(1) / net.slope, 1.0)
     return TailInversion(
         transform,
         at_zero,
         scale,
         decay=net.tail_decay,
-        tolerance=(2e-6 if tabulated else 2e-8) * min(4 * net.busy_probability, 1.0),
+        tolerance=workload_tolerance(net) * min(4 * net.busy_probability, 1.0),
         promised=1e-4 if has_kinks(net.input) else 1e-7,
         magnitude=net.busy_probability * crowding,
         far_shape=None if net.input.decay_limit else lambda x: _integrated_jump_tail(net, x),
     )
+
+
+def workload_tolerance(net: NetInput) -> float:
+    """Return the error that an inversion aims for. A table of sizes makes each digit costly."""
+    return 2e-6 if any(stream.size._is_tabulated for stream in job_streams(net.input)) else 2e-8
 
 
 def _jump_tail(net: NetInput, x: Array) -> Array:
