@@ -1,5 +1,5 @@
-"""The bundled example recording."""
+"""The bundled example recordings."""
 
-from lqestim.datasets._kernel_queue import load_kernel_queue
+from lqestim.datasets._kernel_queue import load_bursty_queue, load_kernel_queue
 
-__all__ = ["load_kernel_queue"]
+__all__ = ["load_bursty_queue", "load_kernel_queue"]

@@ -1,4 +1,4 @@
-"""The share of waits above a limit, straight from the readings."""
+"""The waits over time, and their share above a limit, straight from the readings."""
 
 from __future__ import annotations
 
@@ -21,9 +21,10 @@ from lqestim._base import (
     quantity,
 )
 from lqestim.inference.resampling._result import ConfidenceInterval
-from lqestim.methods import read_scheme
+from lqestim.methods import Timeline, read_scheme
+from lqestim.models import DiscreteSizes
 from lqestim.persistence import Persistent
-from lqestim.records import Columns, Record, read_columns
+from lqestim.records import Columns, read_columns
 
 #: A record without a long busy period understates both the probability and the dependence. So the
 #: upper limit counts on only m² / (m + this) of the m independent readings that it seems to hold.
@@ -109,10 +110,11 @@ def service_level(
     Notes
     -----
     This is the monitoring that Ravner, Boxma and Mandjes (2019), section 7, mention. The estimate
-    is the share of readings above the limit; uneven times that are not Poisson weigh each reading
-    by its gaps. The interval is Clopper and Pearson's for n/τ independent readings. τ is the
-    integrated autocorrelation time of the exceedances. The fewer they are, the more it is raised
-    towards that of the workloads, so the interval stays honest when the limit was never exceeded.
+    is the share of time above the limit: each reading is weighed by the time that it stands for,
+    which matters where a long queue slows the readings down, as it does ping's. The interval is
+    Clopper and Pearson's for n/τ independent readings. τ is the integrated autocorrelation time of
+    the exceedances. The fewer they are, the more it is raised towards that of the workloads, so
+    the interval stays honest when the limit was never exceeded.
     To go further into the tail than the record does, use a fitted ``queue_.waiting_time()``.
 
     Examples
@@ -128,36 +130,49 @@ def service_level(
     """
     limit = check_positive("limit", _seconds("limit", limit), allow_zero=True)
     level = check_probability("confidence_level", confidence_level)
-    service_rate = check_positive("service_rate", service_rate)
     if window is None and step is not None:
         raise ValueError(
             message("{step=} moves a window along, so it needs {window} too.", step=step)
         )
-    scheme = read_scheme(X, None, None, idle_tol, required=False)
-    waits = scheme.record.values / service_rate
-    weights = np.ones(len(waits)) if scheme.grid_step is None else _time_weights(scheme.record)
+    timeline = _timeline(X, service_rate, idle_tol)
+    levels, weights, exceeds = timeline.record.values, timeline.weights, timeline.shares_above(limit)
     if window is None:
-        return _estimate(waits > limit, weights, _correlation_time(waits, weights), level)
+        return _estimate(exceeds, weights, _correlation_time(levels, weights), level)
 
     import pandas as pd
 
     columns = read_columns(X, idle_tol)
     starts, rows = _windows(columns, window, step)
-    memory = np.array([_correlation_time(waits[part], weights[part]) for part in rows])
+    memory = np.array([_correlation_time(levels[part], weights[part]) for part in rows])
     # A quiet window shows too little of the queue's memory, so it borrows the typical one.
     memory = np.maximum(memory, np.median(memory))
-    levels = [
-        _estimate(waits[part] > limit, weights[part], time, level)
+    results = [
+        _estimate(exceeds[part], weights[part], time, level)
         for part, time in zip(rows, memory, strict=True)
     ]
-    table = pd.DataFrame([vars(each) for each in levels], index=_like_times(starts, columns, X))
+    table = pd.DataFrame([vars(each) for each in results], index=_like_times(starts, columns, X))
     return table.drop(columns="effective_size").rename_axis("start")
+
+
+def wait_as_read(X: Any, *, service_rate: float = 1.0, idle_tol: float = 0.0) -> DiscreteSizes:
+    """The law of the wait over the time of a record that is not idle throughout.
+
+    Its ``sf`` is the estimate of :func:`service_level`, whose arguments these are.
+    """
+    timeline = _timeline(X, service_rate, idle_tol)
+    levels, times = timeline.levels_over_time()
+    return DiscreteSizes(levels / timeline.service_rate, times)
+
+
+def _timeline(X: Any, service_rate: float, idle_tol: float) -> Timeline:
+    service_rate = check_positive("service_rate", service_rate)
+    return Timeline(read_scheme(X, None, None, idle_tol, required=False).record, service_rate)
 
 
 def _estimate(exceeds: Array, weights: Array, memory: float, level: float) -> ServiceLevel:
     n, tail = len(exceeds), (1 - level) / 2
-    share = min(float(weights[exceeds].sum() / weights.sum()), 1.0)
-    own = _correlation_time(exceeds.astype(float), weights)
+    share = min(float(np.sum(weights * exceeds) / weights.sum()), 1.0)
+    own = _correlation_time(exceeds, weights)
     episodes = n * min(share, 1 - share) / own
     size = n / min(own + max(memory - own, 0.0) * _EPISODES / (_EPISODES + episodes), n)
     cautious = size**2 / (size + _SHORT) if size < n else size
@@ -179,18 +194,6 @@ def _correlation_time(series: Array, weights: Array) -> float:
     covariance = fft.irfft(np.abs(fft.rfft(weights * centred, length)) ** 2, length)[: n - n % 2]
     pairs = np.minimum.accumulate(covariance[::2] + covariance[1::2])
     return max(float((2 * pairs[pairs > 0].sum() - covariance[0]) / (weights @ centred**2)), 1.0)
-
-
-def _time_weights(record: Record) -> Array:
-    """The mean of the gaps on either side of each reading, with a typical one for each hole."""
-    assert record.steps is not None
-    gaps = record.gaps
-    if gaps.std() < 0.01 * gaps.mean():
-        return np.ones(len(record.values))
-    steps = record.steps if record.linked is None else np.where(record.linked, record.steps, 0)
-    sides = np.concatenate([[0.0], steps, [0.0]])
-    sides[sides == 0] = np.median(gaps[gaps > 0])
-    return (sides[:-1] + sides[1:]) / 2
 
 
 def _seconds(name: str, value: Any) -> Any:

@@ -50,7 +50,7 @@ class Timeline:
         lengths, self.usual_gap = np.diff(record.clock), float(record.gaps.mean())
         before, after = record.values[:-1], record.values[1:]
         # Readings that fall too fast, such as delays in another unit, say nothing of the backlog.
-        drains = not record.assessment.exactness(service_rate).loses_work
+        drains = record.assessment.exactness(service_rate).shortfall < 1
         busy = np.minimum(before / service_rate, lengths) * drains
         joins = before - after <= service_rate * (lengths + self.usual_gap)
         short = lengths - busy <= _LONGEST_BRIDGE * self.usual_gap
