@@ -37,6 +37,7 @@ from lqestim.methods.psi._likelihood import LikelihoodPsi
 from lqestim.methods.psi._regression import LeastSquaresPsi
 from lqestim.methods.psi._sectioned import SectionedPsi
 from lqestim.methods.psi._threshold import DriftPsi, choose_threshold
+from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.sizes._from_exponent import jump_exponent
 from lqestim.methods.sizes._job_sums import job_sums
 from lqestim.methods.sizes._routes import by_decompounding, by_exponent, by_likelihood
@@ -53,6 +54,7 @@ __all__ = [
     "ProbeCurve",
     "PsiEstimate",
     "SectionedPsi",
+    "Timeline",
     "TwoStepCurve",
     "block_starts",
     "busy_share_influence",

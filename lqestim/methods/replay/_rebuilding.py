@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, coarse_bins
 from lqestim.methods.replay._filling import fill_gaps
 from lqestim.methods.replay._levels import possible_levels
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.replay._traffic import describe_traffic
-from lqestim.models import TraceQueue
-from lqestim.records import Increments, Record
+from lqestim.methods._sampling_scheme import SampledRecord, read_scheme, require_increments
+from lqestim.models import CompoundPoisson, DiscreteSizes, LevyQueue, TraceQueue
+from lqestim.records import Increments, Record, grid_record
 
 
 class ImpliedInput:
@@ -22,6 +24,8 @@ class ImpliedInput:
     ----------
     levels : ndarray of shape (n,)
         The readings, moved as little as makes them possible.
+    noise : float
+        How far off the change between two of them may be.
     steps : ndarray of int
         The positions of the watched steps.
     gaps : Increments
@@ -34,8 +38,8 @@ class ImpliedInput:
         self.record, self.service_rate = record, service_rate
         self.timeline = timeline = Timeline(record, service_rate)
         jitter = record.assessment.jitter(service_rate)
-        floor = max(jitter.offset, 0.0) + jitter.floor
-        self.levels, flat = possible_levels(timeline, floor)
+        self.noise = max(jitter.offset, 0.0) + jitter.floor
+        self.levels, flat = possible_levels(timeline, self.noise)
         self.steps = steps = np.flatnonzero(timeline.watched)
         before, after = self.levels[steps], self.levels[steps + 1]
         self.gaps = gaps = Increments(before, after, timeline.lengths[steps], service_rate)
@@ -60,5 +64,28 @@ class ImpliedInput:
             sizes = jobs.sizes
         spans = np.column_stack([clock[first], clock[last]])
         return TraceQueue(
-            arrivals, sizes, self.service_rate, spans=spans, initial=self.levels[first], resolution=0
+            arrivals, sizes, self.service_rate, spans=spans, initial=self.levels[first], resolution=0, over="time"
         )
+
+
+def read_for_replay(
+    X: Any, grid_step: float | None, idle_tol: float, service_rate: float
+) -> SampledRecord:
+    """Read a record whose gaps are known, and refuse it if its changes are not its input."""
+    scheme = read_scheme(X, None, grid_step, idle_tol, required=False)
+    if scheme.record.steps is None:
+        grid_record(X, grid_step, idle_tol)
+    diagnosis = scheme.diagnose(service_rate)
+    require_increments(diagnosis)
+    if diagnosis.idle_usable and scheme.record.n_cycles >= 5:
+        diagnosis.rely_on_idle_readings("The replay", "")
+    return scheme
+
+
+def poisson_twin(trace: TraceQueue, load: float) -> LevyQueue:
+    """The queue that gets jobs like those of ``trace`` at Poisson times, at this load."""
+    if not trace.sizes.any():
+        return LevyQueue(CompoundPoisson(0.0, 1.0), trace.service_rate)
+    sizes = DiscreteSizes(*coarse_bins(trace.sizes[trace.sizes > 0]))
+    rate = load * trace.service_rate / sizes.mean()
+    return LevyQueue(CompoundPoisson(rate, sizes), trace.service_rate)

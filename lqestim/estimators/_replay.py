@@ -1,0 +1,217 @@
+"""The traffic that the readings imply, as a queue that can be run again."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Self
+
+from sklearn.utils.validation import check_is_fitted
+
+from lqestim._base import (
+    Message,
+    Seed,
+    check_generator,
+    check_positive,
+    check_probability,
+    message,
+    quantity,
+)
+from lqestim.distributions import Law
+from lqestim.estimators._summary import Rows
+from lqestim.estimators._workload import _WorkloadEstimator
+from lqestim.methods import (
+    ImpliedInput,
+    Resolution,
+    find_feedback,
+    load_error,
+    load_limits,
+    poisson_twin,
+    read_for_replay,
+    resolve,
+    wait_bounds,
+)
+from lqestim.models import LevyQueue
+
+
+class ReplayEstimator(_WorkloadEstimator):
+    """Rebuild a queue's input from readings of its workload, to replay it through other servers.
+
+    It assumes nothing about how the input varies over time, so it suits bursts, cycles and trends.
+    It does assume that the traffic would be the same at another server. Its answers are about
+    levels that the record reaches; the estimators of the exponent go beyond them.
+
+    Parameters
+    ----------
+    grid_step : float, optional
+        The time between readings. Required if ``X`` has no times, which may otherwise be regular,
+        Poisson or uneven.
+    service_rate : float, default 1.0
+        Work served per unit of time.
+    idle_tol : float, default 0.0
+        Readings within this of zero count as idle.
+    random_state : int, Generator, RandomState or None, default 0
+        Draws the jobs between the readings.
+
+    Attributes
+    ----------
+    queue_ : TraceQueue
+        Jobs whose workload passes through every reading. Its waits are over time, unless asked
+        for with ``over="jobs"``.
+    load_, load_standard_error_ : float
+        The inflow as a share of the service rate, and its standard error.
+    feedback_ : str or None
+        Why the senders seem to react to the queue, if they do. The traffic would then differ at
+        another server, so ``queue_`` holds at the present service rate only.
+    grid_step_, sampling_rate_ : float or None
+        The mean gap between the readings or, at Poisson times, their rate. The other is None.
+    service_rate_ : float
+        The service rate that was used.
+    method_ : str
+        "replay".
+    n_observations_, n_cycles_ : int
+        The number of readings, and how often they show the queue emptying.
+
+    See Also
+    --------
+    TraceQueue : The questions that ``queue_`` answers.
+    check_model : Tells whether a Lévy input would do.
+
+    Notes
+    -----
+    If a gap T starts with a workload V ≥ cT, the queue cannot empty, and the work that came is
+    exactly V′ − V + cT. Otherwise it is less by the unused capacity, whose total the idle readings
+    measure. Each gap is filled with jobs that fit both its ends. Their number and sizes follow the
+    record's own, but only matter for waits shorter than a gap: see :meth:`resolution`.
+
+    A hole is filled like a gap if it is short, or if the backlog lasts through it. Other holes
+    are left out of ``queue_.spans``.
+
+    ``predict``, ``score`` and ``exponent`` treat the rebuilt jobs as Poisson arrivals.
+
+    Examples
+    --------
+    Predict the waits on a link 1.5 times as fast, and compare with what that link measured:
+
+    >>> import lqestim as lq
+    >>> pair = lq.datasets.load_bursty_queue()
+    >>> X = lq.DelayToWorkload().fit_transform(pair.probes)
+    >>> faster = lq.ReplayEstimator().fit(X).queue_.with_service_rate(1.5)
+    >>> print(f"{faster.waiting_time().ppf(0.99):.1f} {pair.faster_probes.delay.quantile(0.99):.1f}")
+    1.2 1.2
+    """
+
+    def __init__(
+        self,
+        grid_step: float | None = None,
+        service_rate: float = 1.0,
+        idle_tol: float = 0.0,
+        random_state: Seed = 0,
+    ) -> None:
+        self.grid_step = grid_step
+        self.service_rate = service_rate
+        self.idle_tol = idle_tol
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Rebuild the input of one record.
+
+        Parameters
+        ----------
+        X : array-like of shape (n,), (n, 1) or (n, 2)
+            Workloads in order, or rows of [time, workload] in any order.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        service_rate = check_positive("service_rate", self.service_rate)
+        rng = check_generator(self.random_state)
+        columns = self._check_record(X, y)
+        scheme = read_for_replay(X, self.grid_step, self.idle_tol, service_rate)
+        implied = ImpliedInput(scheme.record, service_rate)
+        self.queue_, self.load_ = implied.rebuild(rng), implied.load
+        self.load_standard_error_ = load_error(implied.inputs, implied.gaps.drains)
+        self.feedback_: Message | None = find_feedback(implied)
+        self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
+        self.method_, self._record = "replay", scheme.record
+        self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
+        vars(self).pop("_twin", None)
+        self._implied = implied
+        self._remember_columns(X, columns)
+        return self
+
+    def wait_bounds(self, service_rate: float) -> tuple[Law, Law]:
+        """Bound the wait at a faster server, whatever happened between the readings.
+
+        Parameters
+        ----------
+        service_rate : float
+            At least ``service_rate_``.
+
+        Returns
+        -------
+        low, high : Law
+            Distributions over the time of the record. Every percentile, tail probability and
+            moment of the wait that the same traffic would have had lies between theirs. They are
+            about one gap to either side of it, and are widened by the readings' jitter.
+        """
+        check_is_fitted(self)
+        rate = check_positive("service_rate", service_rate)
+        if rate < self.service_rate_:
+            raise ValueError(
+                message(
+                    "The bounds are for a server at least as fast as the recorded one, {rate}, "
+                    "got {given}. A slower one also meets work that came and went unseen.",
+                    rate=quantity(self.service_rate_, "service_rate"),
+                    given=quantity(rate, "service_rate"),
+                )
+            )
+        return wait_bounds(self._implied, rate)
+
+    def resolution(
+        self, service_rate: float | None = None, probability: float = 0.01
+    ) -> Resolution:
+        """Tell whether the readings are close enough together for a percentile of the wait.
+
+        For a target, pass the rate that ``queue_.required_service_rate`` gives, and its
+        probability.
+
+        Parameters
+        ----------
+        service_rate : float, optional
+            The server in question. By default the recorded one.
+        probability : float, default 0.01
+            How often the wait in question is exceeded: 0.01 for the 99th percentile.
+
+        Returns
+        -------
+        Resolution
+            ``enough``; a ``step`` between readings that would do; and if not enough, the ``reason``.
+        """
+        check_is_fitted(self)
+        rate = self.service_rate_ if service_rate is None else service_rate
+        rate = check_positive("service_rate", rate)
+        return resolve(self._implied, self.queue_, rate, check_probability("probability", probability))
+
+    @cached_property
+    def _implied(self) -> ImpliedInput:
+        return ImpliedInput(self._record, self.service_rate_)
+
+    @cached_property
+    def _twin(self) -> LevyQueue:
+        return poisson_twin(self.queue_, self.load_)
+
+    def _queue(self) -> LevyQueue:
+        return self._twin
+
+    def _service_rate(self) -> float:
+        return self.queue_.service_rate
+
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        return load_limits(self.load_, self.load_standard_error_, level)
+
+    def _summary_rows(self, level: float) -> Rows:
+        rows = [*super()._summary_rows(level), ("rebuilt jobs", f"{len(self.queue_.sizes):,}")]
+        return rows if self.feedback_ is None else [*rows, ("feedback", self.feedback_)]
