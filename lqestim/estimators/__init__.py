@@ -9,6 +9,7 @@ from lqestim.estimators._parametric import ParametricEstimator
 from lqestim.estimators._poisson_probe import PoissonProbeExponentEstimator
 from lqestim.estimators._psi_mle import PsiMLE
 from lqestim.estimators._regression_psi import RegressionPsi
+from lqestim.estimators._replay import ReplayEstimator
 from lqestim.estimators._threshold_psi import ThresholdPsi
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "PoissonProbeExponentEstimator",
     "PsiMLE",
     "RegressionPsi",
+    "ReplayEstimator",
     "ThresholdPsi",
 ]

@@ -37,6 +37,11 @@ from lqestim.methods.psi._likelihood import LikelihoodPsi
 from lqestim.methods.psi._regression import LeastSquaresPsi
 from lqestim.methods.psi._sectioned import SectionedPsi
 from lqestim.methods.psi._threshold import DriftPsi, choose_threshold
+from lqestim.methods.replay._bounds import wait_bounds
+from lqestim.methods.replay._feedback import find_feedback
+from lqestim.methods.replay._load import load_error, load_limits
+from lqestim.methods.replay._rebuilding import ImpliedInput, poisson_twin, read_for_replay
+from lqestim.methods.replay._resolution import Resolution, resolve
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.sizes._from_exponent import jump_exponent
 from lqestim.methods.sizes._job_sums import job_sums
@@ -49,10 +54,12 @@ __all__ = [
     "DirectCurve",
     "DriftPsi",
     "ExponentCurve",
+    "ImpliedInput",
     "LeastSquaresPsi",
     "LikelihoodPsi",
     "ProbeCurve",
     "PsiEstimate",
+    "Resolution",
     "SectionedPsi",
     "Timeline",
     "TwoStepCurve",
@@ -68,6 +75,7 @@ __all__ = [
     "erlang_shape",
     "expected_waits",
     "family_name",
+    "find_feedback",
     "fit_brownian",
     "fit_family",
     "half_width",
@@ -75,11 +83,17 @@ __all__ = [
     "job_load_influence",
     "job_sums",
     "jump_exponent",
+    "load_error",
+    "load_limits",
     "pointwise_level",
+    "poisson_twin",
     "rate_discrepancy",
+    "read_for_replay",
     "read_scheme",
+    "resolve",
     "size_discrepancy",
     "skill",
     "standard_error",
     "two_step_covariance",
+    "wait_bounds",
 ]
