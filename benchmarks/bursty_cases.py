@@ -63,7 +63,9 @@ def read(jobs, times, service_rate=1.0):
 def ping_times(jobs, duration, interval, rng, service_rate=1.0, window=8):
     """When a prober sends that keeps at most ``window`` probes on their way."""
     ticks = np.arange(0, duration, interval / 10)
-    replies = (ticks + lq.workload_from_jobs(*jobs.T, ticks, service_rate) / service_rate) / ticks[1]
+    replies = (ticks + lq.workload_from_jobs(*jobs.T, ticks, service_rate) / service_rate) / ticks[
+        1
+    ]
     replies, steps = replies.astype(int).tolist(), rng.integers(10, 13, len(ticks) // 10).tolist()
     sent = [0]
     for step in steps:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lqestim.estimators import PoissonProbeExponentEstimator as PoissonProbeExponentEstimator
     from lqestim.estimators import PsiMLE as PsiMLE
     from lqestim.estimators import RegressionPsi as RegressionPsi
+    from lqestim.estimators import ReplayEstimator as ReplayEstimator
     from lqestim.estimators import ThresholdPsi as ThresholdPsi
     from lqestim.inference import bootstrap as bootstrap
     from lqestim.inference import bootstrap_expectation as bootstrap_expectation
@@ -53,6 +54,7 @@ _HOMES = {
     "PoissonProbeExponentEstimator": "estimators",
     "PsiMLE": "estimators",
     "RegressionPsi": "estimators",
+    "ReplayEstimator": "estimators",
     "ThresholdPsi": "estimators",
     "TraceQueue": "models",
     "analyze_jobs": "report",

@@ -111,6 +111,8 @@ def _read_probes(name: str) -> pd.DataFrame:
     """Read a file of whole microseconds, whose times are stored as the gaps between them."""
     with (files(__package__) / name).open("rb") as stream:
         table = pd.read_csv(stream, compression="gzip")
-    probes = pd.DataFrame({"time": table["gap_us"].cumsum() / 1e6, "delay": table["delay_us"] / 1e6})
+    probes = pd.DataFrame(
+        {"time": table["gap_us"].cumsum() / 1e6, "delay": table["delay_us"] / 1e6}
+    )
     probes.attrs = {"unit": "s", "time_unit": "s"}
     return probes

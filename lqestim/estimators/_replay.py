@@ -31,6 +31,7 @@ from lqestim.methods import (
     wait_bounds,
 )
 from lqestim.models import LevyQueue
+from lqestim.persistence import stored_result
 
 
 class ReplayEstimator(_WorkloadEstimator):
@@ -96,7 +97,8 @@ class ReplayEstimator(_WorkloadEstimator):
     >>> pair = lq.datasets.load_bursty_queue()
     >>> X = lq.DelayToWorkload().fit_transform(pair.probes)
     >>> faster = lq.ReplayEstimator().fit(X).queue_.with_service_rate(1.5)
-    >>> print(f"{faster.waiting_time().ppf(0.99):.1f} {pair.faster_probes.delay.quantile(0.99):.1f}")
+    >>> measured = pair.faster_probes["delay"].quantile(0.99)
+    >>> print(f"{faster.waiting_time().ppf(0.99):.1f} {measured:.1f}")
     1.2 1.2
     """
 
@@ -133,11 +135,11 @@ class ReplayEstimator(_WorkloadEstimator):
         implied = ImpliedInput(scheme.record, service_rate)
         self.queue_, self.load_ = implied.rebuild(rng), implied.load
         self.load_standard_error_ = load_error(implied.inputs, implied.gaps.drains)
-        self.feedback_: Message | None = find_feedback(implied)
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
         self.method_, self._record = "replay", scheme.record
         self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
-        vars(self).pop("_twin", None)
+        for stale in ("_twin", "feedback_"):
+            vars(self).pop(stale, None)
         self._implied = implied
         self._remember_columns(X, columns)
         return self
@@ -188,12 +190,20 @@ class ReplayEstimator(_WorkloadEstimator):
         Returns
         -------
         Resolution
-            ``enough``; a ``step`` between readings that would do; and if not enough, the ``reason``.
+            ``enough``, a ``step`` between readings that would do, and if not enough the ``reason``.
         """
         check_is_fitted(self)
         rate = self.service_rate_ if service_rate is None else service_rate
         rate = check_positive("service_rate", rate)
-        return resolve(self._implied, self.queue_, rate, check_probability("probability", probability))
+        return resolve(
+            self._implied, self.queue_, rate, check_probability("probability", probability)
+        )
+
+    @stored_result
+    def feedback_(self) -> Message | None:
+        """Why the senders seem to react to the queue, or None."""
+        check_is_fitted(self)
+        return find_feedback(self._implied)
 
     @cached_property
     def _implied(self) -> ImpliedInput:

@@ -24,7 +24,7 @@ from lqestim.inference.resampling._result import ConfidenceInterval
 from lqestim.methods import Timeline, read_scheme
 from lqestim.models import DiscreteSizes
 from lqestim.persistence import Persistent
-from lqestim.records import Columns, read_columns
+from lqestim.records import Columns, as_pandas, read_columns
 
 #: A record without a long busy period understates both the probability and the dependence. So the
 #: upper limit counts on only m² / (m + this) of the m independent readings that it seems to hold.
@@ -135,7 +135,11 @@ def service_level(
             message("{step=} moves a window along, so it needs {window} too.", step=step)
         )
     timeline = _timeline(X, service_rate, idle_tol)
-    levels, weights, exceeds = timeline.record.values, timeline.weights, timeline.shares_above(limit)
+    levels, weights, exceeds = (
+        timeline.record.values,
+        timeline.weights,
+        timeline.shares_above(limit),
+    )
     if window is None:
         return _estimate(exceeds, weights, _correlation_time(levels, weights), level)
 
@@ -150,7 +154,9 @@ def service_level(
         _estimate(exceeds[part], weights[part], time, level)
         for part, time in zip(rows, memory, strict=True)
     ]
-    table = pd.DataFrame([vars(each) for each in results], index=_like_times(starts, columns, X))
+    table = pd.DataFrame(
+        [vars(each) for each in results], index=_like_times(starts, columns, as_pandas(X))
+    )
     return table.drop(columns="effective_size").rename_axis("start")
 
 

@@ -21,6 +21,7 @@ from lqestim.models.sizes._discrete import DiscreteSizes
 from lqestim.models.sizes._gamma import GammaSizes
 from lqestim.models.sizes._piecewise import ExcessSizes, PiecewiseSizes
 from lqestim.models.sizes._size_law import JobSizeLaw
+from lqestim.models.trace._laws import SawtoothLaw
 
 __all__ = [
     "BrownianMotion",
@@ -36,6 +37,7 @@ __all__ = [
     "NetInput",
     "PiecewiseSizes",
     "Queue",
+    "SawtoothLaw",
     "TraceQueue",
     "idle_probability",
     "job_streams",

@@ -109,7 +109,12 @@ def _fill_unknown(
 ) -> Jobs:
     """Fill gaps in which the queue may have emptied, by importance resampling."""
     each = np.tile(rows, _CANDIDATES)
-    end, drain, room, load = gaps.after[each], gaps.drains[each], -gaps.slack[each], traffic.loads[each]
+    end, drain, room, load = (
+        gaps.after[each],
+        gaps.drains[each],
+        -gaps.slack[each],
+        traffic.loads[each],
+    )
     busy, expected = end > 0, load * drain
     unhurried = np.minimum(load, _HIGHEST_TRIAL) * room
     likeliest = _likeliest_count(end + unhurried, expected, traffic)

@@ -20,12 +20,14 @@ def load_error(inputs: Array, drains: Array) -> float:
     If longer blocks still give a larger error, bursts outlast them, and that trend is carried on
     to the length of the record: the variance-time method of Leland et al. (1994).
     """
-    counts = _BLOCKS[_BLOCKS <= len(inputs)]
+    counts = _BLOCKS[len(inputs) >= _BLOCKS]
     if not len(counts):
         return np.inf
     capacity, work = np.append(0.0, np.cumsum(drains)), np.append(0.0, np.cumsum(inputs))
     excess = (work - work[-1] * capacity / capacity[-1]) / capacity[-1]
-    sums = (np.diff(np.interp(np.linspace(0, capacity[-1], k + 1), capacity, excess)) for k in counts)
+    sums = (
+        np.diff(np.interp(np.linspace(0, capacity[-1], k + 1), capacity, excess)) for k in counts
+    )
     variances = np.array([len(each) * each.var(ddof=1) for each in sums])
     if len(counts) < 2 or not variances.all():
         return float(np.sqrt(variances.max()))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from lqestim._base import Array, coarse_bins
+from lqestim.methods._sampling_scheme import SampledRecord, read_scheme, require_increments
 from lqestim.methods.replay._filling import fill_gaps
 from lqestim.methods.replay._levels import possible_levels
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.replay._traffic import describe_traffic
-from lqestim.methods._sampling_scheme import SampledRecord, read_scheme, require_increments
 from lqestim.models import CompoundPoisson, DiscreteSizes, LevyQueue, TraceQueue
 from lqestim.records import Increments, Record, grid_record
 
@@ -60,11 +60,19 @@ class ImpliedInput:
         if self.gaps.least_inputs.any():
             jobs = fill_gaps(self.gaps, self.inputs, describe_traffic(self.gaps, self.inputs), rng)
             step = self.steps[jobs.gap]
-            arrivals = np.maximum(clock[step + 1] - jobs.left * self.gaps.gaps[jobs.gap], clock[step])
+            arrivals = np.maximum(
+                clock[step + 1] - jobs.left * self.gaps.gaps[jobs.gap], clock[step]
+            )
             sizes = jobs.sizes
         spans = np.column_stack([clock[first], clock[last]])
         return TraceQueue(
-            arrivals, sizes, self.service_rate, spans=spans, initial=self.levels[first], resolution=0, over="time"
+            arrivals,
+            sizes,
+            self.service_rate,
+            spans=spans,
+            initial=self.levels[first],
+            resolution=0,
+            over="time",
         )
 
 

@@ -42,7 +42,9 @@ def resolve(
 ) -> Resolution:
     """Judge the wait that is exceeded with ``probability`` at ``service_rate``."""
     gap = implied.timeline.usual_gap
-    law = queue.with_service_rate(max(service_rate, queue.service_rate)).law("waiting_time")
+    law = queue.with_service_rate(max(service_rate, queue.service_rate)).law(
+        "waiting_time", over="time"
+    )
     wait = float(law.isf(probability))
     if wait == 0 or wait >= _GAPS * gap:
         return Resolution(True, max(wait / _GAPS, gap), None)

@@ -18,6 +18,8 @@ _QUIETEST = 0.05
 _FEWEST_KNOWN = 30
 #: and their number off the gaps that bring none if there are this many.
 _FEWEST_EMPTY = 10
+#: Those amid heavy traffic are enough if there are this many.
+_FEWEST_AMID = 100
 #: The range of the sizes' gamma shape, from heavy-tailed to nearly equal.
 _SHAPES = 0.3, 8.0
 #: The most jobs in a mean gap: in a short record, and in one that would need over the budget.
@@ -35,7 +37,7 @@ class Traffic(NamedTuple):
 def describe_traffic(gaps: Increments, inputs: Array) -> Traffic:
     """Fit the picture to ``inputs``, the work over each gap: exact, or right on average."""
     loads = _local_loads(inputs, gaps.drains)
-    known = gaps.timed
+    known = _steady(inputs, gaps)
     if np.count_nonzero(inputs[known]) >= _FEWEST_KNOWN:
         size, shape = _sizes(inputs[known], (loads * gaps.drains)[known])
     else:
@@ -46,12 +48,24 @@ def describe_traffic(gaps: Increments, inputs: Array) -> Traffic:
     return Traffic(loads, float(max(size, np.mean(loads * gaps.drains) / most)), shape)
 
 
+def _steady(inputs: Array, gaps: Increments) -> Array:
+    """The gaps of known input; if there are enough, only those amid the heavier traffic.
+
+    A pause between bursts would look like a few large jobs. The choice rests on the neighbours
+    alone, so it leaves Poisson traffic as it is.
+    """
+    known, loads = gaps.timed, np.pad(inputs / np.where(gaps.drains > 0, gaps.drains, np.inf), 1)
+    around = np.minimum(loads[known], loads[known + 2])
+    amid = known[around > np.median(around)] if len(known) else known
+    return amid if np.count_nonzero(inputs[amid]) >= _FEWEST_AMID else known
+
+
 def _local_loads(inputs: Array, drains: Array) -> Array:
     """The best linear prediction of each gap's load from the work in the gaps around it."""
     load, n = max(inputs.sum() / drains.sum(), 1 / len(inputs) ** 2), len(inputs)
     excess = (inputs - load * drains) / drains.mean()
     lengths = drains / drains.mean()
-    reaches = _REACHES[_REACHES < n / 4]
+    reaches = _REACHES[n / 4 > _REACHES]
     pad = int(reaches.max(initial=1))
     totals = np.cumsum(np.pad([excess, lengths], ((0, 0), (pad + 1, pad))), axis=1)
 
