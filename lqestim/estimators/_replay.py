@@ -138,7 +138,7 @@ class ReplayEstimator(_WorkloadEstimator):
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
         self.method_, self._record = "replay", scheme.record
         self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
-        for stale in ("_twin", "feedback_"):
+        for stale in ("_twin", "_feedback"):
             vars(self).pop(stale, None)
         self._implied = implied
         self._remember_columns(X, columns)
@@ -199,10 +199,14 @@ class ReplayEstimator(_WorkloadEstimator):
             self._implied, self.queue_, rate, check_probability("probability", probability)
         )
 
-    @stored_result
+    @property
     def feedback_(self) -> Message | None:
         """Why the senders seem to react to the queue, or None."""
         check_is_fitted(self)
+        return self._feedback
+
+    @stored_result
+    def _feedback(self) -> Message | None:
         return find_feedback(self._implied)
 
     @cached_property
