@@ -1,8 +1,181 @@
+"""Do the senders react to the queue? Then no recorded traffic holds at another server.
+
+Traffic that ignores the queue may come in any bursts and cycles, but it does not know the service
+rate. So each sign of feedback is some way in which the input matches that rate too well. A full
+buffer also makes them match, so the levels near the top of the record never count.
+"""
+
 from __future__ import annotations
 
-from lqestim._base import Message
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from lqestim._base import Array, Message, message, quantity
 from lqestim.methods.replay._rebuilding import ImpliedInput
+
+#: With fewer steps than this nothing is concluded.
+_FEWEST = 100
+#: A sign must be significant at this level, since a false alarm withholds good answers.
+_LEVEL = 1e-4
+#: The top of the record is the quantile, and the share of that from which a buffer may be full.
+_TOP, _NEAR_TOP = 0.99, 0.9
+#: The input matches the service rate if it is within this share of it,
+_MATCH = 0.05
+#: and this many times as near to it as the load is.
+_NEARER = 3.0
+#: The match is sought over stretches of these numbers of steps.
+_STRETCHES = 4 ** np.arange(5)
+#: The fewest swings between the quartiles of the level that show a pattern.
+_FEWEST_SWINGS = 5
+#: A swing is lopsided, or seldom goes on to empty, by this factor.
+_CONTRAST = 5.0
+#: A backlog rests against a ceiling if its top quarter is less than this share as wide as its lowest.
+_SQUEEZED = 0.35
+#: Readings that are less correlated with their neighbours may be noise around one level.
+_PERSISTENT = 0.3
+#: A fall of the load with the level matters if it is this share of the spare capacity.
+_MATTERS = 0.5
+
+_CONSEQUENCE = (
+    " So the senders seem to react to the queue, as TCP does, or users who wait for each answer. "
+    "At another service rate they would send other traffic, which no record can show."
+)
 
 
 def find_feedback(implied: ImpliedInput) -> Message | None:
+    """Say why the input seems to follow the queue, or return None."""
+    if np.count_nonzero(implied.gaps.before) < _FEWEST:
+        return None
+    for sign in (_slows_down, _matches_server, _stays_up, _creeps_and_backs_off):
+        if finding := sign(implied):
+            return Message(finding, _CONSEQUENCE)
     return None
+
+
+def _slows_down(implied: ImpliedInput) -> str | None:
+    """Less work comes at a long queue than at a moderate one.
+
+    Inputs are capped, and only levels with room for the cap count, which a buffer leaves alone.
+    The lowest levels do not count either: there, arrivals that are merely regular are overdue.
+    """
+    gaps, cap = implied.gaps, implied.record.work_scale
+    rows = gaps.timed
+    levels = gaps.before[rows]
+    rows = rows[(levels > cap) & (levels < implied.levels.max() - 2 * cap)]
+    if len(rows) < _FEWEST:
+        return None
+    levels, drains = gaps.before[rows], gaps.drains[rows]
+    inputs = np.minimum(implied.inputs[rows], drains + cap)
+    rate, middle = inputs.sum() / drains.sum(), levels @ drains / drains.sum()
+    excess, offsets = (inputs - rate * drains) / cap, (levels - middle) / cap
+    score, spread = offsets @ excess, offsets**2 @ drains / cap
+    variance = max(offsets**2 @ excess**2, spread * (excess @ excess) / drains.sum() * cap)
+    if not (rate and score < special.ndtri(_LEVEL) * np.sqrt(variance)):
+        return None
+    low, high = np.quantile(levels, [0.05, 0.95])
+    fall = -score / spread * (high - low) / cap / rate
+    if fall < _MATTERS * (1 - implied.load):
+        return None
+    return message(
+        "Less work arrives the longer the queue is: about {fall:.0%} less at a backlog of "
+        "{high:.3g} than at {low:.3g}.",
+        fall=fall / (1 + fall / 2) if fall < 2 else 1.0,
+        high=quantity(high, "work"),
+        low=quantity(low, "work"),
+    )
+
+
+def _matches_server(implied: ImpliedInput) -> str | None:
+    """For most of the busy time the backlog hardly moves, although there is capacity to spare."""
+    levels, timeline = implied.levels, implied.timeline
+    capacity = np.append(0.0, np.cumsum(timeline.lengths)) * implied.service_rate
+    tolerance = min(_MATCH, (1 - implied.load) / _NEARER)
+    ceiling = _NEAR_TOP * np.quantile(levels, _TOP)
+    for steps in _STRETCHES[_STRETCHES * _FEWEST / 10 < len(levels)]:
+        window = {"size": steps + 1, "origin": -((steps + 1) // 2)}
+        low = ndimage.minimum_filter1d(levels, **window)[:-steps]
+        high = ndimage.maximum_filter1d(levels, **window)[:-steps]
+        still = (high - low < tolerance * (capacity[steps:] - capacity[:-steps])) & (high < 2 * low)
+        share = np.count_nonzero(still & (high < ceiling)) / np.count_nonzero(levels)
+        if share > 1 / 2:
+            return (
+                f"For {share:.0%} of the time that the queue is busy, the input matches the "
+                f"service rate to within {tolerance:.1%}, although the load is {implied.load:.2f}."
+            )
+    return None
+
+
+class _Swings(NamedTuple):
+    """The passages of the level between two marks, each from its last time at the one."""
+
+    #: The positions at which the descents end, and at which the next ascents do.
+    lows: Array
+    highs: Array
+    #: How long the passages down and up take, at the median.
+    descent: float
+    ascent: float
+
+
+def _swings(implied: ImpliedInput, low: float, high: float) -> _Swings | None:
+    levels, clock = implied.levels, implied.record.clock
+    outside = np.flatnonzero((levels <= low) | (levels >= high))
+    is_high = levels[outside] >= high
+    turns = np.flatnonzero(is_high[1:] != is_high[:-1])
+    turns = turns[np.argmax(is_high[turns]) :] if len(turns) else turns
+    turns = turns[: len(turns) // 2 * 2]
+    if len(turns) < 2 * _FEWEST_SWINGS:
+        return None
+    ends = outside[turns + 1]
+    times = clock[ends] - clock[outside[turns]]
+    return _Swings(ends[::2], ends[1::2], np.median(times[::2]), np.median(times[1::2]))
+
+
+def _stays_up(implied: ImpliedInput) -> str | None:
+    """The backlog keeps turning back before it is gone, and no ceiling explains that.
+
+    A backlog with no upward drift that has fallen from b to a goes on to empty, before it is back
+    at b, with a chance of at least 1 − a/b: the gambler's ruin.
+    """
+    levels = implied.levels
+    bottom, low, high, top = np.quantile(levels, [1 - _TOP, 0.25, 0.75, _TOP])
+    if not 0 < low < high or top - high < _SQUEEZED * (low - bottom):
+        return None
+    if np.corrcoef(levels[:-1] / top, levels[1:] / top)[0, 1] < _PERSISTENT:
+        return None
+    if (swings := _swings(implied, low, high)) is None:
+        return None
+    # A gap in which the queue may have emptied counts as one in which it did.
+    may_empty = np.append(0, np.cumsum(levels[:-1] <= _reach(implied)))
+    emptied = np.count_nonzero(may_empty[swings.highs] > may_empty[swings.lows])
+    count, chance = len(swings.lows), 1 - low / high
+    if emptied * _CONTRAST > chance * count or special.bdtr(emptied, count, chance) > _LEVEL:
+        return None
+    return message(
+        "The backlog is held between about {low:.3g} and {high:.3g}: it falls {count:,} times, "
+        "but {seldom} empties, and it does not rest at a ceiling.",
+        low=quantity(low, "work"),
+        high=quantity(high, "work"),
+        count=count,
+        seldom="hardly ever" if emptied else "never",
+    )
+
+
+def _reach(implied: ImpliedInput) -> float:
+    """How far the level typically moves in a step."""
+    return float(np.median(np.abs(implied.gaps.after - implied.gaps.before)))
+
+
+def _creeps_and_backs_off(implied: ImpliedInput) -> str | None:
+    """The sawtooth of congestion control: the backlog creeps up, and then falls fast."""
+    low, high = np.quantile(implied.levels[implied.levels > 0], [0.25, 0.75])
+    if not low < high or (swings := _swings(implied, low, high)) is None:
+        return None
+    excess = (high - low) / swings.ascent / implied.service_rate
+    if excess > _MATCH or swings.ascent < _CONTRAST * swings.descent:
+        return None
+    return (
+        f"The backlog creeps up {len(swings.lows):,} times, with the input only {excess:.1%} above "
+        f"the service rate, and each time falls back {swings.ascent / swings.descent:.0f} times as fast."
+    )
