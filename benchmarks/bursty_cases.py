@@ -107,24 +107,42 @@ def closed_loop(users=20, load=0.95):
     return jobs
 
 
-def aimd(flows=4, limit=60.0, base_delay=40.0):
-    """Flows that send a window of unit packets per round trip, as TCP does.
+def tcp(flows=4, limit=60.0, base_delay=40.0):
+    """Flows that each keep a window of unit packets on their way.
 
     A window grows by one each round trip, and is halved when a packet finds ``limit`` of work.
     """
 
     def jobs(duration, rng):
-        windows, calm_until, level, log = np.ones(flows), np.zeros(flows), 0.0, []
-        for time in range(int(duration)):
-            trip = base_delay + level
-            for flow in np.flatnonzero(rng.random(flows) < windows / trip):
-                if level < limit:
-                    level += 1
-                    log.append((time + rng.random(), 1.0))
-                elif time >= calm_until[flow]:
-                    windows[flow], calm_until[flow] = max(windows[flow] / 2, 1), time + trip
-            windows += 1 / trip
-            level = max(level - 1, 0.0)
-        return np.array(sorted(log))
+        windows, sent, calm_until, free, log = [1.0] * flows, [1] * flows, [0.0] * flows, 0.0, []
+        answers = sorted((base_delay * rng.random(), flow, False) for flow in range(flows))
+        while (answer := heapq.heappop(answers))[0] < duration:
+            time, flow, lost = answer
+            sent[flow] -= 1
+            windows[flow] += 1 / windows[flow]
+            if lost and time > calm_until[flow]:
+                windows[flow], calm_until[flow] = max(windows[flow] / 2, 1), free + 2 * base_delay
+            while sent[flow] < int(windows[flow]):
+                sent[flow] += 1
+                if not (lost := free - time > limit):
+                    free = max(free, time) + 1
+                    log.append((time, 1.0))
+                heapq.heappush(answers, (free + base_delay + 2 * rng.random(), flow, lost))
+        return np.array(log)
+
+    return jobs
+
+
+def aimd(limit=20.0, increase=0.02, period=5.0):
+    """Poisson jobs whose rate rises each period, and halves if the backlog is above ``limit``."""
+
+    def jobs(duration, rng):
+        rate, free, log = 0.5, 0.0, []
+        for start in np.arange(0, duration, period):
+            for time, size in poisson_jobs(rate, start, start + period, rng).tolist():
+                free = max(free, time) + size
+                log.append((time, size))
+            rate = rate / 2 if free - start - period > limit else rate + increase
+        return np.array(log)
 
     return jobs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -30,8 +31,9 @@ from lqestim.methods import (
     resolve,
     wait_bounds,
 )
-from lqestim.models import LevyQueue
+from lqestim.models import LevyQueue, TraceQueue
 from lqestim.persistence import stored_result
+from lqestim.records import Record
 
 
 class ReplayEstimator(_WorkloadEstimator):
@@ -136,11 +138,9 @@ class ReplayEstimator(_WorkloadEstimator):
         self.queue_, self.load_ = implied.rebuild(rng), implied.load
         self.load_standard_error_ = load_error(implied.inputs, implied.gaps.drains)
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
-        self.method_, self._record = "replay", scheme.record
+        self.method_ = "replay"
         self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
-        for stale in ("_twin", "_feedback"):
-            vars(self).pop(stale, None)
-        self._implied = implied
+        self._use_record(scheme.record)
         self._remember_columns(X, columns)
         return self
 
@@ -199,6 +199,17 @@ class ReplayEstimator(_WorkloadEstimator):
             self._implied, self.queue_, rate, check_probability("probability", probability)
         )
 
+    def with_queue(self, queue: TraceQueue) -> Self:
+        """Return a copy of the fit that holds other traffic, as :func:`bootstrap` needs.
+
+        The copy has no readings, so it gives no bounds, resolution or ``feedback_``.
+        """
+        check_is_fitted(self)
+        other, load = copy.copy(self), self.queue_.load
+        other.queue_, other.load_ = queue, self.load_ * queue.load / load if load else queue.load
+        other._use_record(None)
+        return other
+
     @property
     def feedback_(self) -> Message | None:
         """Why the senders seem to react to the queue, or None."""
@@ -211,7 +222,17 @@ class ReplayEstimator(_WorkloadEstimator):
 
     @cached_property
     def _implied(self) -> ImpliedInput:
+        if self._record is None:
+            raise ValueError(
+                "This needs the readings, but the fit holds resampled traffic. Bootstrap it with "
+                "scheme='cycles'."
+            )
         return ImpliedInput(self._record, self.service_rate_)
+
+    def _use_record(self, record: Record | None) -> None:
+        self._record = record
+        for derived in ("_implied", "_twin", "_feedback"):
+            vars(self).pop(derived, None)
 
     @cached_property
     def _twin(self) -> LevyQueue:
@@ -228,4 +249,5 @@ class ReplayEstimator(_WorkloadEstimator):
 
     def _summary_rows(self, level: float) -> Rows:
         rows = [*super()._summary_rows(level), ("rebuilt jobs", f"{len(self.queue_.sizes):,}")]
-        return rows if self.feedback_ is None else [*rows, ("feedback", self.feedback_)]
+        reason = None if self._record is None else self.feedback_
+        return rows if reason is None else [*rows, ("feedback", reason)]

@@ -93,7 +93,7 @@ def _matches_server(implied: ImpliedInput) -> str | None:
     capacity = np.append(0.0, np.cumsum(timeline.lengths)) * implied.service_rate
     tolerance = min(_MATCH, (1 - implied.load) / _NEARER)
     ceiling = _NEAR_TOP * np.quantile(levels, _TOP)
-    for steps in _STRETCHES[_STRETCHES * _FEWEST / 10 < len(levels)]:
+    for steps in _STRETCHES[len(levels) > _STRETCHES * _FEWEST / 10]:
         window = {"size": steps + 1, "origin": -((steps + 1) // 2)}
         low = ndimage.minimum_filter1d(levels, **window)[:-steps]
         high = ndimage.maximum_filter1d(levels, **window)[:-steps]
