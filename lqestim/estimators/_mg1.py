@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -19,13 +20,17 @@ from lqestim._base import (
 )
 from lqestim.estimators._queue import _QueueEstimator, interval_in_logarithm, kept_half_width
 from lqestim.estimators._summary import Rows, job_rows
-from lqestim.exceptions import ReadingWarning, SamplingWarning
+from lqestim.exceptions import BoundaryWarning, ReadingWarning, SamplingWarning
 from lqestim.methods import (
+    TailAssessment,
+    assess_sizes,
     erlang_shape,
     expected_waits,
     job_load_influence,
+    pareto_load_interval,
     rate_discrepancy,
     size_discrepancy,
+    with_pareto_tail,
 )
 from lqestim.models import CompoundPoisson, DiscreteSizes, GammaSizes, JobSizeLaw, LevyQueue
 from lqestim.records import (
@@ -53,8 +58,11 @@ class MG1Estimator(_QueueEstimator):
         ``X`` has times too, it replaces their rate and is taken as known.
     service_rate : float, default=1.0
         Work done per unit of time. For an insurer, the premium rate.
-    sizes : {"observed", "erlang"}, default="observed"
-        The law of the sizes: those in the log, or the Erlang law with their mean.
+    sizes : {"observed", "erlang", "pareto_tail"}, default="observed"
+        The law of the sizes: those in the log; the Erlang law with their mean; or those in the log
+        up to a threshold, and above it a generalised Pareto law fitted by maximum likelihood, as in
+        McNeil (ASTIN Bulletin, 1997). The threshold is chosen from the sizes. Use the last where
+        ``tail_.is_heavy``.
     erlang_shape : int, optional
         The number of Erlang phases. Chung takes it as known; by default it is fitted by maximum
         likelihood, up to 100.
@@ -69,10 +77,13 @@ class MG1Estimator(_QueueEstimator):
     arrival_rate_ : float
     size_ : law
         The law of the sizes, with the methods of a frozen scipy law.
+    tail_ : TailAssessment
+        Whether the sizes are heavy-tailed, their tail index, and which answers are lower limits.
     erlang_shape_ : int or None
         The number of phases, if ``sizes="erlang"``.
     load_ : float
         It may exceed 1. The stationary laws of ``queue_`` then raise ``UnstableQueueError``.
+        It is ``inf``, with a warning, if a Pareto tail has an infinite mean.
     queue_ : LevyQueue
     service_rate_ : float
         The service rate that was used.
@@ -92,6 +103,10 @@ class MG1Estimator(_QueueEstimator):
     (0.5, 0.5)
     >>> lq.MG1Estimator(sizes="erlang").fit(X).erlang_shape_
     3
+    >>> X[:, 1] = 0.5 * (1 + rng.pareto(2.2, 5000))
+    >>> tail = lq.MG1Estimator(sizes="pareto_tail").fit(X).tail_
+    >>> tail.is_heavy, round(tail.index)
+    (True, 2)
     """
 
     #: Tells :func:`lqestim.bootstrap` and the checks that ``X`` holds jobs, not workloads.
@@ -125,7 +140,7 @@ class MG1Estimator(_QueueEstimator):
         y : None
             Ignored.
         """
-        check_choice("sizes", self.sizes, ("observed", "erlang"))
+        check_choice("sizes", self.sizes, ("observed", "erlang", "pareto_tail"))
         service_rate = check_positive("service_rate", self.service_rate)
         check_max_gap(self.max_gap)
         columns = self._check_record(X, y)
@@ -134,9 +149,13 @@ class MG1Estimator(_QueueEstimator):
         warn_if_not_a_job_log(columns, service_rate)
         rate, gaps = self._fit_rate(log)
         size, shape = self._fit_size(sizes)
+        tail = assess_sizes(sizes, rate, service_rate)
+        if self.sizes == "pareto_tail":
+            size, sizes, tail = with_pareto_tail(sizes, tail)
+            _warn_of_pareto_tail(size, tail)
         self.queue_ = LevyQueue(CompoundPoisson(rate, size), service_rate)
         self.arrival_rate_, self.size_, self.erlang_shape_ = rate, size, shape
-        self.load_ = self.queue_.load
+        self.load_, self.tail_ = self.queue_.load, tail
         self._load_influence = job_load_influence(sizes, gaps)
         self.n_observations_, self.n_sizes_ = log.n_arrivals, len(sizes)
         self._remember_columns(X, columns)
@@ -167,18 +186,27 @@ class MG1Estimator(_QueueEstimator):
         shape = self.erlang_shape
         if shape is not None:
             shape = check_count("erlang_shape", shape)
-        if self.sizes == "observed":
+        if self.sizes != "erlang":
             return DiscreteSizes(sizes), None
         shape = shape or erlang_shape(sizes)
         return GammaSizes(shape, sizes.mean() / shape), shape
 
     def _load_interval(self, level: float) -> tuple[float, float]:
-        return interval_in_logarithm(self.load_, kept_half_width(self._load_influence, level))
+        width = kept_half_width(self._load_influence, level)
+        if self._is_extended:
+            return pareto_load_interval(self.load_, self.tail_, width, level)
+        return interval_in_logarithm(self.load_, width)
+
+    @property
+    def _is_extended(self) -> bool:
+        return self.tail_ is not None and self.tail_.extended
 
     def _summary_rows(self, level: float) -> Rows:
         law = (
             "as observed" if self.erlang_shape_ is None else f"Erlang of shape {self.erlang_shape_}"
         )
+        if self._is_extended:
+            law += f" up to {self.tail_.threshold:.4g}, then Pareto of index {self.tail_.index:.3g}"
         return [
             *job_rows(self.arrival_rate_, self.size_),
             *super()._summary_rows(level),
@@ -189,7 +217,7 @@ class MG1Estimator(_QueueEstimator):
     @staticmethod
     def _from_format_1(state: dict[str, Any]) -> None:
         if "queue_" in state:
-            state["_load_influence"] = None
+            state["_load_influence"] = state["tail_"] = None
 
     def predict(self, X: Any) -> Array:
         """Return each job's expected wait before its service starts, in the order of the rows.
@@ -246,6 +274,29 @@ def _usable_sizes(log: JobLog) -> Array:
             ReadingWarning,
         )
     return sizes
+
+
+def _warn_of_pareto_tail(size: JobSizeLaw, tail: TailAssessment) -> None:
+    if not tail.extended:
+        warn(
+            "The sizes are too few for a Pareto tail, or their largest value recurs like a cap. "
+            "They are taken as observed.",
+            BoundaryWarning,
+        )
+    elif math.isinf(size.mean()):
+        low, high = tail.index_interval()
+        warn(
+            message(
+                "The Pareto tail has an index of {index:.2g} (95% interval {low:.2g} to "
+                "{high:.2g}). At 1 or less the mean size is infinite, so the load is too, and only "
+                "answers within a finite {horizon} exist. For the jobs seen so far, use {sizes=}.",
+                index=tail.index,
+                low=low,
+                high=high,
+                sizes="observed",
+            ),
+            BoundaryWarning,
+        )
 
 
 def _warn_of_lone_gap(log: JobLog) -> None:

@@ -46,6 +46,8 @@ from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.sizes._from_exponent import jump_exponent
 from lqestim.methods.sizes._job_sums import job_sums
 from lqestim.methods.sizes._routes import by_decompounding, by_exponent, by_likelihood
+from lqestim.methods.tails._assessment import TailAssessment, assess_sizes
+from lqestim.methods.tails._logged_sizes import pareto_load_interval, with_pareto_tail
 
 __all__ = [
     "JUMP_FAMILIES",
@@ -61,8 +63,10 @@ __all__ = [
     "PsiEstimate",
     "Resolution",
     "SectionedPsi",
+    "TailAssessment",
     "Timeline",
     "TwoStepCurve",
+    "assess_sizes",
     "block_starts",
     "busy_share_influence",
     "by_decompounding",
@@ -85,6 +89,7 @@ __all__ = [
     "jump_exponent",
     "load_error",
     "load_limits",
+    "pareto_load_interval",
     "pointwise_level",
     "poisson_twin",
     "rate_discrepancy",
@@ -96,4 +101,5 @@ __all__ = [
     "standard_error",
     "two_step_covariance",
     "wait_bounds",
+    "with_pareto_tail",
 ]

@@ -19,6 +19,8 @@ from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._subordinators import GammaProcess, InverseGaussianProcess
 from lqestim.models.sizes._discrete import DiscreteSizes
 from lqestim.models.sizes._gamma import GammaSizes
+from lqestim.models.sizes._mixed import mix_sizes
+from lqestim.models.sizes._pareto import ParetoSizes
 from lqestim.models.sizes._piecewise import ExcessSizes, PiecewiseSizes
 from lqestim.models.sizes._size_law import JobSizeLaw
 from lqestim.models.trace._laws import SawtoothLaw
@@ -35,6 +37,7 @@ __all__ = [
     "LevyInput",
     "LevyQueue",
     "NetInput",
+    "ParetoSizes",
     "PiecewiseSizes",
     "Queue",
     "SawtoothLaw",
@@ -42,6 +45,7 @@ __all__ = [
     "idle_probability",
     "job_streams",
     "lindley_recursion",
+    "mix_sizes",
     "poisson_times",
     "reflected_increments",
     "transition_mean",

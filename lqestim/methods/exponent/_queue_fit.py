@@ -2,7 +2,8 @@
 
 A raw estimate need not be a Lévy exponent, and inverting it can give nonsense. Here the input is a
 non-negative mixture of Gamma job streams, plus a Brownian part where one is allowed. Its φ(α)/α is
-linear in the mixture's weights, so they follow by non-negative generalised least squares.
+linear in the mixture's weights, so they follow by non-negative generalised least squares. Under a
+heavy tail the large jobs are taken out of the estimate first, and come back as a Pareto stream.
 """
 
 from __future__ import annotations
@@ -14,7 +15,17 @@ from scipy import optimize
 
 from lqestim._base import Array
 from lqestim.methods._whitening import whitener
-from lqestim.models import BrownianMotion, CompoundPoisson, GammaSizes, LevyInput, LevyQueue
+from lqestim.methods.tails._assessment import LargeJobs
+from lqestim.models import (
+    BrownianMotion,
+    CompoundPoisson,
+    DiscreteSizes,
+    GammaSizes,
+    JobSizeLaw,
+    LevyInput,
+    LevyQueue,
+    mix_sizes,
+)
 from lqestim.records import Record
 
 _N_ALPHAS = 12
@@ -24,19 +35,20 @@ _SHAPES = {1.0: 3, 4.0: 3, 16.0: 3, 256.0: 12}
 _GAIN_BY_CHANCE = 0.5
 
 
-def fitting_alphas(record: Record) -> Array:
+def fitting_alphas(record: Record, large: LargeJobs | None = None) -> Array:
     """0, and values of α from the scale of the largest change to well below the typical one."""
     if record.mean_change == 0:
         return np.zeros(1)
-    smallest, largest = _size_range(record)
+    smallest, largest = _size_range(record, large)
     return np.append(0.0, np.geomspace(0.5 / largest, 0.5 / smallest, _N_ALPHAS - 1))
 
 
-def _size_range(record: Record) -> tuple[float, float]:
-    """The job sizes that the record has something to say about."""
+def _size_range(record: Record, large: LargeJobs | None) -> tuple[float, float]:
+    """The job sizes that the record has something to say about, short of the ``large`` ones."""
     changes = np.abs(record.after - record.before)
     typical = float(np.median(changes[changes > 0]))
-    return typical / 16, float(min(changes.max() + typical, record.values.max()))
+    top = changes.max() if large is None else large.law.threshold
+    return typical / 16, float(min(top + typical, record.values.max()))
 
 
 def fit_queue(
@@ -46,13 +58,17 @@ def fit_queue(
     slope: Array,
     influence: Array,
     brownian: bool,
+    large: LargeJobs | None = None,
 ) -> LevyQueue:
     """The queue with the same load whose φ(α)/α is nearest to ``slope``. ``alpha[0]`` is 0."""
     inflow = service_rate - slope
     if len(alpha) == 1 or (inflow[0] <= 0 and not brownian):
         return LevyQueue(CompoundPoisson(0.0, record.values.max() or 1.0), service_rate)
 
-    shapes, means = _dictionary(record)
+    if large is not None:
+        seen = DiscreteSizes(large.seen)
+        inflow -= large.rate * np.append(seen.mean(), seen.complement(alpha[1:]) / alpha[1:])
+    shapes, means = _dictionary(*_size_range(record, large))
     # The share of each stream's inflow that remains at α: the transform of its excess law.
     scaled = alpha[1:, None] * means
     design = np.ones((len(alpha), len(means)))
@@ -68,22 +84,25 @@ def fit_queue(
     if not brownian:
         work *= inflow[0] / work.sum()
     used = work > 0
-    parts: list[LevyInput] = []
+    streams: dict[JobSizeLaw, float] = {} if large is None else {large.law: large.rate}
     if used.any():
         rates = work[used] / means[used]
         sizes = GammaSizes(shapes[used], means[used] / shapes[used], rates / rates.sum())
-        parts.append(CompoundPoisson(rates.sum(), sizes))
+        streams[sizes] = rates.sum()
+    parts: list[LevyInput] = []
+    if streams:
+        size = mix_sizes(list(streams), list(streams.values()))
+        parts.append(CompoundPoisson(sum(streams.values()), size))
     if brownian:
         parts.append(BrownianMotion(np.sqrt(weights[0]), drift=inflow[0] - work.sum()))
     return LevyQueue(sum(parts[1:], parts[0]), service_rate)
 
 
-def _dictionary(record: Record) -> tuple[Array, Array]:
+def _dictionary(smallest: float, largest: float) -> tuple[Array, Array]:
     """The streams' shapes and mean sizes, in the order of how large a job they often give.
 
     None would often give a job larger than any change seen.
     """
-    smallest, largest = _size_range(record)
     streams = []
     for shape, per_octave in _SHAPES.items():
         reach = 1 + 2 / np.sqrt(shape)
