@@ -149,6 +149,11 @@ class TraceQueue(Queue):
         return self._traffic.resolution
 
     @property
+    def over(self) -> str:
+        """Whose wait is meant by default: "jobs" or "time"."""
+        return self._usual_over
+
+    @property
     def service_rate(self) -> float:
         """Work done per unit of time, by each server."""
         return self._service_rate

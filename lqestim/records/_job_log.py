@@ -16,6 +16,7 @@ from lqestim._base import (
 )
 from lqestim.models import work_found
 from lqestim.records._arrival_gaps import find_lone_gap
+from lqestim.records._closures import find_closures
 from lqestim.records._frames import as_pandas
 from lqestim.records._mistaken_columns import refuse_gaps_for_times
 from lqestim.records._table import split_columns
@@ -109,6 +110,22 @@ class JobLog:
         limit = check_max_gap(max_gap)
         return find_lone_gap(gaps) if limit is None else gaps > limit
 
+    def sessions(self, max_gap: float | str, *, in_seconds: bool = False) -> Array:
+        """Return the start and end of each stretch between the holes, nights and closures.
+
+        One ends a mean gap after its last arrival, so that each of its arrivals has a gap.
+        """
+        gaps, _ = self.instants()
+        assert self.times is not None
+        shut = self.holes(max_gap)
+        if max_gap == "auto":
+            shut |= find_closures(gaps, in_seconds=in_seconds)
+        self._require_kept_gap(shut, max_gap)
+        instants = self.times[np.append(True, np.diff(self.times) > 0)]
+        starts, lasts = instants[np.append(True, shut)], instants[np.append(shut, True)]
+        ends = np.minimum(lasts + gaps[~shut].mean(), np.append(starts[1:], np.inf))
+        return np.column_stack([starts, ends])
+
     def recorded_gaps(self, max_gap: float | str) -> Array:
         """Return a gap for each arrival that follows a stretch of kept log.
 
@@ -117,18 +134,21 @@ class JobLog:
         """
         gaps, counts = self.instants()
         kept = ~self.holes(max_gap)
-        if not kept.any():
+        self._require_kept_gap(~kept, max_gap)
+        sharing = counts[1:][kept]
+        return np.repeat(gaps[kept] / sharing, sharing)
+
+    def _require_kept_gap(self, holes: Array, max_gap: float | str) -> None:
+        if holes.all():
             raise ValueError(
                 message(
                     "{max_gap=} is below every gap between arrivals; the shortest is {shortest}. "
                     "Raise it{unit}.",
                     max_gap=max_gap,
-                    shortest=quantity(gaps.min(), "time"),
+                    shortest=quantity(self.instants()[0].min(), "time"),
                     unit=MAX_GAP_UNIT,
                 )
             )
-        sharing = counts[1:][kept]
-        return np.repeat(gaps[kept] / sharing, sharing)
 
 
 def _refuse_stray_nan(X: Any, sizes: Array) -> None:
