@@ -45,6 +45,7 @@ STORED_CLASSES = {
     "LevyInput": "lqestim.models.inputs._base",
     "LevyQueue": "lqestim.models._levy_queue",
     "LikelihoodPsi": "lqestim.methods.psi._likelihood",
+    "LogReplay": "lqestim.estimators._log_replay",
     "MG1Estimator": "lqestim.estimators._mg1",
     "Message": "lqestim._base._messages",
     "MixedSizes": "lqestim.models.sizes._mixed",

@@ -274,16 +274,6 @@ class TraceQueue(Queue):
             )
         return count
 
-    def required_buffer(self, loss: float) -> float:
-        """Return the least buffer, in units of work, that loses at most the share ``loss``.
-
-        In the long run a load above 1 loses 1 − 1/load with any buffer. For a target below that
-        the answer is ``inf``, although a buffer could hold the excess of this one trace.
-        """
-        if self.load * (1 - check_probability("loss", loss)) > 1:
-            return math.inf
-        return super().required_buffer(loss)
-
     @property
     def _inflow(self) -> float:
         """The work that comes per unit of time, for each server."""
@@ -300,9 +290,6 @@ class TraceQueue(Queue):
     @cached_property
     def _laws(self) -> dict[str, Law]:
         return {}
-
-    def _check_over(self, over: str | None) -> str:  # type: ignore[override]
-        return Queue._check_over(self._usual_over if over is None else over)
 
     def _served_at(self, rate: float) -> Service:
         return Service.of(self._traffic.events, rate, self.servers, self.buffer)

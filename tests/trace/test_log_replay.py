@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lqestim.estimators import LogReplay
+from lqestim.estimators._log_replay import LogReplay
 
 DAY = 86400.0
 
