@@ -1,0 +1,1 @@
+"""The service rate, from the readings alone."""

@@ -1,0 +1,140 @@
+"""The service rate from the atom of the falls.
+
+Over a gap T without input a busy queue falls by exactly cT, and over any other gap by less. So the
+falls pile up at the top speed c. Errors in the readings or the times blur that atom, but they blur
+it symmetrically, since each enters one fall with a plus and the next with a minus.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lqestim._base import Array
+from lqestim.records import Record
+
+# The half-widths of the windows that are tried, as shares of their speed. The first holds ties.
+_WIDTHS = np.append(1e-9, np.geomspace(1e-6, 0.35, 24))
+# The windows are centred on this many of the speeds, which crowd towards the fastest.
+_CENTRES = 96
+# A window is a pile if it is this many times as dense as the band below it, which is twice as wide,
+# and chance explains that less than a normal variable's being this many standard errors off.
+_CONTRAST, _SURE = 1.6, 4.5
+# So many distinct transitions share a speed to the last digits only if they bring the same input.
+_FEWEST_TIES = 5
+# For each fall in a pile, at most this many are faster: its own tail, and late time stamps.
+_FASTER = 0.35
+# Jobs of one size make a pile for each number of jobs in a gap. A pile of this many for one job
+# would come with some faster falls for none.
+_FEWEST_IN_COMB = 30
+# The mean is taken within this many half-widths of the pile.
+_REACH = 2.0
+# Errors of the readings give neighbouring falls a correlation of −1/2, and jobs give them none.
+_NOISE_CORRELATION = -0.15
+# Multiples of this, less their whole part, cover the unit interval as evenly as any sequence can.
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+class Estimate(NamedTuple):
+    """A service rate and its standard error."""
+
+    value: float
+    error: float
+
+
+class _Pile(NamedTuple):
+    speed: float
+    width: float
+
+
+def rate_from_atom(record: Record, regular: bool) -> Estimate | None:
+    """The speed at which the fastest falls pile up, if they do. The record needs its gaps.
+
+    Readings that are ``regular`` may have been taken on time and only stamped late, so they are
+    also tried with all gaps equal.
+    """
+    step = record.assessment.rounding.step
+    # Spreading rounded falls over their step keeps each level from looking like a pile.
+    falls = record.before - record.after
+    falls = falls + step * (np.arange(len(falls)) * _GOLDEN % 1 - 0.5)
+    busy = (record.before > 0) & (record.after > 0) & (record.gaps > 0)
+    distinct = np.flatnonzero(busy)
+    if not step:  # A resampled record repeats its transitions.
+        distinct = distinct[np.unique(record.before[distinct], return_index=True)[1]]
+    clocks = [record.gaps]
+    if regular and np.ptp(record.gaps) > 0:
+        clocks.append(np.full(len(falls), record.gaps.mean()))
+    found = []
+    for gaps in clocks:
+        if pile := _fastest_pile(np.sort(falls[distinct] / gaps[distinct])):
+            found.append(_centre(record, falls, gaps, busy, pile))
+    return min(filter(None, found), key=lambda each: each.error / each.value, default=None)
+
+
+def _fastest_pile(speeds: Array) -> _Pile | None:
+    """The narrowest window about the fastest pile among ``speeds``, which are in order."""
+    n_falls = np.count_nonzero(speeds > 0)
+    if n_falls < _FEWEST_TIES:
+        return None
+    ranks = np.unique(np.geomspace(1, n_falls, _CENTRES).astype(int))
+    centres = speeds[-ranks, None]
+    floor, low, high = (np.searchsorted(speeds, centres * (1 + k * _WIDTHS)) for k in (-5, -1, 1))
+    inside, below, faster = high - low, low - floor, len(speeds) - high
+    total = inside + below
+    deviance = special.xlogy(inside, 3 * inside / total) + special.xlogy(below, 1.5 * below / total)
+    piled = (2 * deviance > _SURE**2) & (2 * inside > _CONTRAST * below)
+    piled[:, 0] |= inside[:, 0] >= _FEWEST_TIES
+    on_top = piled & (faster <= _FASTER * inside)
+    if not on_top.any():
+        return None
+    on_top &= high > low[on_top].max()
+    column = on_top.any(axis=0).argmax()
+    row = np.where(on_top[:, column], inside[:, column], 0).argmax()
+    is_comb = (piled & (high <= floor[row, column]))[:, : column + 1].any()
+    if is_comb and (faster[row, column] > 0 or inside[row, column] < _FEWEST_IN_COMB):
+        # The pile may be that of one job. Late stamps are few beside a large one.
+        if inside[row, column] < max(_FEWEST_IN_COMB, faster[row, column] / _FASTER**2):
+            return None
+    return _Pile(float(centres[row, 0]), float(_WIDTHS[column]))
+
+
+def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile) -> Estimate | None:
+    """The mean speed in a band about the pile, less the pull of the small inputs in that band."""
+    rate, step = pile.speed, record.assessment.rounding.step
+    in_pile = busy & (np.abs(falls - rate * gaps) <= pile.width * rate * gaps)
+    reach = max(_REACH * pile.width * rate * float(np.median(gaps[in_pile])), step)
+    # The sum of two readings tells nothing about the error of their difference.
+    usable = busy & (record.before + record.after > rate * gaps + reach) & (rate * gaps > reach)
+    if usable.sum() < _FEWEST_TIES:
+        return None
+    for _ in range(3):
+        excess = np.where(usable, falls - rate * gaps, np.inf)
+        inside = np.abs(excess) <= reach
+        # Small inputs fill the slower half of the band about as densely as they do the next band.
+        n_inputs = np.count_nonzero((excess < -reach) & (excess >= -3 * reach)) / 2
+        n_quiet = inside.sum() - n_inputs
+        if n_quiet < max(_FEWEST_TIES, n_inputs / 2):
+            return None
+        time, own = gaps[inside].mean() * n_quiet, excess[inside]
+        variance = float(np.mean(own[own >= 0] ** 2)) if own.max() >= 0 else 0.0
+        pull = n_inputs * (reach - variance / reach) / 2
+        rate += (own.sum() + pull) / time
+    # How densely they really do is not known, so half of their pull counts as an error.
+    sampling = 2 * (own @ own) + n_inputs * reach**2 / 8
+    error = np.sqrt(sampling + pull**2 / 4) / time
+    if not _is_noise(excess, inside):
+        # The scatter may be that of small jobs, and the top speed lie above all of it.
+        error = np.hypot(error, np.sqrt(max(variance - step**2 / 3, 0.0)) * n_quiet / time)
+    return Estimate(float(rate), float(max(error, _WIDTHS[0] * rate)))
+
+
+def _is_noise(excess: Array, inside: Array) -> bool:
+    """Whether a fall that is too large tends to follow one that is too small."""
+    pairs = np.flatnonzero(inside[:-1] & inside[1:])
+    if len(pairs) < 2:
+        return False
+    first, second = (x - x.mean() for x in (excess[pairs], excess[pairs + 1]))
+    bound = min(_NOISE_CORRELATION, -2 / np.sqrt(len(pairs)))
+    return bool(first @ second < bound * np.sqrt((first @ first) * (second @ second)))

@@ -1,0 +1,108 @@
+"""The service rate that a fit uses: the one given, or the best that the readings allow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lqestim._base import Array, Message, check_choice, check_positive, message
+from lqestim.exceptions import UnknownServiceRateError
+from lqestim.methods.service_rate._atom import Estimate, rate_from_atom
+from lqestim.methods.service_rate._idle_share import rate_from_idle_share
+from lqestim.persistence import Persistent
+from lqestim.records import Record, gaps_look_exponential, give_times
+
+# An atom that gives the rate within this share needs no second opinion.
+_SHARP = 0.01
+# One that is broader than this may as well be the bulk of many small jobs.
+_BROAD = 0.1
+# With a standard error above this share, the rate is not known within a factor of two.
+_VAGUE = 0.3
+# The rate's error joins the influence of an estimate as this many further blocks.
+_ERROR_BLOCKS = 64
+
+
+@dataclass(frozen=True)
+class ServiceRate(Persistent):
+    """A service rate, its standard error, and its ``method``: "given", "falls" or "idle_share"."""
+
+    value: float
+    standard_error: float = 0.0
+    method: str = "given"
+
+    def interval(self, level: float) -> tuple[float, float]:
+        """The interval that is symmetric in the logarithm."""
+        factor = float(np.exp(special.ndtri((1 + level) / 2) * self.standard_error / self.value))
+        return self.value / factor, self.value * factor
+
+
+def check_service_rate(setting: Any) -> float | None:
+    """The stated rate, or None for "auto"."""
+    if isinstance(setting, str):
+        if setting != "auto":
+            raise ValueError(
+                message("{service_rate} must be a number or 'auto', got {given!r}.", given=setting)
+            )
+        return None
+    return check_positive("service_rate", setting)
+
+
+def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -> ServiceRate:
+    """The rate that ``setting`` states, or for "auto" the one that the record shows.
+
+    A record without gaps is taken to be read at Poisson times, ``mean_gap`` apart.
+
+    Raises
+    ------
+    UnknownServiceRateError
+    """
+    stated = check_service_rate(setting)
+    if stated is not None:
+        return ServiceRate(stated)
+    if record.steps is None and mean_gap is None:
+        raise _unknown(message("{X} has no times. {how}.", how=give_times("Pass")))
+    if not (record.before > record.after).any():
+        raise _unknown("the workload never falls.")
+    gaps = np.full(record.n_transitions, mean_gap) if record.steps is None else record.gaps
+    poisson = record.steps is None or gaps_look_exponential(gaps)
+    atom = None if record.steps is None else rate_from_atom(record, regular=not poisson)
+    found = [ServiceRate(*atom, "falls")] if atom and atom.error < _BROAD * atom.value else []
+    if found and _relative_error(found[0]) < _SHARP:
+        return found[0]
+    outcome = rate_from_idle_share(record, gaps, poisson)
+    if isinstance(outcome, Estimate):
+        found.append(ServiceRate(*outcome, "idle_share"))
+        outcome = Message(
+            "the queue is too seldom long for its mean fall to be known. Record for longer, or "
+            "read it more often."
+        )
+    best = min(found, key=_relative_error, default=None)
+    if best is None or _relative_error(best) > _VAGUE:
+        lead = "its falls share no top speed, and " if record.steps is not None else ""
+        raise _unknown(lead + outcome)
+    return best
+
+
+def with_further_error(influence: Array, error: Array) -> Array:
+    """``influence`` with blocks that add an independent ``error`` to each of its columns."""
+    if not np.any(error):
+        return influence
+    signs = np.resize([1.0, -1.0], _ERROR_BLOCKS)[:, None]
+    return np.vstack([influence - influence.mean(axis=0), signs * error / np.sqrt(_ERROR_BLOCKS)])
+
+
+def _relative_error(rate: ServiceRate) -> float:
+    return rate.standard_error / rate.value
+
+
+def _unknown(reason: str) -> UnknownServiceRateError:
+    return UnknownServiceRateError(
+        message(
+            "The readings do not tell how fast the queue drains: {reason} If you know the rate, "
+            "give it as {service_rate}.",
+            reason=Message(reason),
+        )
+    )
