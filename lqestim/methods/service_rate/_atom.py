@@ -29,8 +29,11 @@ _FASTER = 0.35
 # Jobs of one size make a pile for each number of jobs in a gap. A pile of this many for one job
 # would come with some faster falls for none.
 _FEWEST_IN_COMB = 30
-# The mean is taken within this many half-widths of the pile.
-_REACH = 2.0
+# The mean is taken within this many half-widths of the pile, and at least within this many steps of
+# rounded readings: one for the rounding, and a half for spreading them.
+_REACH, _STEPS = 2.0, 1.5
+# The band is centred anew so many times, and widened to this many standard deviations of the pile.
+_ROUNDS, _DEVIATIONS = 5, 2.6
 # Errors of the readings give neighbouring falls a correlation of −1/2, and jobs give them none.
 _NOISE_CORRELATION = -0.15
 # Multiples of this, less their whole part, cover the unit interval as evenly as any sequence can.
@@ -63,14 +66,16 @@ def rate_from_atom(record: Record, regular: bool) -> Estimate | None:
     distinct = np.flatnonzero(busy)
     if not step:  # A resampled record repeats its transitions.
         distinct = distinct[np.unique(record.before[distinct], return_index=True)[1]]
-    clocks = [record.gaps]
+    clocks = [(record.gaps, 0.0)]
     if regular and np.ptp(record.gaps) > 0:
-        clocks.append(np.full(len(falls), record.gaps.mean()))
+        mean = record.gaps.mean()
+        clocks.append((np.full(len(falls), mean), record.gaps.std() / mean / np.sqrt(len(falls))))
     found = []
-    for gaps in clocks:
-        if pile := _fastest_pile(np.sort(falls[distinct] / gaps[distinct])):
-            found.append(_centre(record, falls, gaps, busy, pile))
-    return min(filter(None, found), key=lambda each: each.error / each.value, default=None)
+    for gaps, doubt in clocks:
+        pile = _fastest_pile(np.sort(falls[distinct] / gaps[distinct]))
+        if centre := pile and _centre(record, falls, gaps, busy, pile):
+            found.append(centre._replace(error=float(np.hypot(centre.error, doubt * centre.value))))
+    return min(found, key=lambda each: each.error / each.value, default=None)
 
 
 def _fastest_pile(speeds: Array) -> _Pile | None:
@@ -85,7 +90,7 @@ def _fastest_pile(speeds: Array) -> _Pile | None:
     total = inside + below
     deviance = special.xlogy(inside, 3 * inside / total) + special.xlogy(below, 1.5 * below / total)
     piled = (2 * deviance > _SURE**2) & (2 * inside > _CONTRAST * below)
-    piled[:, 0] |= inside[:, 0] >= _FEWEST_TIES
+    piled[:, 0] |= inside[:, 0] >= _FEWEST_TIES * (1 + below[:, 0])
     on_top = piled & (faster <= _FASTER * inside)
     if not on_top.any():
         return None
@@ -93,10 +98,8 @@ def _fastest_pile(speeds: Array) -> _Pile | None:
     column = on_top.any(axis=0).argmax()
     row = np.where(on_top[:, column], inside[:, column], 0).argmax()
     is_comb = (piled & (high <= floor[row, column]))[:, : column + 1].any()
-    if is_comb and (faster[row, column] > 0 or inside[row, column] < _FEWEST_IN_COMB):
-        # The pile may be that of one job. Late stamps are few beside a large one.
-        if inside[row, column] < max(_FEWEST_IN_COMB, faster[row, column] / _FASTER**2):
-            return None
+    if is_comb and inside[row, column] < max(_FEWEST_IN_COMB, faster[row, column] / _FASTER**2):
+        return None
     return _Pile(float(centres[row, 0]), float(_WIDTHS[column]))
 
 
@@ -104,16 +107,18 @@ def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile)
     """The mean speed in a band about the pile, less the pull of the small inputs in that band."""
     rate, step = pile.speed, record.assessment.rounding.step
     in_pile = busy & (np.abs(falls - rate * gaps) <= pile.width * rate * gaps)
-    reach = max(_REACH * pile.width * rate * float(np.median(gaps[in_pile])), step)
-    # The sum of two readings tells nothing about the error of their difference.
-    usable = busy & (record.before + record.after > rate * gaps + reach) & (rate * gaps > reach)
-    if usable.sum() < _FEWEST_TIES:
-        return None
-    for _ in range(3):
+    reach = max(_REACH * pile.width * rate * float(np.median(gaps[in_pile])), _STEPS * step)
+    variance = 0.0
+    for _ in range(_ROUNDS):
+        reach = max(reach, _DEVIATIONS * np.sqrt(variance))
+        # The sum of two readings tells nothing about the error of their difference.
+        usable = busy & (record.before + record.after > rate * gaps + reach)
+        usable &= gaps >= min(reach / rate, gaps.mean() / 2)
         excess = np.where(usable, falls - rate * gaps, np.inf)
         inside = np.abs(excess) <= reach
         # Small inputs fill the slower half of the band about as densely as they do the next band.
-        n_inputs = np.count_nonzero((excess < -reach) & (excess >= -3 * reach)) / 2
+        # Errors put as many falls in that band as in its mirror image.
+        n_inputs = max(-np.sign(excess[~inside & (np.abs(excess) <= 3 * reach)]).sum() / 2, 0.0)
         n_quiet = inside.sum() - n_inputs
         if n_quiet < max(_FEWEST_TIES, n_inputs / 2):
             return None

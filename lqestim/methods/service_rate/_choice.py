@@ -18,7 +18,7 @@ from lqestim.records import Record, gaps_look_exponential, give_times
 # An atom that gives the rate within this share needs no second opinion.
 _SHARP = 0.01
 # One that is broader than this may as well be the bulk of many small jobs.
-_BROAD = 0.1
+_BROAD = 0.06
 # With a standard error above this share, the rate is not known within a factor of two.
 _VAGUE = 0.3
 # The rate's error joins the influence of an estimate as this many further blocks.

@@ -8,9 +8,10 @@ hardly idles. The two sums give θ and c.
 from __future__ import annotations
 
 import numpy as np
+from scipy import special, stats
 
 from lqestim._base import Array, Message, message
-from lqestim.methods._variance import block_starts, half_width, standard_error
+from lqestim.methods._variance import block_starts, half_width
 from lqestim.methods.exponent._balance_equation import idle_time
 from lqestim.methods.service_rate._atom import Estimate
 from lqestim.records import DELAY_ADVICE, Record
@@ -23,12 +24,20 @@ _SELDOM = 0.1
 _LATE = 1 / 3
 # The record contradicts the method at this many standard errors.
 _SURE = 3.5
-# A smaller correlation between the falls of a long queue moves the rate by less than its error.
+# A smaller correlation of a long queue's falls moves the rate by less than its error.
 _CORRELATED = 0.1
-# A drift that varies with the level by less than this share of itself does so too.
-_UNEVEN = 0.5
+# Those falls are taken from above this quantile of all falls, where few are cut short.
+_FALLS_COVERED = 0.97
+# Rounding to a step of this share of the falls' standard deviation biases the rate by 2%.
+_COARSE = 0.35
+# That bias is upward, so the time to drain one step is taken to be this much longer than it seems.
+_SPARE = 1.5
 # The error is widened as Student's law has it at this level.
-_LEVEL, _NORMAL_QUANTILE = 0.95, 1.96
+_LEVEL = 0.95
+
+_TOO_SLOW = Message(
+    "the queue forgets its level from one reading to the next. Read it several times as often."
+)
 
 
 def rate_from_idle_share(record: Record, gaps: Array, poisson: bool) -> Estimate | Message:
@@ -51,25 +60,44 @@ def rate_from_idle_share(record: Record, gaps: Array, poisson: bool) -> Estimate
         idle, late_idle = idle_time(before, record.after, gaps / 2, gaps / 2), gaps * ends_idle
         late_idle = _LATE * late_idle
         long = before > _level_that_lasts(before, ends_idle)
-    too_slow = Message(
-        "the queue forgets its level from one reading to the next. Read it several times as often."
-    )
     if long.sum() < _FEWEST_LONG:
-        return too_slow
+        return _TOO_SLOW
+    if objection := _objection(before, falls):
+        return objection
+    starts = block_starts(record, martingale=poisson)
+    estimate = _solve(falls, gaps, idle, long, late_idle, starts)
+    step = record.assessment.rounding.step
+    if estimate and step > _COARSE * falls[long].std():
+        period = max(int(np.ceil(_SPARE * step / (estimate.value * gaps.mean()))), 2)
+        earlier = _was_long(before > np.median(before[before > 0]), min(period, len(falls) // 8))
+        estimate = _solve(falls, gaps, idle, earlier, idle, block_starts(record, martingale=False))
+    return estimate or _TOO_SLOW
 
-    chosen = np.array([np.ones(len(falls)), long])
-    unused = np.array([idle, late_idle * long])
+
+def _solve(
+    falls: Array, gaps: Array, idle: Array, weights: Array, own_idle: Array, starts: Array
+) -> Estimate | None:
+    """Solve the plain sum, and the one with ``weights``, whose idle time is ``own_idle``."""
+    chosen = np.array([np.ones(len(falls)), weights])
+    unused = np.array([idle, own_idle * weights])
     system = np.column_stack([chosen @ gaps, -unused.sum(axis=1)])
     if not np.linalg.det(system) > 0:
-        return too_slow
+        return None
     drift, rate = np.linalg.solve(system, chosen @ falls)
-    residuals = chosen * (falls - drift * gaps) + rate * unused
-    if objection := _objection(record, residuals[1], long, drift * gaps.mean()):
-        return objection
-    terms = np.linalg.inv(system)[1] @ residuals
-    influence = np.add.reduceat(terms, block_starts(record, martingale=poisson))[:, None]
-    error = max(standard_error(influence)[0], half_width(influence, _LEVEL)[0] / _NORMAL_QUANTILE)
-    return Estimate(float(rate), float(error)) if rate > 0 else too_slow
+    terms = np.linalg.inv(system)[1] @ (chosen * (falls - drift * gaps) + rate * unused)
+    influence = np.add.reduceat(terms, starts)[:, None]
+    error = half_width(influence, _LEVEL)[0] / special.ndtri((1 + _LEVEL) / 2)
+    return Estimate(float(rate), float(error)) if rate > 0 else None
+
+
+def _was_long(long: Array, period: int) -> Array:
+    """How long the queue was before each transition, over twice the ``period``.
+
+    A reading that was rounded up is more likely to count as long, and then to fall. Earlier
+    readings know less of that error, and nothing once averaged over the time to drain one step.
+    """
+    lags = np.arange(2 * period)
+    return np.convolve(long, np.minimum(lags, 2 * period - lags) / period**2)[: len(long)]
 
 
 def _level_that_lasts(before: Array, ends_idle: Array) -> float:
@@ -80,21 +108,21 @@ def _level_that_lasts(before: Array, ends_idle: Array) -> float:
     return float(levels[ends[-1] + 1] if len(ends) else levels[0])
 
 
-def _objection(record: Record, residuals: Array, long: Array, fall: float) -> Message | None:
-    """Whether a long queue drains otherwise than by one mean ``fall`` and independent errors."""
-    products = residuals[:-1] * residuals[1:]
-    n_pairs, variance = np.count_nonzero(long[:-1] & long[1:]), np.mean(residuals[long] ** 2)
-    if products.sum() > max(_SURE * np.linalg.norm(products), _CORRELATED * n_pairs * variance):
-        return Message("the input comes in bursts or the server's pace varies.")
-    levels, own = record.before[long], residuals[long]
-    high = levels > np.median(levels)
-    if min(high.sum(), (~high).sum()) < _FEWEST_LONG:
+def _objection(before: Array, falls: Array) -> Message | None:
+    """Whether a queue that is too long to empty falls otherwise than by independent amounts."""
+    long = before > np.quantile(falls[falls > 0], _FALLS_COVERED)
+    n_long = np.count_nonzero(long)
+    if n_long < _FEWEST_LONG:
         return None
-    difference = own[high].mean() - own[~high].mean()
-    error = np.sqrt(variance * (1 / high.sum() + 1 / (~high).sum()))
-    if abs(difference) > max(_SURE * error, _UNEVEN * abs(fall)):
+    ranks = np.zeros((2, len(falls)))
+    ranks[:, long] = stats.rankdata([falls[long], before[long]], axis=1) - (n_long + 1) / 2
+    size, level = ranks / np.maximum(ranks[:, long].std(axis=1, keepdims=True), 1.0)
+    n_pairs = np.count_nonzero(long[:-1] & long[1:])
+    if size[:-1] @ size[1:] > max(_SURE * np.sqrt(n_pairs), _CORRELATED * n_pairs):
+        return Message("the input comes in bursts, or the pace of the server varies.")
+    if size @ level > max(_SURE * np.sqrt(n_long), _CORRELATED * n_long):
         return Message(
-            f"the longer the queue, the {'faster' if difference > 0 else 'more slowly'} it falls, "
-            "as when servers are added, senders hold back or work is dropped."
+            "the longer the queue, the faster it falls, as when servers are added, senders hold "
+            "back or work is dropped."
         )
     return None
