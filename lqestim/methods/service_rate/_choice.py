@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array, Message, check_choice, check_positive, message
+from lqestim._base import Message, check_positive, message
 from lqestim.exceptions import UnknownServiceRateError
+from lqestim.methods.buffer._ceiling import find_ceiling
 from lqestim.methods.service_rate._atom import Estimate, rate_from_atom
 from lqestim.methods.service_rate._idle_share import rate_from_idle_share
 from lqestim.persistence import Persistent
@@ -21,8 +22,6 @@ _SHARP = 0.01
 _BROAD = 0.06
 # With a standard error above this share, the rate is not known within a factor of two.
 _VAGUE = 0.3
-# The rate's error joins the influence of an estimate as this many further blocks.
-_ERROR_BLOCKS = 64
 
 
 @dataclass(frozen=True)
@@ -73,6 +72,8 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
     if found and _relative_error(found[0]) < _SHARP:
         return found[0]
     outcome = rate_from_idle_share(record, gaps, poisson)
+    if isinstance(outcome, Estimate) and find_ceiling(record, outcome.value):
+        outcome = Message("work is lost at a ceiling, which makes a long queue fall faster.")
     if isinstance(outcome, Estimate):
         found.append(ServiceRate(*outcome, "idle_share"))
         outcome = Message(
@@ -84,14 +85,6 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
         lead = "its falls share no top speed, and " if record.steps is not None else ""
         raise _unknown(lead + outcome)
     return best
-
-
-def with_further_error(influence: Array, error: Array) -> Array:
-    """``influence`` with blocks that add an independent ``error`` to each of its columns."""
-    if not np.any(error):
-        return influence
-    signs = np.resize([1.0, -1.0], _ERROR_BLOCKS)[:, None]
-    return np.vstack([influence - influence.mean(axis=0), signs * error / np.sqrt(_ERROR_BLOCKS)])
 
 
 def _relative_error(rate: ServiceRate) -> float:

@@ -1,0 +1,1 @@
+"""A finite buffer: finding its ceiling, and the input that was offered to it."""
