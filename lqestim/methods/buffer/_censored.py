@@ -35,7 +35,6 @@ _MISFIT_CHANCE = 0.02
 _GAIN = 1.0
 # This share of the extrapolated work counts as its standard error.
 _DOUBT = 0.4
-_FEWEST_EQUATIONS = 3
 
 
 class _StreamFields(NamedTuple):
@@ -92,7 +91,7 @@ class CensoredCurve(ExponentCurve):
         gaps = np.full(record.n_transitions, self.gap) if record.steps is None else record.gaps
         if (record.after > record.before).any() and self.buffer.clear > 0:
             equations = censored_equations(record, gaps, self.service_rate, self.buffer.clear)
-            if _FEWEST_EQUATIONS <= equations.observed.shape[1] < len(equations.observed):
+            if equations is not None:
                 return _Fit(equations).streams()
         raise ValueError(
             message(
@@ -139,7 +138,7 @@ class _Fit:
 
     def streams(self) -> Streams:
         n_blocks, n_equations = self._equations.observed.shape
-        whiten = np.diag(1 / np.maximum(np.abs(self._equations.observed).sum(axis=0), 1e-300))
+        whiten = np.diag(1 / np.hypot(np.linalg.norm(self._equations.observed, axis=0), self._equations.grains))
         work = self._mixture(whiten, len(self._means))[0]
         whiten = self._whitener(work)
         work, misfit = self._exponential(whiten)
@@ -156,7 +155,7 @@ class _Fit:
         return self._equations.observed - self._equations.weights @ (self._table @ work)
 
     def _whitener(self, work: Array) -> Array:
-        return whitener(self._residuals(work), self._target)
+        return whitener(np.vstack([self._residuals(work), np.diag(self._equations.grains)]), self._target)
 
     def _exponential(self, whiten: Array) -> tuple[Array, float]:
         """The best two neighbouring exponential streams, which stand for one between them."""

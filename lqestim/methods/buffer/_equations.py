@@ -32,8 +32,10 @@ _QUANTILES = np.array([1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8, 
 _RUNG, _MOST_RUNGS = 1.5, 12
 # The smallest input that g tells apart, and ε, as shares of a typical job.
 _SMALLEST, _QUIET = 1 / 3, 1 / 24
-# An equation needs this many transitions.
+# An equation needs this many transitions that bring a job.
 _FEWEST = 30
+# Two equations give the rate and the mean size, and a third tells whether that fits.
+_FEWEST_EQUATIONS = 3
 
 
 class Equations(NamedTuple):
@@ -44,13 +46,15 @@ class Equations(NamedTuple):
 
     observed: Array
     weights: Array
+    #: What one job may add to each equation, which is no surer than that if it has seen none.
+    grains: Array
     unit: float
     #: The least and the largest size of which the record says something.
     smallest: float
     largest: float
 
 
-def censored_equations(record: Record, gaps: Array, service_rate: float, clear: float) -> Equations:
+def censored_equations(record: Record, gaps: Array, service_rate: float, clear: float) -> Equations | None:
     """The equations from readings below ``clear``. Without times, ``gaps`` holds their mean."""
     before, after = record.before, record.after
     drains = service_rate * gaps
@@ -60,21 +64,31 @@ def censored_equations(record: Record, gaps: Array, service_rate: float, clear: 
     free = (before >= drains) & (record.steps is not None)
     noise = _noise(inputs[free], record.assessment.rounding.step)
     builder = _Builder(record, unit)
-    _add_crossings(builder, record, gaps, service_rate, _levels(record, noise, clear))
     room = np.where(free, clear - before, -np.inf)
-    smallest = max(_SMALLEST * job, noise)
-    reach = np.sort(room)[-min(_FEWEST, len(room))]
+    smallest, quiet = max(_SMALLEST * job, noise), max(_QUIET * job, noise)
+    reach = _high(room[inputs > quiet])
     edge = min(reach, unit)
     for _ in range(_MOST_RUNGS):
         if edge < _RUNG * smallest:
             break
         _add_sizes(builder, np.flatnonzero(room >= edge), inputs, gaps, edge)
         edge /= _RUNG
-    quiet = max(_QUIET * job, noise)
     if quiet <= _SMALLEST * job and reach > _RUNG * quiet:
         _add_arrivals(builder, np.flatnonzero(room >= _RUNG * quiet), inputs, gaps, quiet)
-    largest = clear - np.sort(before)[min(_FEWEST, len(before) - 1)]
+    levels = _levels(record, noise, clear)
+    if not builder.n_equations and record.assessment.idleness.usable:
+        # The levels above the idle band alone would fit a fluid that flows in at the service rate.
+        levels = np.append(0.0, levels)
+    _add_crossings(builder, record, gaps, service_rate, levels)
+    if builder.n_equations < _FEWEST_EQUATIONS:
+        return None
+    largest = max(_high(clear - before[inputs > quiet]), quiet)
     return Equations(*builder.result(), unit, quiet, min(largest, unit))
+
+
+def _high(rooms: Array) -> float:
+    """The room that enough jobs found."""
+    return float(np.sort(rooms)[-_FEWEST]) if len(rooms) >= _FEWEST else -np.inf
 
 
 def _noise(inputs: Array, step: float) -> float:
@@ -101,7 +115,11 @@ class _Builder:
         starts = starts[:: -(-len(starts) // _MOST_BLOCKS)]
         self._n_blocks, self._unit = len(starts), unit
         self._block = np.searchsorted(starts, np.arange(record.n_transitions), side="right") - 1
-        self._equations: list[tuple[Array, Array]] = []
+        self._equations: list[tuple[Array, Array, float]] = []
+
+    @property
+    def n_equations(self) -> int:
+        return len(self._equations)
 
     def sums(self, rows: Array | slice, terms: Array) -> Array:
         return np.bincount(self._block[rows], terms, self._n_blocks)
@@ -118,16 +136,14 @@ class _Builder:
         weights = np.bincount(cell, factors[kept] - upper, size) + np.bincount(cell + 1, upper, size)
         return weights.reshape(self._n_blocks, _N_POINTS)
 
-    def add(self, observed: Array, weights: Array, half: int) -> None:
+    def add(self, observed: Array, weights: Array, half: int, grain: float) -> None:
         padded = np.zeros((self._n_blocks, 2, _N_POINTS))
         padded[:, half] = weights
-        self._equations.append((observed, padded.reshape(self._n_blocks, -1)))
+        self._equations.append((observed, padded.reshape(self._n_blocks, -1), grain))
 
-    def result(self) -> tuple[Array, Array]:
-        if not self._equations:
-            return np.empty((self._n_blocks, 0)), np.empty((self._n_blocks, 0, 2 * _N_POINTS))
-        observed, weights = zip(*self._equations, strict=True)
-        return np.stack(observed, axis=1), np.stack(weights, axis=1)
+    def result(self) -> tuple[Array, Array, Array]:
+        observed, weights, grains = zip(*self._equations, strict=True)
+        return np.stack(observed, axis=1), np.stack(weights, axis=1), np.array(grains)
 
 
 def _add_crossings(
@@ -143,7 +159,8 @@ def _add_crossings(
     ]
     lifts = [builder.look_up(rows, level - ends, times) for level in levels]
     for j in range(1, len(levels)):
-        builder.add(observed[j] - observed[j - 1], lifts[j] - lifts[j - 1], 0)
+        grain = min(levels[j] - levels[j - 1], record.work_scale)
+        builder.add(observed[j] - observed[j - 1], lifts[j] - lifts[j - 1], 0, grain)
 
 
 def _add_sizes(builder: _Builder, rows: Array, inputs: Array, gaps: Array, edge: float) -> None:
@@ -152,7 +169,7 @@ def _add_sizes(builder: _Builder, rows: Array, inputs: Array, gaps: Array, edge:
     factors = gaps[rows] / (edge - start)
     weights = builder.look_up(rows, edge - inputs, factors)
     weights -= builder.look_up(rows, start - inputs, factors)
-    builder.add(builder.sums(rows, inputs * np.interp(inputs, [start, edge], [1, 0])), weights, 1)
+    builder.add(builder.sums(rows, inputs * np.interp(inputs, [start, edge], [1, 0])), weights, 1, edge)
 
 
 def _add_arrivals(builder: _Builder, rows: Array, inputs: Array, gaps: Array, size: float) -> None:
@@ -170,4 +187,4 @@ def _add_arrivals(builder: _Builder, rows: Array, inputs: Array, gaps: Array, si
     slopes = gaps * chances
     factors, edges = slopes / ((_RUNG - 1) * size), np.full(len(rows), size)
     weights = builder.look_up(rows, _RUNG * edges, factors) - builder.look_up(rows, edges, factors)
-    builder.add(builder.sums(rows, chances - quiet + rate * slopes), weights, 0)
+    builder.add(builder.sums(rows, chances - quiet + rate * slopes), weights, 0, 1.0)
