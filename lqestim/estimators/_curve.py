@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lqestim._base import Array, check_amounts, chunks
 from lqestim.estimators._workload import _WorkloadEstimator
-from lqestim.methods import ExponentCurve, half_width
+from lqestim.methods import ExponentCurve, at_service_rate, half_width, with_further_error
 from lqestim.models import LevyQueue
 
 # Intervals are worked out for this many α at a time, which bounds memory.
@@ -32,8 +32,32 @@ class _CurveEstimator(_WorkloadEstimator):
         return (flat * self._curve.slope(flat)).reshape(shape)[()]
 
     def _load_interval(self, level: float) -> tuple[float, float]:
-        high, low = 1 - self._slope_interval(np.zeros(1), level)[:, 0] / self._curve.service_rate
+        load, influence = self._load_influence()
+        low, high = load + np.array([-1, 1]) * half_width(influence, level)
         return max(low, self._lowest_load()), max(high, self._lowest_load())
+
+    def _load_influence(self) -> tuple[float, Array]:
+        """The load before it is kept from going negative, and its influence as one column."""
+        curve, zero = self._curve, np.zeros(1)
+        slope, influence = curve.influence(zero)
+        spare, influence = slope / curve.service_rate, influence / curve.service_rate
+        if (other := self._at_higher_rate()) is not None:
+            influence = with_further_error(
+                influence, other.slope(zero) / other.service_rate - spare
+            )
+        return float(1 - spare[0]), influence
+
+    def _slope_influence(self, alpha: Array) -> tuple[Array, Array]:
+        """The curve's ``influence``, with the error of an estimated service rate."""
+        slope, influence = self._curve.influence(alpha)
+        if (other := self._at_higher_rate()) is not None:
+            influence = with_further_error(influence, other.slope(alpha) - slope)
+        return slope, influence
+
+    def _at_higher_rate(self) -> ExponentCurve | None:
+        if self._rate is None or not self._rate.is_uncertain:
+            return None
+        return at_service_rate(self._curve, self._rate.value + self._rate.standard_error)
 
     def _lowest_load(self) -> float:
         return -np.inf if self._curve.allows_brownian else 0.0
@@ -45,7 +69,7 @@ class _CurveEstimator(_WorkloadEstimator):
     def _slope_interval(self, alpha: Array, level: float) -> Array:
         bounds = np.empty((2, len(alpha)))
         for group in chunks(len(alpha), _ALPHAS_AT_ONCE):
-            slope, influence = self._curve.influence(alpha[group])
+            slope, influence = self._slope_influence(alpha[group])
             width = half_width(influence, level)
             bounds[:, group] = slope - width, slope + width
         return bounds

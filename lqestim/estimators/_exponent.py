@@ -4,31 +4,65 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_choice, check_count, check_probability
+from lqestim._base import Array, check_choice, check_count, check_probability, message, quantity
 from lqestim.estimators._curve import _CurveEstimator
 from lqestim.methods import (
+    CensoredCurve,
     ExponentCurve,
+    ServiceRate,
     closed_form_covariance,
     covariance,
     half_width,
     pointwise_level,
+    resolve_buffer,
     standard_error,
 )
 from lqestim.models import LevyQueue
-from lqestim.records import Columns, refuse_load_of_job_log
+from lqestim.records import Columns, Record, refuse_load_of_job_log
 
 
 class _ExponentEstimator(_CurveEstimator):
     """Subclasses choose a method in ``fit`` and hand its curve to ``_store``."""
 
-    def _store(self, X: Any, columns: Columns, curve: ExponentCurve, method: str) -> None:
+    buffer: float | str | None
+
+    def _censored_curve(
+        self, record: Record, service_rate: float, gap: float, other_method: str | None
+    ) -> CensoredCurve | None:
+        """The estimate for a queue with a buffer, if one is stated or found.
+
+        ``other_method`` is a setting by which the user chose a method that allows none.
+        """
+        buffer = resolve_buffer(self.buffer, record, service_rate)
+        if buffer is None:
+            return None
+        if other_method is not None:
+            raise ValueError(
+                message(
+                    "{other} is for an unlimited queue, but this one holds at most {size:.4g}. "
+                    "Leave it out to allow for the work that is lost.",
+                    other=other_method,
+                    size=quantity(buffer.size, "work"),
+                )
+            )
+        return CensoredCurve(record, service_rate, buffer, gap)
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        state.setdefault("buffer", None)
+        if "_curve" in state:
+            state["buffer_"] = None
+
+    def _store(
+        self, X: Any, columns: Columns, curve: ExponentCurve, method: str, rate: ServiceRate
+    ) -> None:
         refuse_load_of_job_log(columns, curve.load)
         self.load_ = curve.load
-        self._curve = curve
+        self._curve, self._rate = curve, rate
+        self.buffer_ = curve.buffer.size if isinstance(curve, CensoredCurve) else None
         self.method_ = method
         self.n_observations_ = len(curve.record.values)
         self.n_cycles_ = curve.record.n_cycles
@@ -59,7 +93,7 @@ class _ExponentEstimator(_CurveEstimator):
         flat, _ = self._alphas(alpha)
         if kind == "closed_form":
             return closed_form_covariance(self._curve, flat)
-        return covariance(self._curve.influence(flat)[1] * flat)
+        return covariance(self._slope_influence(flat)[1] * flat)
 
     def confidence_interval(
         self, alpha: ArrayLike, confidence_level: float = 0.95
@@ -103,7 +137,7 @@ class _ExponentEstimator(_CurveEstimator):
         level = check_probability("confidence_level", confidence_level)
         check_is_fitted(self)
         flat, shape = self._alphas(alpha)
-        slope, influence = self._curve.influence(flat)
+        slope, influence = self._slope_influence(flat)
         level = pointwise_level(influence[:, flat > 0], level)
         width = half_width(influence, level)
         low, high = flat * (slope - width), flat * (slope + width)
@@ -131,8 +165,7 @@ class _ExponentEstimator(_CurveEstimator):
     def load_standard_error_(self) -> float:
         """The standard error of ``load_``."""
         check_is_fitted(self)
-        influence = self._curve.influence(np.zeros(1))[1]
-        return float(standard_error(influence)[0] / self._curve.service_rate)
+        return float(standard_error(self._load_influence()[1])[0])
 
     @property
     def queue_(self) -> LevyQueue:

@@ -14,7 +14,13 @@ from lqestim._base import (
     message,
 )
 from lqestim.estimators._exponent import _ExponentEstimator
-from lqestim.methods import AllPointsCurve, Diagnosis, ExponentCurve, ProbeCurve
+from lqestim.methods import (
+    AllPointsCurve,
+    Diagnosis,
+    ExponentCurve,
+    ProbeCurve,
+    resolve_service_rate,
+)
 from lqestim.records import grid_record
 
 _METHODS = ("auto", "probe", "all_points", "efficient")
@@ -43,14 +49,19 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         - "efficient": adds the exact input over each gap in which the queue cannot have emptied.
           It works on unstable queues.
         - "auto": "probe" if ``sampling_rate`` is given, else "efficient".
+
+        With a buffer, "auto" and "efficient" become "censored", and the others are refused.
     n_resamples : int, default 1
         How many draws of the Poisson times "probe" averages over.
     random_state : int, Generator, RandomState or None
         Draws those times.
-    service_rate : float, default 1.0
-        Work served per unit of time.
+    service_rate : float or "auto", default 1.0
+        Work served per unit of time. "auto" estimates it, and its error enters the intervals.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
+    buffer : float or "auto", optional
+        The most work that the queue holds; the rest is lost. "auto" looks for a ceiling in the
+        readings, and changes nothing if there is none.
 
     Attributes
     ----------
@@ -62,8 +73,10 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         The method that was used.
     grid_step_ : float
         The step, or the mean gap between uneven times.
-    service_rate_ : float
-        The service rate that was used.
+    service_rate_, service_rate_standard_error_ : float
+        The service rate that was used, and its standard error if it was estimated.
+    buffer_ : float or None
+        The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
@@ -86,8 +99,9 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         n_resamples: int = 1,
         random_state: Seed = None,
         *,
-        service_rate: float = 1.0,
+        service_rate: float | str = 1.0,
         idle_tol: float = 0.0,
+        buffer: float | str | None = None,
     ) -> None:
         self.grid_step = grid_step
         self.sampling_rate = sampling_rate
@@ -96,6 +110,7 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         self.random_state = random_state
         self.service_rate = service_rate
         self.idle_tol = idle_tol
+        self.buffer = buffer
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the estimator to one record.
@@ -112,7 +127,6 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         self
         """
         method = check_choice("method", self.method, _METHODS)
-        service_rate = check_positive("service_rate", self.service_rate)
         n_resamples = check_count("n_resamples", self.n_resamples)
         rate = self.sampling_rate
         if rate is not None:
@@ -121,10 +135,15 @@ class GridProbeExponentEstimator(_ExponentEstimator):
             method = "efficient" if rate is None else "probe"
         columns = self._check_record(X, y)
         record, step = grid_record(X, self.grid_step, self.idle_tol)
+        service = resolve_service_rate(self.service_rate, record, step)
+        service_rate = service.value
         diagnosis = Diagnosis(record, service_rate, step, poisson=False)
 
         curve: ExponentCurve
-        if method == "efficient":
+        other = None if method == "efficient" else message("{method=}", method=method)
+        if censored := self._censored_curve(record, service_rate, step, other):
+            curve, method = censored, "censored"
+        elif method == "efficient":
             curve = diagnosis.efficient_curve()
         else:
             diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
@@ -132,6 +151,6 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         if method == "probe":
             seed = int(check_generator(self.random_state).integers(2**32))
             curve = ProbeCurve(record, service_rate, rate or 1 / step, n_resamples, seed)
-        self._store(X, columns, curve, method)
+        self._store(X, columns, curve, method, service)
         self.grid_step_ = step
         return self

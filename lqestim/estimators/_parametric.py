@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from lqestim._base import (
     Array,
     Seed,
-    check_positive,
     check_probability,
     either,
     message,
@@ -23,12 +22,20 @@ from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.exceptions import AccuracyWarning, BoundaryWarning
 from lqestim.methods import (
     JUMP_FAMILIES,
+    ExponentCurve,
+    FamilyFit,
+    ServiceRate,
+    at_service_rate,
+    covariance,
     family_name,
     fit_brownian,
     fit_family,
     half_width,
     job_sums,
     read_scheme,
+    resolve_buffer,
+    resolve_service_rate,
+    with_further_error,
 )
 from lqestim.models import LevyQueue
 from lqestim.records import refuse_load_of_job_log
@@ -54,12 +61,15 @@ class ParametricEstimator(_WorkloadEstimator):
         The rate of readings that were taken at Poisson times. With times, a lower value thins them.
     grid_step : float, optional
         The time between readings on a grid. If ``X`` has no times, one of the two is required.
-    service_rate : float, default 1.0
-        Work served per unit of time.
+    service_rate : float or "auto", default 1.0
+        Work served per unit of time. "auto" estimates it, and its error enters the intervals.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
     random_state : int, Generator, RandomState or None, default 0
         Chooses the readings that thinning keeps.
+    buffer : float or "auto", optional
+        The most work that the queue holds; the rest is lost. "auto" looks for a ceiling in the
+        readings, and changes nothing if there is none.
 
     Attributes
     ----------
@@ -77,8 +87,10 @@ class ParametricEstimator(_WorkloadEstimator):
         "likelihood" for Brownian input, otherwise "minimum_distance".
     grid_step_, sampling_rate_ : float or None
         The mean gap, or the rate if the times are Poisson.
-    service_rate_ : float
-        The service rate that was used.
+    service_rate_, service_rate_standard_error_ : float
+        The service rate that was used, and its standard error if it was estimated.
+    buffer_ : float or None
+        The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
@@ -106,15 +118,17 @@ class ParametricEstimator(_WorkloadEstimator):
         sampling_rate: float | None = None,
         grid_step: float | None = None,
         *,
-        service_rate: float = 1.0,
+        service_rate: float | str = 1.0,
         idle_tol: float = 0.0,
         random_state: Seed = 0,
+        buffer: float | str | None = None,
     ) -> None:
         self.family = family
         self.sampling_rate = sampling_rate
         self.grid_step = grid_step
         self.service_rate = service_rate
         self.idle_tol = idle_tol
+        self.buffer = buffer
         self.random_state = random_state
 
     def fit(self, X: Any, y: None = None) -> Self:
@@ -132,21 +146,29 @@ class ParametricEstimator(_WorkloadEstimator):
         self
         """
         family = family_name(self.family)
-        service_rate = check_positive("service_rate", self.service_rate)
         columns = self._check_record(X, y)
         scheme = read_scheme(
             X, self.sampling_rate, self.grid_step, self.idle_tol, random_state=self.random_state
         )
         record = scheme.record
         scheme.require_input()
+        service = resolve_service_rate(self.service_rate, record, scheme.gap)
+        service_rate = service.value
+        buffer = resolve_buffer(self.buffer, record, service_rate)
         if family == "brownian":
+            if buffer is not None or service.method != "given":
+                raise ValueError(
+                    message(
+                        "{family=} needs an unlimited queue and a stated {service_rate}.",
+                        family=family,
+                    )
+                )
             fit = fit_brownian(record, service_rate, scheme.gap)
             refuse_load_of_job_log(columns, LevyQueue(fit.input, service_rate).load)
             _warn_if_idle(np.mean(record.values == 0))
         else:
-            curve = scheme.exponent_curve(service_rate)
-            sums = job_sums(record, service_rate)
-            fit = fit_family(JUMP_FAMILIES[family], curve, scheme.gap, sums)
+            curve = scheme.exponent_curve(service_rate, buffer)
+            fit = _fit_jumps(family, curve, scheme.gap, service)
         if fit.boundary is not None:
             warn(
                 message(
@@ -172,7 +194,8 @@ class ParametricEstimator(_WorkloadEstimator):
         *errors, mean_error = np.sqrt(fit.covariance.diagonal()).tolist()
         self.params_, self.params_covariance_ = fit.parameters, fit.covariance[:-1, :-1]
         self.standard_errors_ = dict(zip(fit.parameters, errors, strict=True))
-        self.queue_ = LevyQueue(fit.input, service_rate)
+        self._rate, self.buffer_ = service, None if buffer is None else buffer.size
+        self.queue_ = LevyQueue(fit.input, service_rate, buffer=self.buffer_)
         self.load_, self.load_standard_error_ = self.queue_.load, mean_error / service_rate
         self.family_, self._influence = family, fit.influence
         self.method_ = "likelihood" if family == "brownian" else "minimum_distance"
@@ -230,6 +253,27 @@ class ParametricEstimator(_WorkloadEstimator):
     @staticmethod
     def _from_format_1(state: dict[str, Any]) -> None:
         state.setdefault("random_state", 0)
+        state.setdefault("buffer", None)
+        if "queue_" in state:
+            state["buffer_"] = None
+
+
+def _fit_jumps(family: str, curve: ExponentCurve, gap: float, rate: ServiceRate) -> FamilyFit:
+    """Fit a family of jump inputs, with the error of an estimated service rate."""
+
+    def fitted_to(curve: ExponentCurve) -> tuple[FamilyFit, Array]:
+        sums = job_sums(curve.record, curve.service_rate)
+        fit = fit_family(JUMP_FAMILIES[family], curve, gap, sums)
+        # The mean input stands for the load, so it is scaled to the one rate.
+        mean = fit.input.cumulant(1) * rate.value / curve.service_rate
+        return fit, np.array([*fit.parameters.values(), mean])
+
+    fit, values = fitted_to(curve)
+    if not rate.is_uncertain or fit.influence is None:
+        return fit
+    shifted = fitted_to(at_service_rate(curve, rate.value + rate.standard_error))[1]
+    influence = with_further_error(fit.influence, shifted - values)
+    return fit._replace(covariance=covariance(influence), influence=influence)
 
 
 def _interval(value: float, width: float, positive: bool) -> tuple[float, float]:

@@ -25,6 +25,7 @@ from lqestim.methods import (
     PsiEstimate,
     SectionedPsi,
     TwoStepCurve,
+    resolve_service_rate,
 )
 from lqestim.records import Record, poisson_record
 
@@ -51,16 +52,21 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         - "efficient": adds the exact input over each gap in which the queue cannot have emptied.
           It needs the times and no Brownian part, and works on unstable queues.
         - "auto": "efficient" where it is valid and no ``psi_estimator`` is given, else "two_step".
+
+        With a buffer, "auto" and "efficient" become "censored", and the others are refused.
     psi_estimator : estimator, optional
         The first step of "two_step": anything with ``fit`` and ``psi_``. A clone is fitted, with
         this estimator's sampling and service rates. By default :class:`PsiMLE` if there are idle
         readings, else :class:`RegressionPsi`.
-    service_rate : float, default 1.0
-        Work served per unit of time.
+    service_rate : float or "auto", default 1.0
+        Work served per unit of time. "auto" estimates it, and its error enters the intervals.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
     random_state : int, Generator, RandomState or None, default 0
         Chooses the readings that thinning keeps.
+    buffer : float or "auto", optional
+        The most work that the queue holds; the rest is lost. "auto" looks for a ceiling in the
+        readings, and changes nothing if there is none.
 
     Attributes
     ----------
@@ -74,8 +80,10 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         The fitted first step, for "two_step".
     sampling_rate_ : float
         The rate that was used.
-    service_rate_ : float
-        The service rate that was used.
+    service_rate_, service_rate_standard_error_ : float
+        The service rate that was used, and its standard error if it was estimated.
+    buffer_ : float or None
+        The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     n_observations_, n_cycles_ : int
         The number of readings used, and how often they show the queue emptying.
 
@@ -99,15 +107,17 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         method: str = "auto",
         psi_estimator: Any = None,
         *,
-        service_rate: float = 1.0,
+        service_rate: float | str = 1.0,
         idle_tol: float = 0.0,
         random_state: Seed = 0,
+        buffer: float | str | None = None,
     ) -> None:
         self.sampling_rate = sampling_rate
         self.method = method
         self.psi_estimator = psi_estimator
         self.service_rate = service_rate
         self.idle_tol = idle_tol
+        self.buffer = buffer
         self.random_state = random_state
 
     def fit(self, X: Any, y: None = None) -> Self:
@@ -125,7 +135,6 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         self
         """
         method = check_choice("method", self.method, _METHODS)
-        service_rate = check_positive("service_rate", self.service_rate)
         if self.psi_estimator is not None and not hasattr(self.psi_estimator, "fit"):
             raise ValueError(
                 message(
@@ -136,14 +145,21 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         record, rate, unthinned_rate = poisson_record(
             X, self.sampling_rate, self.idle_tol, self.random_state
         )
+        service = resolve_service_rate(self.service_rate, record, 1 / rate)
+        service_rate = service.value
         diagnosis = Diagnosis(record, service_rate, 1 / rate, poisson=True)
+        other = None if self.psi_estimator is None else message("{psi_estimator}")
+        if method not in ("auto", "efficient"):
+            other = message("{method=}", method=method)
         if method == "auto":
             efficient = self.psi_estimator is None and diagnosis.obstacle_to_increments is None
             method = "efficient" if efficient else "two_step"
 
         curve: ExponentCurve
         first_step = None
-        if method == "efficient":
+        if censored := self._censored_curve(record, service_rate, 1 / rate, other):
+            curve, method = censored, "censored"
+        elif method == "efficient":
             curve = diagnosis.efficient_curve()
         elif method == "direct":
             diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
@@ -152,7 +168,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
             template = self._first_step(diagnosis, rate, service_rate)
             first_step = clone(template).fit(record.as_table())
             curve = TwoStepCurve(record, service_rate, rate, _psi_of(first_step, template, record))
-        self._store(X, columns, curve, method)
+        self._store(X, columns, curve, method, service)
         self.psi_estimator_ = first_step
         self.sampling_rate_ = rate
         self._unthinned_rate = unthinned_rate

@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from lqestim._base import (
     Array,
     Seed,
-    check_positive,
     either,
     message,
     warn,
@@ -19,7 +18,7 @@ from lqestim._base import (
 from lqestim.estimators._curve import _CurveEstimator
 from lqestim.estimators._summary import Rows
 from lqestim.exceptions import BoundaryWarning
-from lqestim.methods import PsiEstimate, TwoStepCurve, standard_error
+from lqestim.methods import PsiEstimate, TwoStepCurve, resolve_service_rate, standard_error
 from lqestim.records import Record, poisson_record, refuse_load_of_job_log, warn_if_shuffled
 
 
@@ -32,7 +31,7 @@ class _PsiEstimator(_CurveEstimator, ABC):
         self,
         sampling_rate: float | None = None,
         *,
-        service_rate: float = 1.0,
+        service_rate: float | str = 1.0,
         idle_tol: float = 0.0,
         random_state: Seed = 0,
     ) -> None:
@@ -55,11 +54,12 @@ class _PsiEstimator(_CurveEstimator, ABC):
         -------
         self
         """
-        service_rate = check_positive("service_rate", self.service_rate)
         columns = self._check_record(X, y)
         record, rate, unthinned_rate = poisson_record(
             X, self.sampling_rate, self.idle_tol, self.random_state
         )
+        service = resolve_service_rate(self.service_rate, record, 1 / rate)
+        service_rate = service.value
         warn_if_shuffled(record, service_rate, 1 / rate, poisson=True)
         estimate = self._estimate(record, rate, service_rate)
         if estimate.boundary is not None:
@@ -77,7 +77,7 @@ class _PsiEstimator(_CurveEstimator, ABC):
         if columns.times is not None and curve.allows_brownian:
             refuse_load_of_job_log(columns, curve.load)
         self._curve = curve
-        self._unthinned_rate = unthinned_rate
+        self._rate, self._unthinned_rate = service, unthinned_rate
         self.psi_ = float(estimate.psi)
         self.boundary_ = estimate.boundary
         self.sampling_rate_ = rate
@@ -89,7 +89,11 @@ class _PsiEstimator(_CurveEstimator, ABC):
     def standard_error_(self) -> float:
         """The standard error of ``psi_``: infinite on a boundary, where none is meaningful."""
         check_is_fitted(self)
-        return np.inf if self.boundary_ is not None else self._standard_error()
+        if self.boundary_ is not None:
+            return np.inf
+        other = self._at_higher_rate()
+        shift = other.first_step.psi - self.psi_ if isinstance(other, TwoStepCurve) else 0.0
+        return float(np.hypot(self._standard_error(), shift))
 
     @property
     def load_(self) -> float:

@@ -25,8 +25,8 @@ class PsiMLE(_PsiEstimator):
     sampling_rate : float, optional
         Readings per unit of time, ξ. Required if ``X`` has no times. With times, a rate below the
         observed one thins the record to it.
-    service_rate : float, default 1.0
-        Work served per unit of time.
+    service_rate : float or "auto", default 1.0
+        Work served per unit of time. "auto" estimates it, and its error enters the intervals.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
     random_state : int, Generator, RandomState or None, default 0
@@ -42,8 +42,8 @@ class PsiMLE(_PsiEstimator):
         The load that ``psi_`` implies.
     sampling_rate_ : float
         The rate ξ that was used.
-    service_rate_ : float
-        The service rate that was used.
+    service_rate_, service_rate_standard_error_ : float
+        The service rate that was used, and its standard error if it was estimated.
     n_observations_ : int
         The number of readings used.
 

@@ -35,8 +35,8 @@ class ThresholdPsi(_PsiEstimator):
     threshold : float or "auto", default "auto"
         The workload τ. "auto" trades the bias against the variance, keeping the bias well below
         the standard error.
-    service_rate : float, default 1.0
-        Work served per unit of time.
+    service_rate : float or "auto", default 1.0
+        Work served per unit of time. "auto" estimates it, and its error enters the intervals.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
     random_state : int, Generator, RandomState or None, default 0
@@ -52,8 +52,8 @@ class ThresholdPsi(_PsiEstimator):
         The load that ``psi_`` implies.
     sampling_rate_ : float
         The rate ξ that was used.
-    service_rate_ : float
-        The service rate that was used.
+    service_rate_, service_rate_standard_error_ : float
+        The service rate that was used, and its standard error if it was estimated.
     n_observations_ : int
         The number of readings used.
     threshold_ : float
@@ -81,7 +81,7 @@ class ThresholdPsi(_PsiEstimator):
         sampling_rate: float | None = None,
         threshold: float | str = "auto",
         *,
-        service_rate: float = 1.0,
+        service_rate: float | str = 1.0,
         idle_tol: float = 0.0,
         random_state: Seed = 0,
     ) -> None:

@@ -5,21 +5,58 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_positive
+from lqestim._base import Array, check_positive, check_probability
 from lqestim.estimators._queue import _QueueEstimator
-from lqestim.estimators._summary import Rows
-from lqestim.methods import skill
+from lqestim.estimators._summary import Rows, with_interval
+from lqestim.methods import ServiceRate, check_service_rate, skill
 from lqestim.records import Columns, read_columns, refuse_job_log
 
 
 class _WorkloadEstimator(_QueueEstimator):
     """Subclasses have ``idle_tol`` and, once fitted, ``queue_`` and one of ``grid_step_`` and
-    ``sampling_rate_`` that is not None."""
+    ``sampling_rate_`` that is not None.
 
-    service_rate: float
+    Their ``fit`` keeps what ``resolve_service_rate`` returns as ``_rate``.
+    """
+
+    service_rate: float | str
     idle_tol: float
     n_observations_: int
+    _rate: ServiceRate | None = None
+
+    @property
+    def service_rate_standard_error_(self) -> float:
+        """The standard error of ``service_rate_``: 0 if the rate was given."""
+        return self._fitted_rate().standard_error
+
+    @property
+    def service_rate_method_(self) -> str:
+        """Where ``service_rate_`` comes from: "given", "falls" or "idle_share"."""
+        return self._fitted_rate().method
+
+    def service_rate_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
+        """Give an interval for the service rate. It has no width if the rate was given.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+
+        Returns
+        -------
+        low, high : float
+        """
+        return self._fitted_rate().interval(check_probability("confidence_level", confidence_level))
+
+    def _fitted_rate(self) -> ServiceRate:
+        check_is_fitted(self)
+        return self._rate or ServiceRate(self.service_rate_)
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        if "n_features_in_" in state:
+            state["_rate"] = None
 
     def predict(self, X: Any) -> Array:
         """Predict the workload at the next reading.
@@ -65,8 +102,9 @@ class _WorkloadEstimator(_QueueEstimator):
         columns = super()._check_record(X, y)
         idle_tol = check_positive("idle_tol", self.idle_tol, allow_zero=True)
         # Missing and negative values get their own errors when the record is read.
-        if columns.values.min() >= -idle_tol:
-            refuse_job_log(columns, check_positive("service_rate", self.service_rate), idle_tol)
+        stated = check_service_rate(self.service_rate)
+        if stated is not None and columns.values.min() >= -idle_tol:
+            refuse_job_log(columns, stated, idle_tol)
         return columns
 
     def _summary_rows(self, level: float) -> Rows:
@@ -76,7 +114,13 @@ class _WorkloadEstimator(_QueueEstimator):
             readings += f", {step:.4g} apart"
         elif rate is not None:
             readings += f", at Poisson times of rate {rate:.4g}"
-        rows = [*super()._summary_rows(level), ("readings", readings)]
+        texts = dict(super()._summary_rows(level))
+        if self.service_rate_method_ != "given":
+            interval = self.service_rate_interval(level)
+            texts["service rate"] = with_interval(self.service_rate_, interval, level)
+        if (size := getattr(self, "buffer_", None)) is not None:
+            texts["buffer"] = f"{size:.4g}, losing {self._queue().loss_fraction:.2%} of the work"
+        rows = [*texts.items(), ("readings", readings)]
         if hasattr(self, "n_cycles_"):
             rows.append(("seen to empty", f"{self.n_cycles_:,} times"))
         if hasattr(self, "method_"):

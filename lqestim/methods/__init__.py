@@ -1,6 +1,7 @@
 """The moment equations and their neighbours. Arrays and records in, estimates out."""
 
 from lqestim.methods._applicability import Diagnosis
+from lqestim.methods._further_error import with_further_error
 from lqestim.methods._job_log_fit import (
     erlang_shape,
     expected_waits,
@@ -17,6 +18,8 @@ from lqestim.methods._variance import (
     pointwise_level,
     standard_error,
 )
+from lqestim.methods.buffer._ceiling import resolve_buffer
+from lqestim.methods.buffer._censored import CensoredCurve
 from lqestim.methods.exponent._asymptotic import (
     closed_form_covariance,
     direct_covariance,
@@ -31,7 +34,7 @@ from lqestim.methods.exponent._balance_equation import (
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.methods.parametric._brownian import fit_brownian
-from lqestim.methods.parametric._families import JUMP_FAMILIES, family_name
+from lqestim.methods.parametric._families import JUMP_FAMILIES, FamilyFit, family_name
 from lqestim.methods.parametric._minimum_distance import fit_family
 from lqestim.methods.psi._likelihood import LikelihoodPsi
 from lqestim.methods.psi._regression import LeastSquaresPsi
@@ -43,6 +46,12 @@ from lqestim.methods.replay._load import load_error, load_limits
 from lqestim.methods.replay._rebuilding import ImpliedInput, poisson_twin, read_for_replay
 from lqestim.methods.replay._resolution import Resolution, resolve
 from lqestim.methods.replay._timeline import Timeline
+from lqestim.methods.service_rate._choice import (
+    ServiceRate,
+    check_service_rate,
+    resolve_service_rate,
+)
+from lqestim.methods.service_rate._sensitivity import at_service_rate
 from lqestim.methods.sizes._from_exponent import jump_exponent
 from lqestim.methods.sizes._job_sums import job_sums
 from lqestim.methods.sizes._routes import by_decompounding, by_exponent, by_likelihood
@@ -52,10 +61,12 @@ from lqestim.methods.tails._logged_sizes import pareto_load_interval, with_paret
 __all__ = [
     "JUMP_FAMILIES",
     "AllPointsCurve",
+    "CensoredCurve",
     "Diagnosis",
     "DirectCurve",
     "DriftPsi",
     "ExponentCurve",
+    "FamilyFit",
     "ImpliedInput",
     "LeastSquaresPsi",
     "LikelihoodPsi",
@@ -63,15 +74,18 @@ __all__ = [
     "PsiEstimate",
     "Resolution",
     "SectionedPsi",
+    "ServiceRate",
     "TailAssessment",
     "Timeline",
     "TwoStepCurve",
     "assess_sizes",
+    "at_service_rate",
     "block_starts",
     "busy_share_influence",
     "by_decompounding",
     "by_exponent",
     "by_likelihood",
+    "check_service_rate",
     "choose_threshold",
     "closed_form_covariance",
     "covariance",
@@ -96,10 +110,13 @@ __all__ = [
     "read_for_replay",
     "read_scheme",
     "resolve",
+    "resolve_buffer",
+    "resolve_service_rate",
     "size_discrepancy",
     "skill",
     "standard_error",
     "two_step_covariance",
     "wait_bounds",
+    "with_further_error",
     "with_pareto_tail",
 ]

@@ -43,6 +43,8 @@ def skill(
     # From well above the largest fall the queue does not empty, so the level makes no difference.
     # Lowering such transitions to that level keeps a long or growing backlog from scoring as 0.
     ceiling = max((record.before - record.after).max(), 0.0) + 2 * unit
+    if queue.buffer is not None:  # The room that is left does make one.
+        ceiling = np.inf
     sums = np.zeros((3, len(alpha)))
     for rows in chunks(record.n_transitions):
         start = np.minimum(record.before[rows], ceiling)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from lqestim._base import Seed, message
 from lqestim.methods._applicability import Diagnosis
+from lqestim.methods.buffer._ceiling import Buffer
+from lqestim.methods.buffer._censored import CensoredCurve
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.exponent._two_step import TwoStepCurve
 from lqestim.methods.psi._likelihood import LikelihoodPsi
@@ -53,9 +55,11 @@ class SampledRecord(NamedTuple):
         if not (self.record.after > self.record.before).any():
             raise ValueError("The workload never rises, so no input was seen. Record for longer.")
 
-    def exponent_curve(self, service_rate: float) -> ExponentCurve:
+    def exponent_curve(self, service_rate: float, buffer: Buffer | None = None) -> ExponentCurve:
         """The most accurate estimate of the exponent of an input without a Brownian part."""
         diagnosis = self.diagnose(service_rate)
+        if buffer is not None:
+            return CensoredCurve(self.record, service_rate, buffer, self.gap)
         if self.record.steps is not None:
             require_increments(diagnosis)
             return diagnosis.efficient_curve()

@@ -89,8 +89,13 @@ def _unwrap(fitted: Any, X: Any) -> tuple[Any, Any, float]:
     return estimator, transform(transformers, X), max(bands, default=0.0)
 
 
+def _service_rate(estimator: Any) -> float:
+    """The rate that the fit used, or else the one that a user's own estimator states."""
+    return float(getattr(estimator, "service_rate_", estimator.service_rate))
+
+
 def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
-    idle_tol, service_rate = getattr(estimator, "idle_tol", 0.0), float(estimator.service_rate)
+    idle_tol, service_rate = getattr(estimator, "idle_tol", 0.0), _service_rate(estimator)
     step = getattr(estimator, "grid_step_", None)
     rate = getattr(estimator, "sampling_rate_", None) if step is None else None
     record = read_scheme(X, None, None, idle_tol, required=False).record

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array, check_positive, message, quantity
+from lqestim._base import check_positive, message, quantity
 from lqestim.persistence import Persistent
 from lqestim.records import Record
 
@@ -114,7 +114,7 @@ def find_ceiling(record: Record, service_rate: float) -> Buffer | None:
     level, width = float(levels[best]), float(widths[best])
     if not _is_barrier(record, service_rate, level, width):
         return None
-    # Readings that noise has moved up, put back at the density of those just below, end at the edge.
+    # Packed as densely as those just below them, the highest readings would end at the edge.
     density = lower[best] / ((_DIP - 1) * width)
     edge = level - width + (below[best] + above[best]) / density if density else level
     blurred = level - edge > 2 * width * np.sqrt(1 / below[best] + 1 / max(lower[best], 1))

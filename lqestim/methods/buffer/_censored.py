@@ -138,7 +138,9 @@ class _Fit:
 
     def streams(self) -> Streams:
         n_blocks, n_equations = self._equations.observed.shape
-        whiten = np.diag(1 / np.hypot(np.linalg.norm(self._equations.observed, axis=0), self._equations.grains))
+        whiten = np.diag(
+            1 / np.hypot(np.linalg.norm(self._equations.observed, axis=0), self._equations.grains)
+        )
         work = self._mixture(whiten, len(self._means))[0]
         whiten = self._whitener(work)
         work, misfit = self._exponential(whiten)
@@ -155,7 +157,9 @@ class _Fit:
         return self._equations.observed - self._equations.weights @ (self._table @ work)
 
     def _whitener(self, work: Array) -> Array:
-        return whitener(np.vstack([self._residuals(work), np.diag(self._equations.grains)]), self._target)
+        return whitener(
+            np.vstack([self._residuals(work), np.diag(self._equations.grains)]), self._target
+        )
 
     def _exponential(self, whiten: Array) -> tuple[Array, float]:
         """The best two neighbouring exponential streams, which stand for one between them."""

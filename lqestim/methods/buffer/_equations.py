@@ -54,7 +54,9 @@ class Equations(NamedTuple):
     largest: float
 
 
-def censored_equations(record: Record, gaps: Array, service_rate: float, clear: float) -> Equations | None:
+def censored_equations(
+    record: Record, gaps: Array, service_rate: float, clear: float
+) -> Equations | None:
     """The equations from readings below ``clear``. Without times, ``gaps`` holds their mean."""
     before, after = record.before, record.after
     drains = service_rate * gaps
@@ -125,7 +127,7 @@ class _Builder:
         return np.bincount(self._block[rows], terms, self._n_blocks)
 
     def look_up(self, rows: Array, sizes: Array, factors: Array) -> Array:
-        """The weights on one half of the table that give Σ factor · function(size) in each block."""
+        """Each block's weights on a tabulated function that give Σ factor · function(size)."""
         kept = sizes > 0
         shares = np.minimum(sizes[kept] / self._unit, 1.0)
         cell = (np.log1p(_SPAN * shares) * ((_N_POINTS - 1) / np.log1p(_SPAN))).astype(int)
@@ -133,7 +135,9 @@ class _Builder:
         upper = factors[kept] * (shares - POINTS[cell]) / np.diff(POINTS)[cell]
         cell += _N_POINTS * self._block[rows[kept]]
         size = self._n_blocks * _N_POINTS
-        weights = np.bincount(cell, factors[kept] - upper, size) + np.bincount(cell + 1, upper, size)
+        weights = np.bincount(cell, factors[kept] - upper, size) + np.bincount(
+            cell + 1, upper, size
+        )
         return weights.reshape(self._n_blocks, _N_POINTS)
 
     def add(self, observed: Array, weights: Array, half: int, grain: float) -> None:
@@ -169,7 +173,9 @@ def _add_sizes(builder: _Builder, rows: Array, inputs: Array, gaps: Array, edge:
     factors = gaps[rows] / (edge - start)
     weights = builder.look_up(rows, edge - inputs, factors)
     weights -= builder.look_up(rows, start - inputs, factors)
-    builder.add(builder.sums(rows, inputs * np.interp(inputs, [start, edge], [1, 0])), weights, 1, edge)
+    builder.add(
+        builder.sums(rows, inputs * np.interp(inputs, [start, edge], [1, 0])), weights, 1, edge
+    )
 
 
 def _add_arrivals(builder: _Builder, rows: Array, inputs: Array, gaps: Array, size: float) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from lqestim._base import Message, check_positive, message
-from lqestim.exceptions import UnknownServiceRateError
 from lqestim.methods.buffer._ceiling import find_ceiling
 from lqestim.methods.service_rate._atom import Estimate, rate_from_atom
 from lqestim.methods.service_rate._idle_share import rate_from_idle_share
@@ -22,6 +21,12 @@ _SHARP = 0.01
 _BROAD = 0.06
 # With a standard error above this share, the rate is not known within a factor of two.
 _VAGUE = 0.3
+# A smaller one moves no interval.
+_EXACT = 1e-6
+
+
+class UnknownServiceRateError(ValueError):
+    """The readings do not tell at what rate the queue drains."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,11 @@ class ServiceRate(Persistent):
     value: float
     standard_error: float = 0.0
     method: str = "given"
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether the error is more than that of floating-point numbers."""
+        return self.standard_error > _EXACT * self.value
 
     def interval(self, level: float) -> tuple[float, float]:
         """The interval that is symmetric in the logarithm."""

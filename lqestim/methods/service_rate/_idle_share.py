@@ -52,7 +52,7 @@ def rate_from_idle_share(record: Record, gaps: Array, poisson: bool) -> Estimate
         )
     before, falls, ends_idle = record.before, record.before - record.after, record.after == 0
     if poisson:
-        # (6) and (8) of Ravner, Boxma and Mandjes: this is the idle time, on average, from any start.
+        # (6) and (8) of Ravner, Boxma and Mandjes: this is the mean idle time from any start.
         gaps = np.full(len(falls), gaps.mean())
         idle = late_idle = gaps * ends_idle
         long = before > np.median(falls[falls > 0])
