@@ -18,7 +18,7 @@ from lqestim.methods.replay._rebuilding import ImpliedInput
 #: With fewer steps than this nothing is concluded.
 _FEWEST = 100
 #: A sign must be significant at this level, since a false alarm withholds good answers.
-_LEVEL = 1e-4
+_LEVEL = 1e-3
 #: The top of the record is the quantile, and the share of that from which a buffer may be full.
 _TOP, _NEAR_TOP = 0.99, 0.9
 #: The input matches the service rate if it is within this share of it,
@@ -28,15 +28,22 @@ _NEARER = 3.0
 #: The match is sought over stretches of these numbers of steps.
 _STRETCHES = 4 ** np.arange(5)
 #: The fewest swings between the quartiles of the level that show a pattern.
-_FEWEST_SWINGS = 5
-#: A swing is lopsided, or seldom goes on to empty, by this factor.
+_FEWEST_SWINGS = 4
+#: A backlog is held up if it goes on to empty this many times less often than it should.
 _CONTRAST = 5.0
-#: A backlog rests against a ceiling if its top quarter is less than this share as wide as its lowest.
-_SQUEEZED = 0.35
+#: A sawtooth rises by at most this share of the service rate, falls this many times as fast, and
+#: has peaks whose quartiles are within this share of their height.
+_CREEP, _LOPSIDED, _ALIKE = 0.1, 3.0, 0.1
+#: Below a ceiling that an overload presses against, the levels thin out exponentially. The
+#: distance between their quantiles 0.75 and 0.99 is then under this share of that between 0.01 and
+#: 0.25, and the distance between 0.25 and 0.5 under this share of that between 0.05 and 0.25.
+_SQUEEZED, _THINNING = 0.35, 0.7
 #: Readings that are less correlated with their neighbours may be noise around one level.
 _PERSISTENT = 0.3
-#: A fall of the load with the level matters if it is this share of the spare capacity.
-_MATTERS = 0.5
+#: A fall of the input is sought between these quantiles of the level: throughout, and at the top.
+_RAMPS = (0.02, 0.98), (0.8, 0.98)
+#: It matters if it is this share of the spare capacity, and this share of the input.
+_MATTERS, _LEAST_FALL = 0.5, 0.1
 
 _CONSEQUENCE = (
     " So the senders seem to react to the queue, as TCP does, or users who wait for each answer. "
@@ -66,25 +73,35 @@ def _slows_down(implied: ImpliedInput) -> str | None:
     rows = rows[(levels > cap) & (levels < implied.levels.max() - 2 * cap)]
     if len(rows) < _FEWEST:
         return None
-    levels, drains = gaps.before[rows], gaps.drains[rows]
-    inputs = np.minimum(implied.inputs[rows], drains + cap)
-    rate, middle = inputs.sum() / drains.sum(), levels @ drains / drains.sum()
-    excess, offsets = (inputs - rate * drains) / cap, (levels - middle) / cap
-    score, spread = offsets @ excess, offsets**2 @ drains / cap
-    variance = max(offsets**2 @ excess**2, spread * (excess @ excess) / drains.sum() * cap)
-    if not (rate and score < special.ndtri(_LEVEL) * np.sqrt(variance)):
+    levels, drains = gaps.before[rows], gaps.drains[rows] / cap
+    inputs = np.minimum(implied.inputs[rows] / cap, drains + 1)
+    rate = inputs.sum() / drains.sum()
+    excess = inputs - rate * drains
+    if not excess.any():
         return None
-    low, high = np.quantile(levels, [0.05, 0.95])
-    fall = -score / spread * (high - low) / cap / rate
-    if fall < _MATTERS * (1 - implied.load):
-        return None
-    return message(
-        "Less work arrives the longer the queue is: about {fall:.0%} less at a backlog of "
-        "{high:.3g} than at {low:.3g}.",
-        fall=fall / (1 + fall / 2) if fall < 2 else 1.0,
-        high=quantity(high, "work"),
-        low=quantity(low, "work"),
-    )
+    # A burst of fixed length is about to end when the queue is long, so bursts must fall further.
+    least = max(_MATTERS * (1 - implied.load), _LEAST_FALL, _persistence(excess))
+    for marks in np.quantile(levels, _RAMPS):
+        ramp = np.interp(levels, marks, [0.0, 1.0])
+        ramp -= ramp @ drains / drains.sum()
+        score, spread = ramp @ excess, ramp**2 @ drains
+        variance = max(ramp**2 @ excess**2, spread * (excess @ excess) / drains.sum())
+        if score < special.ndtri(_LEVEL) * np.sqrt(variance) and -score > least * rate * spread:
+            return message(
+                "Less work arrives the longer the queue is: about {fall:.0%} less at a backlog of "
+                "{high:.3g} than at {low:.3g}.",
+                fall=min(-score / (rate * spread + ramp.min() * score), 1.0),
+                low=quantity(marks[0], "work"),
+                high=quantity(marks[1], "work"),
+            )
+    return None
+
+
+def _persistence(excess: Array) -> float:
+    """The largest correlation between the sums over neighbouring stretches of one length."""
+    lengths = _STRETCHES[_STRETCHES * _FEWEST <= len(excess)]
+    sums = (np.add.reduceat(excess, np.arange(0, len(excess), length)) for length in lengths)
+    return max(each[1:] @ each[:-1] / (each @ each or 1.0) for each in sums)
 
 
 def _matches_server(implied: ImpliedInput) -> str | None:
@@ -139,8 +156,9 @@ def _stays_up(implied: ImpliedInput) -> str | None:
     at b, with a chance of at least 1 − a/b: the gambler's ruin.
     """
     levels = implied.levels
-    bottom, low, high, top = np.quantile(levels, [1 - _TOP, 0.25, 0.75, _TOP])
-    if not 0 < low < high or top - high < _SQUEEZED * (low - bottom):
+    bottom, lower, low, middle, high, top = np.quantile(levels, [0.01, 0.05, 0.25, 0.5, 0.75, 0.99])
+    overloaded = top - high < _SQUEEZED * (low - bottom) and middle - low < _THINNING * (low - lower)
+    if overloaded or not 0 < low < high:
         return None
     if np.corrcoef(levels[:-1] / top, levels[1:] / top)[0, 1] < _PERSISTENT:
         return None
@@ -154,7 +172,7 @@ def _stays_up(implied: ImpliedInput) -> str | None:
         return None
     return message(
         "The backlog is held between about {low:.3g} and {high:.3g}: it falls {count:,} times, "
-        "but {seldom} empties, and it does not rest at a ceiling.",
+        "but {seldom} empties, and no full buffer explains that.",
         low=quantity(low, "work"),
         high=quantity(high, "work"),
         count=count,
@@ -173,9 +191,12 @@ def _creeps_and_backs_off(implied: ImpliedInput) -> str | None:
     if not low < high or (swings := _swings(implied, low, high)) is None:
         return None
     excess = (high - low) / swings.ascent / implied.service_rate
-    if excess > _MATCH or swings.ascent < _CONTRAST * swings.descent:
+    peaks = np.maximum.reduceat(implied.levels, swings.highs)[:-1]
+    alike = np.ptp(np.quantile(peaks, [0.25, 0.75])) < _ALIKE * np.median(peaks)
+    if excess > _CREEP or swings.ascent < _LOPSIDED * swings.descent or not alike:
         return None
     return (
-        f"The backlog creeps up {len(swings.lows):,} times, with the input only {excess:.1%} above "
-        f"the service rate, and each time falls back {swings.ascent / swings.descent:.0f} times as fast."
+        f"The backlog creeps up to one level {len(peaks):,} times, with the input only {excess:.1%} "
+        f"above the service rate, and each time "
+        f"falls back {swings.ascent / swings.descent:.0f} times as fast."
     )
