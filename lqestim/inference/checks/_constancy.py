@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from lqestim._base import Array, either, message
+from lqestim.inference.checks._independence import USE_A_REPLAY
 from lqestim.inference.checks._residuals import Residuals
 from lqestim.inference.checks._results import FEWEST, LEVEL, Check
 
@@ -16,10 +17,10 @@ _MEAN_TOLERANCE = 0.05
 _VARIANCE_TOLERANCE = 0.2
 
 _ADVICE = message(
-    "The fit describes an average input that never occurred. In the busier part the load is "
-    "higher and the waits are longer than it says, and its intervals are too narrow. Fit the "
-    "parts separately and plan for the busier one; {how}.",
-    how=either("service_level with a window shows them", message("{where} selects a part")),
+    "The model describes an average input that never occurred, and understates the waits of the "
+    "busier part. {replay} To plan for that part alone, {how}.",
+    replay=USE_A_REPLAY,
+    how=either("find it with service_level and a window", message("select it with {where}")),
 )
 
 

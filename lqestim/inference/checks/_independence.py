@@ -8,27 +8,32 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from lqestim._base import either
 from lqestim.inference.checks._balance import Imbalance
 from lqestim.inference.checks._residuals import Residuals
-from lqestim.inference.checks._results import FEWEST, LEVEL, USE_THE_RECORD, Check
+from lqestim.inference.checks._results import FEWEST, LEVEL, Check
 
-_WINDOWS = (1, 4, 16, 64, 256, 1024)
+#: Frequent readings need the longest windows to span a burst.
+_WINDOWS = 4 ** np.arange(9)
 #: A window must fit into the record this many times.
 _FITS = 40
 #: Waits grow about as the long-run variance does. A change by less than this factor passes.
 _TOLERANCE = 1.25
 
+#: What to do where the input is not of the model's kind.
+USE_A_REPLAY = either(
+    "Replay the traffic instead: ReplayEstimator takes readings, and TraceQueue jobs.",
+    "A replay of the traffic does not rest on this.",
+)
 _BURSTS = (
-    "The input comes in bursts or cycles, and the model assumes that it does not. The load is "
-    "still about right, but real waits can be many times longer than the fitted queue says, the "
-    "capacity needed is understated, and intervals and p-values are too optimistic. "
-) + USE_THE_RECORD
+    "The input comes in bursts or cycles, and the model assumes that it does not. Its load can be "
+    "well off, and real waits can be many times longer than it says. "
+) + USE_A_REPLAY
 _SMOOTH = (
-    "The input is steadier over long spans than the model allows: senders may slow down when the "
-    "queue is long, a full buffer may drop work, or the readings are mostly noise. The fitted "
-    "queue then misjudges long waits, usually as too likely, and cannot say what another service "
-    "rate would do. "
-) + USE_THE_RECORD
+    "The input is steadier over long spans than the model allows: it may be paced, a full buffer "
+    "may drop work, or senders may slow down when the queue is long. The model then usually "
+    "overstates long waits. "
+) + USE_A_REPLAY
 
 
 def check_independence(series: list[Residuals], imbalance: Imbalance | None = None) -> Check:

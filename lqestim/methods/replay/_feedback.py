@@ -43,7 +43,7 @@ _PERSISTENT = 0.3
 #: A fall of the input is sought between these quantiles of the level: throughout, and at the top.
 _RAMPS = (0.02, 0.98), (0.8, 0.98)
 #: It matters if it is this share of the spare capacity, and this share of the input.
-_MATTERS, _LEAST_FALL = 0.5, 0.1
+_MATTERS, _LEAST_FALL = 0.5, 0.2
 
 _CONSEQUENCE = (
     " So the senders seem to react to the queue, as TCP does, or users who wait for each answer. "
@@ -99,7 +99,7 @@ def _slows_down(implied: ImpliedInput) -> str | None:
 
 def _persistence(excess: Array) -> float:
     """The largest correlation between the sums over neighbouring stretches of one length."""
-    lengths = _STRETCHES[_STRETCHES * _FEWEST <= len(excess)]
+    lengths = _STRETCHES[len(excess) >= _STRETCHES * _FEWEST]
     sums = (np.add.reduceat(excess, np.arange(0, len(excess), length)) for length in lengths)
     return max(each[1:] @ each[:-1] / (each @ each or 1.0) for each in sums)
 
@@ -157,7 +157,9 @@ def _stays_up(implied: ImpliedInput) -> str | None:
     """
     levels = implied.levels
     bottom, lower, low, middle, high, top = np.quantile(levels, [0.01, 0.05, 0.25, 0.5, 0.75, 0.99])
-    overloaded = top - high < _SQUEEZED * (low - bottom) and middle - low < _THINNING * (low - lower)
+    overloaded = top - high < _SQUEEZED * (low - bottom) and middle - low < _THINNING * (
+        low - lower
+    )
     if overloaded or not 0 < low < high:
         return None
     if np.corrcoef(levels[:-1] / top, levels[1:] / top)[0, 1] < _PERSISTENT:
