@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,31 @@ import pandas as pd
 from lqestim._base import Array, find_unit, message, setting, warn
 from lqestim.exceptions import ReadingWarning
 from lqestim.io._clocks import seconds_of
-from lqestim.io._columns import READINGS, Columns, Role, choose_columns, holds_gaps
+from lqestim.io._columns import Columns, choose_columns
+from lqestim.io._names import (
+    DELAY_WORDS,
+    MONEY_WORDS,
+    READINGS,
+    Role,
+    has_word,
+    holds_gaps,
+    is_named_time,
+    words_in,
+)
 from lqestim.io._numbers import read_numbers
-from lqestim.io._options import Column, Options, Remarks, count_of
+from lqestim.io._options import Column, Options, Remarks, count_of, quote_all
 from lqestim.io._rows import filter_rows
+from lqestim.io._service import find_servers, sizes_from_ends
 from lqestim.io._several_series import find_series
 from lqestim.io._table import Table
+from lqestim.io._time_parts import holds_days, join
 from lqestim.io._times import Times, read_times, to_seconds
 from lqestim.io.formats import _ping
 from lqestim.io.formats._detection import Data, read_table
 
+_CURRENCY = re.compile(r"[$€£¥₹]|^(?:EUR|USD|GBP|CHF|JPY|[DNS][KOE]K|[ACN][UAZ]D)$")
+#: The most seconds between the readings of a tool that probes delays.
+_SLOWEST_PROBE = 60
 _MISSING_CODES = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 
 
@@ -37,6 +52,9 @@ class Series:
     #: The unit from which the values were put in seconds.
     converted_from: str | None
     times: Times | None
+    role: Role
+    #: Columns that are read beside ``columns``.
+    also_used: set[int] = field(default_factory=set)
 
     def line(self, row: int) -> str:
         """Return "line 12" for a row of ``values``."""
@@ -57,7 +75,10 @@ class Series:
     def frame(self, rows: Array | slice, default_name: str, **details: Any) -> pd.DataFrame:
         """Return ``rows`` as the readers' result, and give the warnings that have gathered."""
         table, columns = self.table, self.columns
+        self._note_unused_times()
         name = table.names[columns.value] or default_name
+        if columns.since is not None:
+            name = default_name
         data = {name: _handed_over(self.values[rows])}
         if self.times is not None and columns.time is not None:
             time_name = table.names[columns.time] or "time"
@@ -80,6 +101,7 @@ class Series:
             "stated_unit": self.stated_unit,
             "time_unit": self.times.unit if self.times else None,
             "dated": bool(self.times and self.times.dated),
+            "looks_like": self._looks_like(),
             "n_rows": len(self.values),
             "n_kept": len(frame),
             **details,
@@ -91,6 +113,48 @@ class Series:
         for text in table.remarks.warnings:
             warn(text, ReadingWarning)
         return frame
+
+    def _note_unused_times(self) -> None:
+        table, used = self.table, self.columns.used | self.also_used | self.table.settled
+        if table.value is not None or (self.times is None and table.options.time is not None):
+            return
+        unused = [
+            table.name(i)
+            for i in sorted(set(table.cells) - used)
+            if table.kinds[i] in ("date", "clock")
+            or (is_named_time(table, i) and "elapsed" not in words_in(table, i))
+            or holds_days(table, i)
+        ]
+        if unused:
+            table.remarks.notes.append(
+                f"Not used, though like dates or times: {quote_all(unused)}."
+            )
+
+    def _looks_like(self) -> str | None:
+        """Return "delay", "time" (a delay whose unit is needed), "money" or None."""
+        table, column = self.table, self.columns.value
+        if table.earlier and column == table.value and not table.options.unit:
+            return table.earlier.get("looks_like")
+        is_time = bool(self.converted_from or find_unit(self.stated_unit or ""))
+        if self.role is not READINGS:
+            is_money = _CURRENCY.search(self.stated_unit or "") or has_word(
+                table, column, MONEY_WORDS
+            )
+            return "money" if is_money and not is_time else None
+        if table.delays and is_time:
+            return "delay"
+        values = self.values[~np.isnan(self.values)]
+        is_dated = self.times is not None and self.times.dated
+        if not has_word(table, column, DELAY_WORDS):
+            # Without a name, a probe's readings show by their pace, their decimals and their base.
+            if self.times is None or not is_dated or re.search(r"[^\W\d]", table.names[column]):
+                return None
+            is_fast = np.ptp(seconds_of(self.times.values.dropna())) < _SLOWEST_PROBE * len(values)
+            if not (is_fast and values.all() and (values % 1).any()):
+                return None
+        if is_time:
+            return "delay" if values.all() else None
+        return "time" if is_dated and self.stated_unit is None else None
 
     def _still_true(self, n_kept: int) -> dict[str, Any]:
         """Return what an earlier reading said of the file, as far as it holds for these rows."""
@@ -127,19 +191,33 @@ def read_series(
     """Return the one series in ``source`` that the options select."""
     if isinstance(source, SeriesPart):
         remarks = Remarks(list(source.table.remarks.notes))
-        table = replace(source.table, remarks=remarks, names=list(source.table.names))
-        columns = choose_columns(table, source.columns.value + 1, role)
+        table, columns = replace(source.table, remarks=remarks), source.columns
     else:
         table = read_table(source, options)
         filter_rows(table)
         columns = choose_columns(table, value, role)
-    options = table.options
-    if not options.pool and (several := find_series(table, columns, role is READINGS)):
+    options, timed = table.options, table
+    if columns.since is not None and options.unit and options.time_unit is None:
+        # Sizes that are differences of plain times have the unit of those times.
+        plain = read_times(replace(table, remarks=Remarks()), columns.since)
+        if not plain.dated and table.kinds[columns.since] == "number":
+            unit = table.unit(columns.since) or options.unit
+            options = table.options = replace(options, time_unit=unit)
+    if columns.parts:
+        timed = join(table, columns.parts)
+        titles = quote_all([table.name(i) for i in columns.parts.values()])
+        table.remarks.notes.append(f"Times are joined from the columns {titles}.")
+    # Servers that share a queue are no series of their own.
+    servers = None if role is READINGS else find_servers(table, columns)
+    if not options.pool and (several := find_series(timed, columns, role is READINGS, servers)):
         if role is READINGS:
             raise ValueError(several)
         table.remarks.warnings.append(several + " They were read as the jobs of one queue.")
 
-    values, typed_unit = read_numbers(table, columns.value)
+    if columns.since is None:
+        values, typed_unit = read_numbers(table, columns.value)
+    else:
+        values, typed_unit = sizes_from_ends(table, columns)
     if np.isnan(values).all():
         raise ValueError(
             message(
@@ -151,7 +229,8 @@ def read_series(
                 option=role.any_column(),
             )
         )
-    _refuse_missing_codes(table, columns.value, values)
+    if columns.since is None:
+        _refuse_missing_codes(table, columns.value, values)
     typed_time_unit = find_unit(typed_unit or "")
     stated = typed_time_unit or typed_unit or table.unit(columns.value)
     converted_from = "ms" if table.format == _ping.FORMAT else options.unit
@@ -172,7 +251,7 @@ def read_series(
     elif stated is None:
         stated = _unit_in_name(table.names[columns.value])
 
-    times = None if columns.time is None else read_times(table, columns.time)
+    times = None if columns.time is None else read_times(timed, columns.time)
     if times is not None and times.values.isna().all():
         assert columns.time is not None
         raise ValueError(
@@ -184,7 +263,9 @@ def read_series(
                 none=setting("time", "none"),
             )
         )
-    return Series(table, columns, values, stated, converted_from, times)
+    if timed.names != table.names:
+        table = replace(table, names=timed.names)
+    return Series(table, columns, values, stated, converted_from, times, role)
 
 
 def _unit_in_name(name: str) -> str | None:

@@ -21,13 +21,13 @@ _SERIES_WORDS = frozenset(
 _MOST_LABELS, _FEWEST_ROWS, _ROWS_COMPARED = 50, 100, 100_000
 
 
-def find_series(table: Table, columns: Columns, ties_count: bool) -> str | None:
+def find_series(table: Table, columns: Columns, ties_count: bool, exempt: int | None) -> str | None:
     """Return a message if a column splits the rows into several series.
 
     It does if its name says so, or, with ``ties_count``, if it tells apart rows of the same time.
     """
     cells = table.cells
-    others = [i for i in cells if i not in (columns.time, columns.value, *table.settled)]
+    others = [i for i in cells if i not in (*columns.used, *table.settled, exempt)]
     if table.labels:
         others = [i for i in others if i in table.labels]
     tied = 0
@@ -82,7 +82,7 @@ def check_one_path(table: Table, columns: Columns, values: Array, rows: Array | 
     if len(values) < _FEWEST_ROWS:
         return
     compared = slice(_ROWS_COMPARED) if isinstance(rows, slice) else rows[:_ROWS_COMPARED]
-    for column in sorted(set(table.cells) - {columns.time, columns.value, *table.settled}):
+    for column in sorted(set(table.cells) - columns.used - table.settled):
         cells = table.cells[column]
         if cells.dtype.kind == "f" or not 1 < spread(cells, 997).nunique() <= _MOST_LABELS:
             continue

@@ -11,7 +11,8 @@ import pandas as pd
 
 from lqestim._base import Array, message
 from lqestim.io._cells import tidy
-from lqestim.io._columns import READINGS, SIZES, Role, choose_columns
+from lqestim.io._columns import choose_columns
+from lqestim.io._names import READINGS, SIZES, Role
 from lqestim.io._options import Column, Options, Remarks
 from lqestim.io._rows import filter_rows, label_text
 from lqestim.io._series import SeriesPart

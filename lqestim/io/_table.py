@@ -45,6 +45,10 @@ class Table:
     value: int | None = None
     #: The units of columns, where more is known than their names say.
     units: dict[int, str | None] = field(default_factory=dict)
+    #: Whether the format says that the values are delays.
+    delays: bool = False
+    #: Whether names are paths into nested records.
+    nested: bool = False
     #: The numbers of untimed readings, if the format has them.
     numbers: Array | None = None
     #: The rows' labels for stretches of readings with holes between them, if the format has them.

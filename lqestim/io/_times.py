@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from lqestim._base import SECONDS, Array, find_unit, long_unit_name, message, setting
-from lqestim.io._cells import words_of
 from lqestim.io._clocks import DAY, on_a_steady_clock
 from lqestim.io._dates import read_dates
+from lqestim.io._names import DATE_WORDS, has_word
 from lqestim.io._numbers import read_numbers
 from lqestim.io._table import Table, spread
 
@@ -19,7 +19,6 @@ _UNIX_RANGE = (6.3e8, 4.1e9)
 _UNIX_UNITS = {unit: f"{long_unit_name(unit)}s" for unit in ("s", "ms", "us", "ns")}
 #: A spreadsheet's day numbers for 1900, 2000 and 2050, and for the Unix epoch.
 _SERIAL_1900, _SERIAL_2000, _SERIAL_2050, _SERIAL_EPOCH = 367, 36526, 54789, 25569
-_DATE_WORDS = {"date", "datetime", "datum", "fecha", "data"}
 _DIGIT_DATES = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -71,6 +70,10 @@ def read_times(table: Table, column: int) -> Times:
     if epoch_unit is None:
         _refuse_stray_times(table, column, numbers)
     if options.time_unit in (None, "excel") and not np.isnan(numbers).all():
+        is_named = unit is None and has_word(table, column, DATE_WORDS)
+        if is_named and (texts := _six_digit_dates(table, column, numbers)) is not None:
+            spelled = replace(table, cells=pd.DataFrame({column: texts}, cells.index))
+            return Times(read_dates(spelled, column), "s", True)
         dates = _numbers_as_dates(table, column, pd.Series(numbers, cells.index, copy=False), unit)
         if dates is not None:
             return Times(on_a_steady_clock(dates, table), "s", True)
@@ -115,6 +118,53 @@ def to_seconds(numbers: Array | pd.Series, unit: str) -> Array | pd.Series:
     return numbers * scale if scale > 1 else numbers / round(1 / scale)
 
 
+def spells_days(numbers: pd.Series, expected: bool) -> bool:
+    """Tell whether numbers are dates, as 20240131 is. 240131 and 45322 are if that is expected."""
+    if numbers.empty or (numbers % 1).any():
+        return False
+    low, high = numbers.min(), numbers.max()
+    if 1800_00_00 < low <= high < 2100_00_00:
+        digits = numbers.astype(np.int64).astype(str)
+        return not pd.to_datetime(digits, format=_DIGIT_DATES[8], errors="coerce").hasnans
+    return expected and (
+        _SERIAL_2000 / 2 < low <= high < _SERIAL_2050 or bool(_six_digit_spans(numbers.unique()))
+    )
+
+
+def _six_digit_spans(distinct: Array) -> dict[str, float]:
+    """Return the orders in which whole numbers are dates of six digits, and the days they span."""
+    if not 1_00_00 < distinct.min() <= distinct.max() < 100_00_00 or (distinct % 1).any():
+        return {}
+    digits = pd.Series([f"{number:06.0f}" for number in distinct])
+    spans = {}
+    for form in ("%y%m%d", "%d%m%y", "%m%d%y", "%Y%m"):
+        dates = pd.to_datetime(digits, format=form, errors="coerce")
+        if not dates.hasnans and dates.dt.year.between(1900, 2099).all():
+            spans[form] = (dates.max() - dates.min()).days
+    return spans
+
+
+def _six_digit_dates(table: Table, column: int, numbers: Array) -> Array | None:
+    """Return dates such as 240131 with marks between their parts, if the numbers are such.
+
+    Of the places where the year could stand, the one that keeps the dates closest is taken.
+    """
+    codes, distinct = pd.factorize(numbers)
+    spans = _six_digit_spans(distinct)
+    if not spans or (distinct.max() < _SERIAL_2050 and np.ptp(distinct) <= min(spans.values())):
+        return None
+    is_monthly = "%Y%m" in spans and len(distinct) == len(numbers) and distinct.min() > 1970_00
+    form = "%Y%m" if is_monthly else min(spans, key=spans.__getitem__)
+    digits = [f"{number:06.0f}" for number in distinct]
+    if form.lower().startswith("%y"):
+        texts = list(pd.to_datetime(digits, format=form).strftime("%Y-%m-%d"))
+    else:
+        # Whether the day or the month comes first is settled as for any other date.
+        texts = [f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in digits]
+    table.remarks.notes.append(f"Dates have six digits, and {digits[0]} was read as {texts[0]}.")
+    return np.array([*texts, np.nan], dtype=object)[codes]
+
+
 def _numbers_as_dates(
     table: Table, column: int, numbers: pd.Series, unit: str | None
 ) -> pd.Series | None:
@@ -142,7 +192,7 @@ def _numbers_as_dates(
 
 def _is_serial(table: Table, column: int, numbers: pd.Series) -> bool:
     low, high = numbers.min(), numbers.max()
-    if _DATE_WORDS & set(words_of(table.names[column])) and high < _SERIAL_2050:
+    if has_word(table, column, DATE_WORDS) and high < _SERIAL_2050:
         return bool(low > _SERIAL_1900 and not 1000 < low <= high < 2200)
     if not _SERIAL_2000 < low <= high < _SERIAL_2050:
         return False

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lqestim._base import Array, either, message
-from lqestim.io._columns import READINGS
+from lqestim.io._names import READINGS
 from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, Conditions, Options, count_of
 from lqestim.io._series import Series, read_series
@@ -96,7 +96,8 @@ def read_workload(
         ``time_column`` (a name, or a number from 1), ``unit`` and ``time_unit`` (those of the
         result, None if unknown), ``stated_unit`` (what the file says of its readings),
         ``converted_from`` (the unit from which they were put in seconds), ``dated`` (whether times
-        are calendar times) and ``notes`` (what the reader chose).
+        are calendar times), ``looks_like`` ("delay", "time" for delays of no stated unit, or None)
+        and ``notes`` (what the reader chose).
 
     Warns
     -----

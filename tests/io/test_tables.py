@@ -157,7 +157,12 @@ TWO_SERIES = "time,kind,x\n" + "".join(
 
 # The content, what the message must say, the options that settle it, and the result then.
 AMBIGUOUS = [
-    ("t,a,b\n1,2,3\n2,1,5\n", "'a', 'b'.*value='a'", {"value": "B"}, [[1, 3], [2, 5]]),
+    (
+        "t,a,b\n1,2,3\n2,1,5\n",
+        r"'a' \(such as 1\), 'b' \(5\).*value='a'",
+        {"value": "B"},
+        [[1, 3], [2, 5]],
+    ),
     ("1,2,3\n2,1,5\n", "value='2'", {"value": 3}, [[1, 3], [2, 5]]),
     ("t;x\n1;1,234\n2;2,345\n", "'1,234'.*decimal=','", {"decimal": "."}, [[1, 1234], [2, 2345]]),
     ("t;x\n1;1.234\n2;2.345\n", "'1.234'.*decimal='.'", {"decimal": ","}, [[1, 1234], [2, 2345]]),

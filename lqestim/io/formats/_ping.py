@@ -59,7 +59,16 @@ def read_ping(text: bytes, options: Options, remarks: Remarks) -> Table:
     remarks.warnings[:] = dict.fromkeys(remarks.warnings)
     names = ["time", "delay", "host", "run"]
     return Table(
-        cells, names, FORMAT, options, remarks, row_word="Request", labels=labels, time=0, value=1
+        cells,
+        names,
+        FORMAT,
+        options,
+        remarks,
+        row_word="Request",
+        labels=labels,
+        time=0,
+        value=1,
+        delays=True,
     )
 
 
