@@ -14,6 +14,7 @@ from lqestim.distributions._tails import (
     Steps,
     Tail,
     TailSum,
+    constant_tail,
 )
 from lqestim.distributions.approximations._curve_piece import CurvePiece
 from lqestim.distributions.approximations._saddlepoint import SaddlepointCurve
@@ -73,6 +74,7 @@ __all__ = [
     "TailSum",
     "TailSummary",
     "WorkloadCumulants",
+    "constant_tail",
     "cramer_lundberg",
     "gauss_panels",
     "invert_pointwise",

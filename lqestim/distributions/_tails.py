@@ -82,6 +82,11 @@ class Steps:
         return np.zeros(x.shape)
 
 
+def constant_tail(mass: float) -> Steps:
+    """Return the tail of a mass at infinity."""
+    return Steps(np.array([np.inf]), np.array([mass]))
+
+
 class Convolved:
     """The part of a tail beyond zero, moved to each of some atoms in proportion to their masses."""
 

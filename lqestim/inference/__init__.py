@@ -1,7 +1,11 @@
 """Bootstrap, tests, model checks and planning."""
 
 from lqestim.inference._goodness_of_fit import GoodnessOfFitResult, goodness_of_fit
-from lqestim.inference._planning import optimal_sampling_rate, required_observations
+from lqestim.inference._planning import (
+    asymptotic_variance,
+    optimal_sampling_rate,
+    required_observations,
+)
 from lqestim.inference._refitting import stages, transform
 from lqestim.inference._service_level import ServiceLevel, service_level
 from lqestim.inference._stability import StabilityResult, stability_test
@@ -20,6 +24,7 @@ __all__ = [
     "ModelCheck",
     "ServiceLevel",
     "StabilityResult",
+    "asymptotic_variance",
     "bootstrap",
     "bootstrap_expectation",
     "check_model",

@@ -10,7 +10,7 @@ from scipy import linalg, special
 
 from lqestim._base import Array, Seed, check_generator, check_positive, chunks, message
 from lqestim.methods import read_scheme
-from lqestim.models import LevyQueue, NetInput, job_streams, reflected_increments
+from lqestim.models import LevyQueue, NetInput, job_streams, run_copies
 from lqestim.persistence import Persistent
 from lqestim.records import Increments, Record
 
@@ -64,15 +64,15 @@ def goodness_of_fit(
     Parameters
     ----------
     queue : LevyQueue
-        With its service rate. It may be unstable. If it was fitted to ``X`` itself, the p-value
-        is too large: test it on another record.
+        With its service rate and any buffer. It may be unstable. If it was fitted to ``X`` itself,
+        the p-value is too large: test it on another record.
     X : array-like of shape (n,), (n, 1) or (n, 2)
         Workloads in order, or ``[time, workload]`` at any times. It may start at any level.
     sampling_rate, grid_step : float, optional
         Without times, one of them is required: the rate of Poisson readings, or the grid's step.
     idle_tol : float, default=0.0
         Workloads up to this count as 0.
-    random_state : int, Generator or RandomState, default=0
+    random_state : int, Generator, SeedSequence or RandomState, default=0
         For the simulated transitions.
 
     Returns
@@ -180,28 +180,10 @@ def _added_work(
     else:
         gaps = record.gaps[rows]
         lengths = np.tile(gaps, copies)
-    simulated = _advance(queue, np.tile(before, copies), lengths, rng).reshape(copies, -1)
+    net, starts = NetInput(queue.input, queue.service_rate), np.tile(before, copies)
+    simulated = run_copies(net, starts, lengths, rng, queue.buffer).reshape(copies, -1)
     ends = np.vstack([record.after[rows], np.where(simulated > idle_tol, simulated, 0.0)])
     return Increments(before, ends, gaps, queue.service_rate - queue.input.drift).least_inputs
-
-
-def _advance(queue: LevyQueue, levels: Array, lengths: Array, rng: np.random.Generator) -> Array:
-    """Run independent copies of the queue, each for its own time, from one job to the next."""
-    net, streams = NetInput(queue.input, queue.service_rate), job_streams(queue.input)
-    rates = np.array([stream.rate for stream in streams])
-    only_jobs = len(streams) == len(queue.input.components)
-    rows, left = np.arange(len(levels)), lengths
-    while len(rows):
-        wait = rng.exponential(1 / rates.sum(), len(rows)) if rates.any() else left
-        span = np.minimum(wait, left)
-        change, rise = (-net.drain * span, 0) if only_jobs else reflected_increments(net, span, rng)
-        levels[rows] = np.maximum(levels[rows] + change, rise)
-        rows, left = rows[wait < left], (left - wait)[wait < left]
-        kinds = np.searchsorted(rates.cumsum(), rates.sum() * rng.random(len(rows)))
-        for kind, stream in enumerate(streams):
-            hit = rows[kinds == kind]
-            levels[hit] += stream.size.rvs(len(hit), rng)
-    return levels
 
 
 def _knots(added: Array, n: int) -> Array:

@@ -1,14 +1,17 @@
-"""How fast to probe a queue, and for how long."""
+"""How precisely a known queue can be estimated, how fast to probe it, and for how long."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from lqestim._base import (
     Seed,
+    check_amounts,
     check_choice,
     check_generator,
     check_positive,
@@ -24,10 +27,82 @@ from lqestim.inference._variance_curve import VarianceModel
 from lqestim.models import LevyQueue
 from lqestim.records import MIN_READINGS
 
-_POISSON_METHODS = ("auto", "efficient", "two_step", "direct")
+_POISSON_METHODS: tuple[str, ...] = ("auto", "efficient", "two_step", "direct")
 _GRID_METHODS = ("auto", "efficient", "all_points")
 #: A length is as uncertain as the variance behind it, so that is a mean over several records.
 _RECORDS = 4
+
+
+def asymptotic_variance(
+    queue: LevyQueue,
+    alpha: ArrayLike,
+    *,
+    sampling_rate: float | None = None,
+    grid_step: float | None = None,
+    method: str = "auto",
+    random_state: Seed = 0,
+) -> Any:
+    """Return σ², where σ²/n is the variance of an estimate from n readings of a known queue.
+
+    Parameters
+    ----------
+    queue : LevyQueue
+        A stable queue without a buffer.
+    alpha : float or array
+        Where the exponent φ is estimated. 0 stands for the load, since φ(0) is known to be 0.
+    sampling_rate, grid_step : float
+        Give one: the rate of Poisson probes, or the step of a grid.
+    method : str, default="auto"
+        The estimator's method. On Poisson times: "auto", "efficient", "two_step" or "direct". On a
+        grid: "auto", "efficient" or "all_points".
+    random_state : int, Generator, SeedSequence or RandomState, default=0
+        For the simulation, where the variance has no closed form.
+
+    Returns
+    -------
+    float or array of the shape of ``alpha``
+
+    See Also
+    --------
+    required_observations, optimal_sampling_rate
+
+    Notes
+    -----
+    "direct" has the closed form (11) of Nieman, Mandjes and Ravner. Without a Brownian part,
+    "two_step" has (39) of Ravner, Boxma and Mandjes (2019), with the factor 1/ξ that their (31)
+    lacks. For the other methods this is the estimator's own variance on long simulated records,
+    which is good to a few percent and is simulated anew for each α.
+
+    Examples
+    --------
+    >>> import lqestim as lq
+    >>> from scipy import stats
+    >>> queue = lq.LevyQueue(lq.CompoundPoisson(0.8, stats.expon()))
+    >>> print(lq.asymptotic_variance(queue, [1, 2], sampling_rate=1.0, method="direct").round(3))
+    [1.178 3.585]
+    """
+    if (sampling_rate is None) == (grid_step is None):
+        raise ValueError(
+            message(
+                "Give either {sampling_rate}, for Poisson probes, or {grid_step}, for a grid. Got "
+                "{rate} and {step}.",
+                rate=setting("sampling_rate", sampling_rate),
+                step=setting("grid_step", grid_step),
+            )
+        )
+    if grid_step is None:
+        methods, measure = _POISSON_METHODS, VarianceModel.on_poisson_times
+        pace = check_positive("sampling_rate", sampling_rate)
+    else:
+        methods, measure = _GRID_METHODS, VarianceModel.on_grid
+        pace = check_positive("grid_step", grid_step)
+    points = check_amounts("alpha", alpha)
+    variances = np.empty(points.shape)
+    for index, point in np.ndenumerate(points):
+        model = _variance_model(queue, point, method, methods, random_state)
+        unit = 1.0 if point else model.alpha * queue.service_rate
+        variances[index] = np.mean([measure(model, pace) for _ in range(_RECORDS)]) / unit**2
+    return variances[()]
 
 
 def optimal_sampling_rate(
@@ -52,7 +127,7 @@ def optimal_sampling_rate(
     method : {"auto", "efficient", "two_step", "direct"}, default="auto"
         The method of ``PoissonProbeExponentEstimator`` to plan for. "auto" is its default on
         readings with times; on readings without, it uses "two_step".
-    random_state : int, Generator or RandomState, default=0
+    random_state : int, Generator, SeedSequence or RandomState, default=0
         For the simulation, where the variance has no closed form.
 
     Returns
@@ -129,7 +204,7 @@ def required_observations(
         The probability that the error is within the precision.
     method : str, default="auto"
         As in :func:`optimal_sampling_rate`. On a grid: "auto", "efficient" or "all_points".
-    random_state : int, Generator or RandomState, default=0
+    random_state : int, Generator, SeedSequence or RandomState, default=0
         For the simulation, where the variance has no closed form. It is good to a few percent.
 
     Returns
@@ -149,27 +224,18 @@ def required_observations(
     """
     precision = check_probability("precision", precision)
     quantile = special.ndtri((1 + check_probability("confidence_level", confidence_level)) / 2)
-    if (sampling_rate is None) == (grid_step is None):
-        raise ValueError(
-            message(
-                "Give either {sampling_rate}, for Poisson probes, or {grid_step}, for a grid. Got "
-                "{rate} and {step}.",
-                rate=setting("sampling_rate", sampling_rate),
-                step=setting("grid_step", grid_step),
-            )
-        )
-    if grid_step is None:
-        rate = check_positive("sampling_rate", sampling_rate)
-        model = _variance_model(queue, alpha, method, _POISSON_METHODS, random_state)
-        variances = [model.on_poisson_times(rate) for _ in range(_RECORDS)]
-    else:
-        step = check_positive("grid_step", grid_step)
-        model = _variance_model(queue, alpha, method, _GRID_METHODS, random_state)
-        variances = [model.on_grid(step) for _ in range(_RECORDS)]
-    value = queue.exponent(alpha) if alpha else model.alpha * queue.service_rate * queue.load
+    variance = asymptotic_variance(
+        queue,
+        check_positive("alpha", alpha, allow_zero=True),
+        sampling_rate=sampling_rate,
+        grid_step=grid_step,
+        method=method,
+        random_state=random_state,
+    )
+    value = queue.exponent(alpha) if alpha else queue.load
     if value == 0:
         raise ValueError("The load is 0, so a precision relative to it cannot be reached.")
-    return max(math.ceil(np.mean(variances) * (quantile / (precision * value)) ** 2), MIN_READINGS)
+    return max(math.ceil(variance * (quantile / (precision * value)) ** 2), MIN_READINGS)
 
 
 def _variance_model(
@@ -178,6 +244,11 @@ def _variance_model(
     check_queue(queue)
     alpha = check_positive("alpha", alpha, allow_zero=True)
     check_choice("method", method, methods)
+    if queue.buffer is not None:
+        raise ValueError(
+            "The variances are those of the estimators for a queue without a buffer."
+            + either(" If it seldom fills, pass queue.with_buffer(None).")
+        )
     if queue.load >= 1:
         raise UnstableQueueError(
             message(

@@ -39,14 +39,14 @@ class VarianceModel:
         self.alpha = alpha or 1e-4 / level
         self._closed = method in ("direct", "two_step") and not queue.input.sigma
 
-    def on_poisson_times(self, rate: float) -> float:
+    def on_poisson_times(self, rate: float, /) -> float:
         """The variance per observation at one sampling rate."""
         if self._closed:
             return self._closed_form(rate)
         times = poisson_times(rate, self._length(1 / rate), self._rng)
         return self._simulated(PoissonProbeExponentEstimator(method=self.method), times)
 
-    def on_grid(self, step: float) -> float:
+    def on_grid(self, step: float, /) -> float:
         """The variance per observation on a grid."""
         times = step * np.arange(self._length(step))
         return self._simulated(GridProbeExponentEstimator(method=self.method), times)

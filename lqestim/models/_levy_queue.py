@@ -282,13 +282,19 @@ class LevyQueue(Queue):
         That needs compound Poisson input. With ``initial``, it is the time to clear that much
         work instead, for any input. ``method`` is ``"auto"``, ``"inversion"`` or, without
         ``initial``, ``"saddlepoint"``.
+
+        At a load of 1 or more the mean is ``inf``. Above 1 the period may never end: ``sf`` then
+        levels off at the chance of that, and the quantiles beyond it are ``inf``.
         """
         if initial is None:
             return self._answers.stationary("busy_period", method)
         return self._answers.clearing_time(self._check_initial(initial), method)
 
     def workload_at(self, time: float, initial: float = 0.0) -> Law:
-        """Return the law of the workload ``time`` after it stood at ``initial``, at any load."""
+        """Return the law of the workload ``time`` after it stood at ``initial``, at any load.
+
+        It is not worked out for a queue with a buffer.
+        """
         return self._answers.transient(
             check_positive("time", time, allow_zero=True),
             self._check_initial(initial, allow_zero=True),
@@ -298,7 +304,8 @@ class LevyQueue(Queue):
         """Return the probability that claims exhaust a reserve within the horizon.
 
         The claims are the input and the premium rate is the service rate. By duality this is
-        P(V > reserve), for the workload V at the horizon of a queue that starts empty.
+        P(V > reserve), for the workload V at the horizon of a queue that starts empty. At a load
+        of 1 or more and an infinite horizon it is 1. A buffer has no meaning here, and is refused.
 
         Parameters
         ----------
@@ -306,11 +313,6 @@ class LevyQueue(Queue):
             The initial capital, in units of work.
         horizon : float or array, default=inf
             The time span, which broadcasts with ``reserve``.
-
-        Raises
-        ------
-        UnstableQueueError
-            If the load is 1 or more and a horizon is infinite: ruin is then certain.
 
         Examples
         --------

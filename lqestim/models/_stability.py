@@ -33,7 +33,7 @@ def require_stable(net: NetInput, what: str, remedy: str | None = None) -> None:
 
 
 def _usual_remedy(mean_input: float) -> Message:
-    others = either(" workload_at(time) and ruin_probability(reserve, horizon) work at any load.")
+    others = either(" workload_at(time), busy_period() and with_buffer(size) work at any load.")
     if math.isinf(mean_input):
         return others
     least = quantity(mean_input, "service_rate")

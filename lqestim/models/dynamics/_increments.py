@@ -22,6 +22,8 @@ def reflected_increments(
     """Draw the change and the rise over each interval. Compound Poisson jobs are left out."""
     if small_jump_parts(net.input):
         return _break_sticks(net, lengths, generator)
+    if not net.input.sigma:
+        return -net.drain * lengths, np.zeros(len(lengths))
     variance = net.input.sigma**2 * lengths
     change = np.sqrt(variance) * generator.standard_normal(len(lengths)) - net.drain * lengths
     # The minimum of a Brownian bridge, in a form that does not cancel when the change is negative.

@@ -44,7 +44,7 @@ def poisson_times(rate: float, n: int, random_state: Seed = None) -> Array:
         Observations per unit of time.
     n : int
         The number of times.
-    random_state : int, Generator or RandomState, optional
+    random_state : int, Generator, SeedSequence or RandomState, optional
 
     Returns
     -------
@@ -97,12 +97,7 @@ def simulate(
     if buffer is None:
         advance = _advance_by_jobs if only_jobs(net.input) else _advance_by_increments
     else:
-        step = _longest_step(net, buffer)
-        if span > _MAX_STEPS * step:
-            raise ValueError(
-                f"So small a buffer needs {span / step:.3g} steps over these times, too many to "
-                "simulate. Check the units of the buffer and of the times."
-            )
+        step = _longest_step(net, buffer, span)
         advance, rate = partial(_advance_in_buffer, buffer=buffer, step=step), rate + 1 / step
     workload = np.empty(len(times))
     workload[0] = level
@@ -111,6 +106,33 @@ def simulate(
         path = advance(net, arrivals, sizes, offsets, level, generator)
         workload[start : start + len(path) - 1], level = path[:-1], path[-1]
     return workload
+
+
+def run_copies(
+    net: NetInput,
+    levels: Array,
+    lengths: Array,
+    generator: np.random.Generator,
+    buffer: float | None = None,
+) -> Array:
+    """Run independent copies of a queue, each from its own level and for its own time."""
+    streams, top = job_streams(net.input), buffer or math.inf
+    rates = np.array([stream.rate for stream in streams])
+    step = _longest_step(net, buffer, lengths.sum()) if buffer else math.inf
+    levels, rows, left = np.minimum(levels, top), np.arange(len(levels)), lengths
+    while len(rows):
+        wait = generator.exponential(1 / rates.sum(), len(rows)) if streams else left
+        limit = np.minimum(left, step)
+        span = np.minimum(wait, limit)
+        change, rise = reflected_increments(net, span, generator)
+        levels[rows] = np.clip(levels[rows] + change, rise, _highest_after(change, rise, top))
+        arrived = rows[wait < limit]
+        kinds = np.searchsorted(rates.cumsum(), rates.sum() * generator.random(len(arrived)))
+        for kind, stream in enumerate(streams):
+            hit = arrived[kinds == kind]
+            levels[hit] = np.minimum(levels[hit] + stream.size._rvs(len(hit), generator), top)
+        rows, left = rows[span < left], (left - span)[span < left]
+    return levels
 
 
 def _blocks(times: Array, longest: float) -> Iterator[tuple[int, Array]]:
@@ -166,11 +188,26 @@ def _advance_by_increments(
     return path[before + np.arange(len(offsets))]
 
 
-def _longest_step(net: NetInput, buffer: float) -> float:
+def _longest_step(net: NetInput, buffer: float, span: float) -> float:
+    """Return the longest step of a queue with a buffer, which is to run for ``span`` in all."""
     if only_jobs(net.input):
         return math.inf
     drained = abs(net.drain) / (_DRAIN_PER_STEP * buffer)
-    return 1 / max(drained, (net.input.sigma / (_DEVIATION_PER_STEP * buffer)) ** 2)
+    rate = max(drained, (net.input.sigma / (_DEVIATION_PER_STEP * buffer)) ** 2)
+    if span * rate > _MAX_STEPS:
+        raise ValueError(
+            f"So small a buffer needs {span * rate:.3g} steps over these times, too many to "
+            "simulate. Check the units of the buffer and of the times."
+        )
+    return 1 / rate
+
+
+def _highest_after(change: Array, rise: Array, buffer: float) -> Array:
+    """Return where a path ends that fills the buffer: below it by the fall from its peak.
+
+    That fall has the law of rise − change, by time reversal.
+    """
+    return np.maximum(buffer - (rise - change), 0.0)
 
 
 def _advance_in_buffer(
@@ -184,10 +221,7 @@ def _advance_in_buffer(
     buffer: float,
     step: float,
 ) -> Array:
-    """Solve V′ = min(max(V + change, rise), buffer − fall) from each event to the next.
-
-    The fall from an interval's highest point has the law of rise − change, by time reversal.
-    """
+    """Solve V′ = min(max(V + change, rise), buffer − fall) from each event to the next."""
     if step < offsets[-1]:
         stops = np.arange(step, offsets[-1], step)
         where = np.searchsorted(arrivals, stops)
@@ -195,10 +229,7 @@ def _advance_in_buffer(
     before = np.searchsorted(arrivals, offsets, side="right")
     events, jumps = np.insert(arrivals, before, offsets), np.insert(sizes, before, 0.0)
     lengths, jumps = np.diff(events, prepend=0.0), np.minimum(jumps, buffer)
-    if only_jobs(net.input):
-        change, rise = -net.drain * lengths, np.zeros(len(lengths))
-    else:
-        change, rise = reflected_increments(net, lengths, generator)
-    highs = np.minimum(np.maximum(buffer - (rise - change), 0.0) + jumps, buffer)
+    change, rise = reflected_increments(net, lengths, generator)
+    highs = np.minimum(_highest_after(change, rise, buffer) + jumps, buffer)
     path = clipped_walk(change + jumps, rise + jumps, highs, level)
     return path[before + np.arange(len(offsets))]

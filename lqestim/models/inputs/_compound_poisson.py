@@ -20,7 +20,7 @@ class CompoundPoisson(LevyInput):
     ----------
     rate : float
         Jobs per unit of time. It may be 0.
-    size : frozen scipy.stats law, float or array of shape (n,)
+    size : scipy.stats law or random variable, float or array of shape (n,)
         The law of a job's work, a constant size, or observed sizes that are taken as the law.
 
     Attributes

@@ -72,7 +72,7 @@ def excess_cumulant_function(size: JobSizeLaw) -> Derivatives:
     start = size.support()[0]
     if start and isinstance(size, DiscreteSizes):
         size, start = DiscreteSizes(size.values - start, size.weights), 0.0
-    elif start and isinstance(size, ScipySizes):
+    elif start and type(size) is ScipySizes:
         family, parameters = size.law.dist, size.parameters | {"loc": 0.0}
         parameters["loc"] = -float(family(**parameters).support()[0])
         size, start = ScipySizes(family(**parameters)), 0.0

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._base import Array, as_numbers, check_choice, either, message, refuse
-from lqestim.distributions import Law, RescaledLaw
-from lqestim.models._stability import require_stable
+from lqestim._base import Array, as_numbers, check_choice, either, refuse
+from lqestim.distributions import EndlessLaw, Law, RescaledLaw
+from lqestim.models._stability import is_stable, require_stable
 from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._components import job_streams, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
@@ -42,7 +42,8 @@ class Answers:
     def _new_law(self, quantity: str, method: str) -> Law:
         net, name = self._net, quantity.replace("_", " ")
         _require_meaning(net.input, quantity)
-        require_stable(net, f"the law of the {name}")
+        if quantity != "busy_period" or method not in _ACCURATE:
+            require_stable(net, f"the law of the {name}")
         if method not in _ACCURATE:
             return approximate_law(net, quantity, method, exact=self.stationary(quantity))
         if quantity == "workload":
@@ -60,7 +61,6 @@ class Answers:
     def clearing_time(self, backlog: float, method: str) -> Law:
         """Return the law of the time to clear a given backlog."""
         check_choice("With initial, method", method, _ACCURATE)
-        require_stable(self._net, "the law of the busy period")
         return BusyPeriodLaw(self._net, backlog)
 
     def ruin_probability(self, reserve: ArrayLike, horizon: ArrayLike) -> Array:
@@ -70,19 +70,14 @@ class Answers:
         reserves = as_numbers("reserve", reserve)
         refuse("reserve", reserves, ~(reserves >= 0), "zero or positive")
         reserves, horizons = np.broadcast_arrays(reserves, horizons)
-        if np.isinf(horizons).any():
-            remedy = message(
-                "Ruin is certain in the long run. Give a finite {horizon} or a higher premium rate."
-            )
-            require_stable(net, "an infinite horizon", remedy)
-        result = np.empty(reserves.shape)
+        load, result = net.input.cumulant(1) / net.service_rate, np.empty(reserves.shape)
+        in_the_end = self.stationary("workload") if is_stable(load) else EndlessLaw()
         for time in np.unique(horizons).tolist():
-            finite = time < np.inf
-            law = TransientWorkloadLaw(net, time, 0.0) if finite else self.stationary("workload")
+            law = self.transient(time, 0.0) if time < np.inf else in_the_end
             result[horizons == time] = law.sf(reserves[horizons == time])
         # The bound by the infinite horizon is known to more digits, which matters far in the tail.
-        if net.input.cumulant(1) / net.service_rate < _HIGHEST_BOUNDING_LOAD:
-            np.minimum(result, self.stationary("workload").sf(reserves), out=result)
+        if load < _HIGHEST_BOUNDING_LOAD:
+            np.minimum(result, in_the_end.sf(reserves), out=result)
         return result
 
 

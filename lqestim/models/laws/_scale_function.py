@@ -17,7 +17,16 @@ from functools import cached_property
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.distributions import Convolved, Lines, Ramps, Steps, Tail, TailInversion, TailSum
+from lqestim.distributions import (
+    Convolved,
+    Lines,
+    Ramps,
+    Steps,
+    Tail,
+    TailInversion,
+    TailSum,
+    constant_tail,
+)
 from lqestim.models.inputs._components import has_kinks, job_rate, job_size_law
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.laws._atoms import discrete_jumps
@@ -67,7 +76,7 @@ class TiltedScale:
     def tail(self) -> Tail:
         kinks = Ramps(self._kinks(self._net))
         lift = self._kinks_at_zero - float(kinks.sf(np.zeros(1))[0])
-        return TailSum([self._inversion.table(), kinks, _constant(lift)])
+        return TailSum([self._inversion.table(), kinks, constant_tail(lift)])
 
     def tail_once(self, x: float) -> float:
         """Return the tail at one positive point, without a table where that is quicker."""
@@ -93,10 +102,10 @@ class TiltedScale:
         shifts = self._tilted_atoms(net, 1 / rate)
         return TailSum(
             [
-                self._inverse(transform, 1.0).table() if others > 1e-14 else _constant(1.0),
-                Convolved(self.tail, shifts) if len(shifts.values) else _constant(0.0),
+                self._inverse(transform, 1.0).table() if others > 1e-14 else constant_tail(1.0),
+                Convolved(self.tail, shifts) if len(shifts.values) else constant_tail(0.0),
                 self._tilted_atoms(self._net, (1 - self._at_zero) / rate),
-                _constant(-float(shifts.masses.sum())),
+                constant_tail(-float(shifts.masses.sum())),
             ]
         )
 
@@ -145,7 +154,3 @@ class TiltedScale:
             magnitude=max(1e-3 * abs(net.drain) * self.height, 1.0),
             highest=buffer,
         )
-
-
-def _constant(value: float) -> Tail:
-    return Steps(np.array([np.inf]), np.array([value]))

@@ -10,7 +10,8 @@ from lqestim._base import Array
 from lqestim.models.sizes._discrete import DiscreteSizes
 from lqestim.models.sizes._far_tail import tail_weight
 from lqestim.models.sizes._gamma import GammaSizes
-from lqestim.models.sizes._mixed import MixedSizes
+from lqestim.models.sizes._mixed import MixedSizes, mix_sizes
+from lqestim.models.sizes._random_variable import VariableSizes
 from lqestim.models.sizes._scipy import ScipySizes, named_parameters
 from lqestim.models.sizes._size_law import JobSizeLaw
 
@@ -19,7 +20,7 @@ _MAX_SUPPORT = 2**20
 
 
 def as_size_law(size: Any) -> JobSizeLaw:
-    """Return the law of a number, an array of observed sizes or a frozen scipy law."""
+    """Return the law of a number, an array of observed sizes, or a scipy law or variable."""
     if isinstance(size, JobSizeLaw):
         return size
     if not hasattr(size, "cdf"):
@@ -27,6 +28,8 @@ def as_size_law(size: Any) -> JobSizeLaw:
 
     from scipy import stats
 
+    if hasattr(size, "iccdf"):
+        return _from_variable(size)
     if isinstance(size, stats.rv_continuous | stats.rv_discrete):
         if size.numargs:
             raise ValueError(
@@ -41,26 +44,55 @@ def as_size_law(size: Any) -> JobSizeLaw:
             f"as scipy.stats.expon(scale=2), got {size!r}."
         )
     parameters = named_parameters(size)
-    lowest = size.support()[0]
-    if np.ndim(lowest) or np.isnan(lowest):
-        raise ValueError(f"size has parameters that {family.name} does not allow: {parameters}.")
-    if lowest < 0:
-        raise ValueError(
-            f"Job sizes cannot be negative, but this {family.name} law reaches down to "
-            f"{lowest:g}. Use a law on [0, ∞), such as gamma, lognorm or truncnorm."
-        )
+    lowest = _lowest_size(size, family.name, parameters)
+    if hasattr(family, "xk"):
+        return DiscreteSizes(family.xk + parameters.get("loc", 0.0), family.pk)
     if isinstance(family, stats.rv_discrete):
-        return _tabulate(size)
+        return _tabulate(size, family.name)
     if lowest == 0 and type(family) in map(type, (stats.expon, stats.gamma, stats.erlang)):
         return GammaSizes(parameters.get("a", 1.0), parameters.get("scale", 1.0))
     return ScipySizes(size)
 
 
-def _tabulate(law: Any) -> JobSizeLaw:
+def _from_variable(variable: Any) -> JobSizeLaw:
+    """Return the law of a random variable, in a class of plain data where one can hold it."""
+    from scipy import stats
+
+    if isinstance(variable, type):
+        raise ValueError(
+            "size is a family of random variables. Call it with its parameters, as in "
+            "scipy.stats.Uniform(a=1, b=2)."
+        )
+    if isinstance(variable, stats.Mixture):
+        parts = [
+            pair for pair in zip(variable.components, variable.weights, strict=True) if pair[1]
+        ]
+        return mix_sizes([_from_variable(part) for part, _ in parts], [share for _, share in parts])
+    name = str(variable).partition("(")[0]
+    lowest = _lowest_size(variable, name, variable)
+    if isinstance(variable, stats.Uniform):
+        return ScipySizes(stats.uniform(lowest, variable.support()[1] - lowest))
+    # A discrete variable has an infinite density at its values. pmf fails on some of the others.
+    if variable.median() % 1 == 0 and np.isinf(variable.pdf(variable.median())):
+        return _tabulate(variable, name)
+    return VariableSizes(variable)
+
+
+def _lowest_size(law: Any, name: str, parameters: Any) -> float:
+    """Return where a law starts, if it is a single law on [0, ∞)."""
+    lowest = law.support()[0]
+    if np.ndim(lowest) or np.isnan(lowest):
+        raise ValueError(f"size has parameters that {name} does not allow: {parameters}.")
+    if lowest < 0:
+        raise ValueError(
+            f"Job sizes cannot be negative, but this {name} law reaches down to "
+            f"{lowest:g}. Use a law on [0, ∞), such as gamma, lognorm or truncnorm."
+        )
+    return float(lowest)
+
+
+def _tabulate(law: Any, name: str) -> JobSizeLaw:
     """List the values of a discrete scipy law, as far as their probabilities count."""
-    shift = named_parameters(law).get("loc", 0.0)
-    if hasattr(law.dist, "xk"):
-        return DiscreteSizes(law.dist.xk + shift, law.dist.pk)
     lowest, highest = law.support()
     index = tail_weight(law.logpmf, lowest + 2.0 ** np.arange(20, 28))[1]
     count = 64
@@ -79,7 +111,7 @@ def _tabulate(law: Any) -> JobSizeLaw:
     if weights.sum() > 1 - 1e-12:
         return DiscreteSizes(values, weights)
     raise ValueError(
-        f"This {law.dist.name} law spreads over more than {_MAX_SUPPORT:,} values. "
+        f"This {name} law spreads over more than {_MAX_SUPPORT:,} values. "
         "Use a continuous law, or a sample drawn from this one."
     )
 

@@ -55,12 +55,16 @@ class ScipySizes(JobSizeLaw):
 
         return self._custom or getattr(stats, self.name)(**self.parameters)
 
+    @property
+    def _has_density(self) -> bool:
+        return has_own_density(self.law)
+
     @cached_property
     def _tail_weight(self) -> tuple[float, float]:
         if self.support()[1] < math.inf:
             return math.inf, math.inf
         x = self._median * 2.0 ** np.arange(-2, _FARTHEST)
-        if has_own_density(self.law):
+        if self._has_density:
             return tail_weight(self.law.logpdf, x)
         return tail_weight_without_density(self.law.sf, x)
 
@@ -80,7 +84,7 @@ class ScipySizes(JobSizeLaw):
 
     @cached_property
     def _mended_tail(self) -> IntegratedDensity | None:
-        if self.support()[1] < math.inf or not has_own_density(self.law):
+        if self.support()[1] < math.inf or not self._has_density:
             return None
         return mend_tail(self.law, self._median, self._doublings)
 
