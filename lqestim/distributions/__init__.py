@@ -14,6 +14,7 @@ from lqestim.distributions._tails import (
     Steps,
     Tail,
     TailSum,
+    TailTable,
     constant_tail,
 )
 from lqestim.distributions.approximations._curve_piece import CurvePiece
@@ -73,6 +74,7 @@ __all__ = [
     "TailPanels",
     "TailSum",
     "TailSummary",
+    "TailTable",
     "WorkloadCumulants",
     "constant_tail",
     "cramer_lundberg",

@@ -284,7 +284,9 @@ class LevyQueue(Queue):
         ``initial``, ``"saddlepoint"``.
 
         At a load of 1 or more the mean is ``inf``. Above 1 the period may never end: ``sf`` then
-        levels off at the chance of that, and the quantiles beyond it are ``inf``.
+        levels off at the chance of that, and the quantiles beyond it are ``inf``. With a buffer
+        it always ends. Its mean is then exact, and its tail beyond the time to drain a full buffer
+        comes from a lattice, which needs a buffer of at most 256 jobs and no Brownian part.
         """
         if initial is None:
             return self._answers.stationary("busy_period", method)

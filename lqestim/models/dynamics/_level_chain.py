@@ -18,12 +18,14 @@ from scipy import linalg, special
 from lqestim._base import Array
 from lqestim.distributions import Ramps, gauss_panels
 from lqestim.models.inputs._base import LevyInput
-from lqestim.models.inputs._components import job_streams, small_jump_parts
+from lqestim.models.inputs._components import job_rate, job_streams, small_jump_parts
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.laws._atoms import discrete_jumps
 
 #: The levels to a typical job, within bounds on their number. The cost grows with its cube.
 _LEVELS_PER_JOB, _FEWEST, _MOST = 16, 256, 1024
+#: Splitting a job between levels adds 1/(6n²) of its square to the variance, for n levels to a job.
+_LEAST_LEVELS_PER_JOB = 4
 #: The chain is followed in strides that double after every so many.
 _STRIDES = 64
 #: A chance or a change that counts as none.
@@ -63,6 +65,8 @@ class LevelChain:
         The workloads that the states stand for.
     step : float
         The time from one move to the next.
+    resolves_jobs : bool
+        Whether a typical job spans enough levels to keep its variance.
     """
 
     def __init__(self, net: NetInput, buffer: float) -> None:
@@ -73,12 +77,13 @@ class LevelChain:
         self._spacing = buffer / (cells + 2 * margin)
         self.levels = (np.arange(cells + 1) + margin) * self._spacing
         self.step = self._step_for(self._spacing)
+        self.resolves_jobs = net.work_scale >= _LEAST_LEVELS_PER_JOB * self._spacing
 
     def after_gap(self, values: Array, column: Array, workload: Array, gap: Array) -> Array:
         """Return the mean after each gap of a ``column`` of ``values``, one for each level."""
         order = np.argsort(gap)
         gaps, result, done = gap[order], np.empty(len(gap)), 0
-        for start, end, before, after in self._strides(values):
+        for start, end, before, after in self._strides(values, self._matrix):
             rows = order[done : np.searchsorted(gaps, end, side="right")]
             first, last = (self._read(v, column[rows], workload[rows]) for v in (before, after))
             result[rows] = first + (last - first) * (gap[rows] - start) / (end - start)
@@ -91,11 +96,29 @@ class LevelChain:
     ) -> Array:
         """Do as :meth:`after_gap` for an exponential time of the given rate."""
         mean = values.copy()
-        for start, end, before, after in self._strides(values):
+        for start, end, before, after in self._strides(values, self._matrix):
             if (waiting := math.exp(-rate * start)) < _NEGLIGIBLE:
                 break
             mean += (after - before) * waiting * special.exprel(-rate * (end - start))
         return self._read(mean, column, workload)
+
+    def time_to_empty(self, backlog: float | None) -> tuple[Array, Array]:
+        """Return times, and the chance of not having been empty since a backlog or since one job.
+
+        There is no Brownian part. The times go on until that chance is gone or falls steadily.
+        """
+        if backlog is None:
+            layers = _layer_inflows(self._net.input, self.levels) / job_rate(self._net.input)
+        else:
+            layers = np.diff(np.minimum(self.levels, backlog))
+        busy, rows = np.sign(self.levels), []
+        for start, _, before, after in self._strides(busy, busy[:, None] * self._matrix):
+            rows.append((start + self.step / 2, np.diff(before) @ layers / self._spacing))
+            reshaping = np.abs(after / max(after[-1], _TINY) - before / before[-1]).max()
+            if start > 2 * len(layers) * self.step and reshaping < _NEGLIGIBLE:
+                break
+        times, chances = np.array(rows).T
+        return times, chances
 
     def _step_for(self, spacing: float) -> float:
         """Return the time over which the drain and the Brownian part have this mean square."""
@@ -108,9 +131,9 @@ class LevelChain:
         low, high = values[cell, column], values[cell + 1, column]
         return low + (high - low) * (position - cell)
 
-    def _strides(self, values: Array) -> Iterator[tuple[float, float, Array, Array]]:
+    def _strides(self, values: Array, matrix: Array) -> Iterator[tuple[float, float, Array, Array]]:
         """Yield stretches of time with the means at both ends. The last one has no end."""
-        matrix, time, stride = self._matrix, 0.0, self.step
+        time, stride = 0.0, self.step
         settled = _NEGLIGIBLE * np.abs(values).max(axis=0)
         while (np.ptp(values, axis=0) > settled).any():
             if time > (2 * _STRIDES - 0.5) * stride:

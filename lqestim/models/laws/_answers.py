@@ -12,6 +12,7 @@ from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._components import job_streams, only_jobs
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.laws._approximate import approximate_law
+from lqestim.models.laws._buffered_busy_period import BufferedBusyPeriodLaw
 from lqestim.models.laws._buffered_workload import BufferedSojournWorkLaw, BufferedWorkloadLaw
 from lqestim.models.laws._busy_period import BusyPeriodLaw
 from lqestim.models.laws._sojourn import SojournWorkLaw
@@ -99,30 +100,27 @@ class BufferedAnswers(Answers):
         if quantity == "workload":
             return self.workload
         if quantity == "busy_period":
-            raise _not_with_buffer("The law of the busy period")
+            return BufferedBusyPeriodLaw(self.workload, None)
         if quantity == "waiting_time":
             return RescaledLaw(self.workload, net.service_rate, name)
         work = BufferedSojournWorkLaw(self._unlimited, self._buffer)
         return RescaledLaw(work, net.service_rate, name)
 
     def transient(self, time: float, initial: float) -> Law:
-        raise _not_with_buffer("The law of the workload at a given time")
+        raise ValueError(
+            "The law of the workload at a given time is not worked out for a queue with a buffer."
+            + either(" conditional_mean() gives its mean, and simulate() draws from it.")
+        )
 
     def clearing_time(self, backlog: float, method: str) -> Law:
-        raise _not_with_buffer("The law of the busy period")
+        check_choice("With initial, method", method, _ACCURATE)
+        return BufferedBusyPeriodLaw(self.workload, backlog)
 
     def ruin_probability(self, reserve: ArrayLike, horizon: ArrayLike) -> Array:
         raise ValueError(
             "Ruin has no meaning with a buffer, as an insurer cannot drop a part of its claims."
             + either(" Ask with_buffer(None), or loss_fraction for the work that is lost.")
         )
-
-
-def _not_with_buffer(what: str) -> ValueError:
-    return ValueError(
-        f"{what} is not worked out for a queue with a buffer."
-        + either(" simulate() draws its paths, and with_buffer(None) gives an upper bound.")
-    )
 
 
 def _require_meaning(input: LevyInput, quantity: str) -> None:

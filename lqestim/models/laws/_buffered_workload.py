@@ -16,7 +16,7 @@ from lqestim.models.laws._workload import WorkloadLaw
 
 #: The panels of a moment's integral, as shares of the buffer: even, and halving towards each end.
 _HALVES = 2.0 ** -np.arange(1, 48, 0.5)
-_PANELS = np.concatenate([np.linspace(0, 1, 65), _HALVES, 1 - _HALVES])
+PANELS = np.concatenate([np.linspace(0, 1, 65), _HALVES, 1 - _HALVES])
 
 
 class BufferedWorkloadLaw(TailLaw):
@@ -76,7 +76,7 @@ class BufferedWorkloadLaw(TailLaw):
 
     def _moment(self, order: int) -> float:
         kinks = discrete_jumps(self._unlimited._net.input).values
-        edges = np.append(self._buffer * _PANELS, kinks[kinks < self._buffer])
+        edges = np.append(self._buffer * PANELS, kinks[kinks < self._buffer])
         return self._integrated_moment(order, edges)
 
     def _build_tail(self) -> Tail:
