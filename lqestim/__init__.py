@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from lqestim.estimators import RegressionPsi as RegressionPsi
     from lqestim.estimators import ReplayEstimator as ReplayEstimator
     from lqestim.estimators import ThresholdPsi as ThresholdPsi
+    from lqestim.inference import asymptotic_variance as asymptotic_variance
     from lqestim.inference import bootstrap as bootstrap
     from lqestim.inference import bootstrap_expectation as bootstrap_expectation
     from lqestim.inference import check_model as check_model
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from lqestim.models import InverseGaussianProcess as InverseGaussianProcess
     from lqestim.models import LevyQueue as LevyQueue
     from lqestim.models import TraceQueue as TraceQueue
+    from lqestim.models import optimal_admission as optimal_admission
     from lqestim.models import poisson_times as poisson_times
     from lqestim.models import workload_from_jobs as workload_from_jobs
     from lqestim.report import analyze_jobs as analyze_jobs
@@ -59,10 +61,12 @@ _HOMES = {
     "TraceQueue": "models",
     "analyze_jobs": "report",
     "analyze_workload": "report",
+    "asymptotic_variance": "inference",
     "bootstrap": "inference",
     "bootstrap_expectation": "inference",
     "check_model": "inference",
     "goodness_of_fit": "inference",
+    "optimal_admission": "models",
     "optimal_sampling_rate": "inference",
     "poisson_times": "models",
     "read_jobs": "io",

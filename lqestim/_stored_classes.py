@@ -1,12 +1,14 @@
 """Where each class that a pickle can name is defined. A test holds that the table is complete."""
 
 STORED_CLASSES = {
+    "Admission": "lqestim.models._admission",
     "AllPointsCurve": "lqestim.methods.exponent._balance_equation",
     "ApproximateLaw": "lqestim.models.laws._approximate",
     "Arrivals": "lqestim.report._parts",
     "BootstrapResult": "lqestim.inference.resampling._result",
     "BrownianMotion": "lqestim.models.inputs._brownian",
     "Buffer": "lqestim.methods.buffer._ceiling",
+    "BufferedBusyPeriodLaw": "lqestim.models.laws._buffered_busy_period",
     "BufferedSojournWorkLaw": "lqestim.models.laws._buffered_workload",
     "BufferedWorkloadLaw": "lqestim.models.laws._buffered_workload",
     "BusyPeriod": "lqestim.report._parts",
@@ -94,6 +96,7 @@ STORED_CLASSES = {
     "Truth": "lqestim.report._parts",
     "TwoStepCurve": "lqestim.methods.exponent._two_step",
     "Units": "lqestim.report._units",
+    "VariableSizes": "lqestim.models.sizes._random_variable",
     "Waits": "lqestim.report._parts",
     "Weights": "lqestim.methods.exponent._efficient",
     "WhatIf": "lqestim.report._parts",

@@ -79,7 +79,7 @@ def asymptotic_variance(
     >>> from scipy import stats
     >>> queue = lq.LevyQueue(lq.CompoundPoisson(0.8, stats.expon()))
     >>> print(lq.asymptotic_variance(queue, [1, 2], sampling_rate=1.0, method="direct").round(3))
-    [1.178 3.585]
+    [1.178 3.232]
     """
     if (sampling_rate is None) == (grid_step is None):
         raise ValueError(

@@ -1,5 +1,6 @@
 """Lévy inputs, job-size laws, the queue and its simulation."""
 
+from lqestim.models._admission import optimal_admission
 from lqestim.models._levy_queue import LevyQueue
 from lqestim.models._queue import Queue
 from lqestim.models._trace_queue import TraceQueue
@@ -8,9 +9,8 @@ from lqestim.models.dynamics._exponential_gap import (
     transition_mean,
     transition_second_moment,
 )
-from lqestim.models.dynamics._increments import reflected_increments
 from lqestim.models.dynamics._lindley import lindley_recursion, work_found, workload_from_jobs
-from lqestim.models.dynamics._simulation import poisson_times
+from lqestim.models.dynamics._simulation import poisson_times, run_copies
 from lqestim.models.inputs._base import LevyInput
 from lqestim.models.inputs._brownian import BrownianMotion
 from lqestim.models.inputs._components import job_streams
@@ -46,8 +46,9 @@ __all__ = [
     "job_streams",
     "lindley_recursion",
     "mix_sizes",
+    "optimal_admission",
     "poisson_times",
-    "reflected_increments",
+    "run_copies",
     "transition_mean",
     "transition_second_moment",
     "work_found",

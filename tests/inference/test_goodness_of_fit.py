@@ -4,7 +4,7 @@ from scipy import stats
 
 import lqestim as lq
 from benchmarks import decision_cases as cases
-from lqestim.inference._goodness_of_fit import _advance
+from lqestim.models import NetInput, run_copies
 
 
 def queue_of(size, rate=3.5, service_rate=2.5):
@@ -28,7 +28,14 @@ def readings(queue, scheme="Poisson", n=1500, initial=None):
 )
 def test_the_simulated_transitions_have_the_exact_transform(input):
     queue, n = lq.LevyQueue(input, 2.5), 10_000
-    ends = np.exp(-_advance(queue, np.full(n, 0.4), np.full(n, 0.7), np.random.default_rng(0)))
+    ends = np.exp(
+        -run_copies(
+            NetInput(queue.input, queue.service_rate),
+            np.full(n, 0.4),
+            np.full(n, 0.7),
+            np.random.default_rng(0),
+        )
+    )
     expected = queue.conditional_transform(1.0, 0.4, gap=0.7)
     assert ends.mean() == pytest.approx(expected, abs=4 * ends.std() / np.sqrt(n))
 
@@ -40,6 +47,13 @@ def test_it_accepts_the_truth_and_rejects_other_queues(scheme):
     same_mean = queue_of(stats.gamma(3, scale=0.5 / 3))
     for other in same_mean, queue_of(stats.expon(scale=0.5), 2.5), QUEUE.with_service_rate(3.5):
         assert lq.goodness_of_fit(other, X, **how).pvalue < 0.001
+
+
+def test_it_allows_for_a_buffer():
+    queue = queue_of(stats.expon(), rate=3.0).with_buffer(4)
+    X = readings(queue)
+    assert lq.goodness_of_fit(queue, X).pvalue > 0.01
+    assert lq.goodness_of_fit(queue.with_buffer(None), X).pvalue < 1e-6
 
 
 def test_it_needs_neither_stability_nor_a_stationary_start():

@@ -117,3 +117,38 @@ def test_bad_costs_and_schemes():
         lq.required_observations(mm1(), 1, 5, grid_step=1)
     with pytest.raises(ValueError, match="too many to simulate"):
         lq.required_observations(mm1(), 1, 0.1, grid_step=1e9)
+
+
+def test_the_asymptotic_variance_is_the_printed_one_at_any_shape_of_alpha():
+    alpha = np.array([[0.5, 1.0], [2.0, 4.0]])
+    queue = mm1().with_service_rate(1.0).with_growth(0.3)
+    variance = lq.asymptotic_variance(queue, alpha, sampling_rate=0.7, method="direct")
+    assert variance == pytest.approx(printed_variance(queue, alpha, 0.7))
+
+
+@pytest.mark.parametrize(
+    ("method", "scheme"),
+    [
+        ("direct", "sampling_rate"),
+        pytest.param("two_step", "sampling_rate", marks=pytest.mark.slow),
+        pytest.param("efficient", "sampling_rate", marks=pytest.mark.slow),
+        pytest.param("efficient", "grid_step", marks=pytest.mark.slow),
+    ],
+)
+def test_the_asymptotic_variance_matches_the_scatter_of_estimates(method, scheme):
+    queue = lq.LevyQueue(lq.CompoundPoisson(1.5, stats.gamma(2, scale=0.5)), 2.5)
+    rng, n, runs, errors = np.random.default_rng(0), 2000, 150 if method == "direct" else 500, []
+    for _ in range(runs):
+        if scheme == "grid_step":
+            model, times = lq.GridProbeExponentEstimator(0.6), 0.6 * np.arange(n)
+        else:
+            model, times = lq.PoissonProbeExponentEstimator(0.6), lq.poisson_times(0.6, n, rng)
+        path = queue.simulate(times, random_state=rng)
+        # The papers' estimators see no times.
+        X = np.column_stack([times, path]) if method == "efficient" else path
+        model.set_params(method=method, service_rate=2.5).fit(X)
+        errors.append([model.load_ - queue.load, model.exponent(1.5) - queue.exponent(1.5)])
+    variance = lq.asymptotic_variance(queue, [0, 1.5], method=method, **{scheme: 0.6})
+    scatter = n * np.square(errors).mean(axis=0)
+    print(method, scheme, scatter / variance)
+    assert scatter == pytest.approx(variance, rel=4 * np.sqrt(2 / runs))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import lqestim as lq
 from tests.models.queues import SERVICE_RATE, make_queue
@@ -78,3 +78,33 @@ def test_gamma_clearing_time_has_kendalls_density():
 def test_a_backlog_clears_at_once_if_no_job_comes():
     law = make_queue("exponential").busy_period(initial=5.0)
     assert_allclose(law.cdf([1.999, 2.0]), [0, np.exp(-0.875 * 2)], atol=1e-12)
+
+
+@pytest.mark.parametrize("load", [1.0, 1.001, 1.6])
+def test_at_a_load_of_one_or_more_the_bessel_density_still_holds(load):
+    law, service = make_queue("exponential", load).busy_period(), SERVICE_RATE / 2
+
+    def density(t):
+        decay = np.exp(-t * service * (load**0.5 - 1) ** 2)
+        return special.ive(1, 2 * t * service * load**0.5) * decay / (t * load**0.5)
+
+    times = [0.1, 3.0, 80.0]
+    assert_allclose(law.cdf(times), [integrate.quad(density, 0, t)[0] for t in times], atol=1e-7)
+    assert law.cdf(1e30) == pytest.approx(1 / load, abs=1e-9)
+    assert law.mean() == law.var() == np.inf
+    assert np.isinf(law.ppf(0.9995)) == (load > 1)
+
+
+def test_an_overloaded_brownian_queue_may_never_clear_its_backlog():
+    law, times = make_queue("brownian", 1.2).busy_period(initial=2.0), np.array([0.5, 4.0, 1e9])
+    # Given that it does, the time is that of the queue with the opposite drift.
+    given = stats.invgauss(1.69 / (0.5 * 2.0), scale=4 / 1.69).cdf(times)
+    assert_allclose(law.cdf(times), np.exp(-2 * 0.5 * 2.0 / 1.69) * given, atol=1e-7)
+
+
+def test_an_overloaded_queue_of_constant_sizes_keeps_borels_atoms():
+    n = np.arange(1, 6)
+    atoms = stats.poisson(1.3 * n).pmf(n - 1) / n
+    assert_allclose(
+        make_queue("constant", 1.3).busy_period().cdf(0.6 * n), atoms.cumsum(), atol=1e-6
+    )

@@ -13,7 +13,7 @@ from lqestim.laws import EndlessLaw, Queue
 from lqestim.models.dynamics._lindley import lindley_recursion, work_found
 from tests.simulated import QUEUES
 
-QUANTITIES = ("workload", "waiting_time", "sojourn_time", "busy_period")
+QUANTITIES = ("workload", "waiting_time", "sojourn_time")
 
 
 @pytest.mark.parametrize("name", QUANTITIES)

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lqestim as lq
-from lqestim.exceptions import UnstableQueueError
 from lqestim.models.laws import _transient as _transient_law
 from tests.models.queues import assert_mean, make_queue
 from tests.models.references import exponential_ruin, lattice_workload_cdf
@@ -101,9 +100,14 @@ def test_claims_without_a_mean_have_a_finite_horizon_answer():
     assert queue.workload_at(3.0).mean() == np.inf
 
 
+@pytest.mark.parametrize("load", [1.0, 1.4])
+def test_ruin_is_certain_in_the_end_at_a_load_of_one_or_more(load):
+    queue = make_queue("constant", load)
+    assert queue.ruin_probability(5) == 1
+    assert queue.ruin_probability(5, [10, np.inf]).tolist() == [queue.ruin_probability(5, 10), 1]
+
+
 def test_impossible_questions_are_refused():
-    with pytest.raises(UnstableQueueError, match="finite horizon"):
-        make_queue("constant", 1.0).ruin_probability(5)
     for reserve, horizon, name in (-1, 1, "reserve"), (1, -1, "horizon"), (1, np.nan, "horizon"):
         with pytest.raises(ValueError, match=name):
             make_queue("constant").ruin_probability(reserve, horizon)

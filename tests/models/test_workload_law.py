@@ -142,7 +142,7 @@ def test_infinite_moments_are_inf(size, finite):
     assert np.isfinite(queue.busy_period().var()) == (finite > 0)
 
 
-@pytest.mark.parametrize("law", ["workload", "waiting_time", "sojourn_time", "busy_period"])
+@pytest.mark.parametrize("law", ["workload", "waiting_time", "sojourn_time"])
 @pytest.mark.parametrize(
     "jobs", [(49, 1 / 49), (1, stats.uniform(0, 2)), (3, stats.expon()), (0.1, stats.pareto(0.9))]
 )

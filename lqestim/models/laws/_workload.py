@@ -69,6 +69,8 @@ class WorkloadLaw(TailLaw):
     def sf_once(self, x: float) -> float:
         """Return P(V > x) at one positive point, without a table where that is quicker."""
         input = self._net.input
+        if not self._net.busy_probability:
+            return 0.0
         if has_kinks(input) or not input.decay_limit or _closed_forms.workload_tail(self._net):
             return float(self.sf(x))
         return self._inversion.at(x)

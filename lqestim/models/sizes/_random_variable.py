@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import io
+import pickle
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,26 +17,43 @@ class VariableSizes(ScipySizes):
     """A continuous random variable on [0, ∞), with the numerical transform of a frozen law.
 
     Most such variables hold local classes or functions, which ``pickle`` refuses. They are stored
-    with their code, so that the pickle needs the same releases of Python and SciPy.
+    with their code, so a pickle needs the releases of Python and SciPy that wrote it.
     """
 
     def __init__(self, variable: Any) -> None:
-        from joblib import wrap_non_picklable_objects
-
         self.name = " ".join(str(variable).split())
-        self._custom = wrap_non_picklable_objects(variable)
+        self._stored = _dumps(variable)
 
     def __repr__(self) -> str:
         return self.name
 
+    @cached_property
+    def law(self) -> Any:
+        """A copy of the variable, under the names that a frozen law has for its methods."""
+        return _Frozen(pickle.loads(self._stored))
+
     @property
-    def law(self) -> Any:  # type: ignore[override]
-        """The variable, under the names that a frozen law has for its methods."""
-        return _Frozen(self._custom)
+    def _is_custom(self) -> bool:
+        return True
 
     @property
     def _has_density(self) -> bool:
         return True
+
+
+def _dumps(variable: Any) -> bytes:
+    import cloudpickle
+    from scipy import stats
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, obj: Any) -> Any:
+            # Normal.__new__ without arguments makes a standard normal, whatever state follows.
+            if type(obj) is stats.Normal:
+                return object.__new__, (stats.Normal,), vars(obj)
+            return super().reducer_override(obj)
+
+    Pickler(file := io.BytesIO()).dump(variable)
+    return file.getvalue()
 
 
 class _Frozen(NamedTuple):

@@ -56,6 +56,10 @@ class ScipySizes(JobSizeLaw):
         return self._custom or getattr(stats, self.name)(**self.parameters)
 
     @property
+    def _is_custom(self) -> bool:
+        return self._custom is not None
+
+    @property
     def _has_density(self) -> bool:
         return has_own_density(self.law)
 
@@ -148,7 +152,7 @@ class ScipySizes(JobSizeLaw):
         if order > self._tail_index - 1e-6:
             return math.inf
         integral = self._panels.moment(order)
-        if integral is not None and self._custom:
+        if integral is not None and self._is_custom:
             return integral
         # scipy's value is exact if it has a formula, and otherwise can be far off.
         value = float(quietly(self.law.moment, order))
