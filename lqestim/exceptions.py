@@ -4,6 +4,7 @@ __all__ = [
     "AccuracyWarning",
     "BootstrapWarning",
     "BoundaryWarning",
+    "CannotTellWarning",
     "FewCyclesWarning",
     "IdleReadingsWarning",
     "LqestimWarning",
@@ -11,12 +12,18 @@ __all__ = [
     "RowOrderWarning",
     "SamplingWarning",
     "ServiceRateWarning",
+    "UnknownServiceRateError",
     "UnstableQueueError",
+    "WildRowsWarning",
 ]
 
 
 class UnstableQueueError(ValueError):
     """A stationary quantity was asked of a queue whose load is 1 or more."""
+
+
+class UnknownServiceRateError(ValueError):
+    """The readings do not tell at what rate the queue drains."""
 
 
 class LqestimWarning(UserWarning):
@@ -33,6 +40,10 @@ class BootstrapWarning(LqestimWarning):
 
 class BoundaryWarning(LqestimWarning):
     """An estimate lies on the edge of its range, where its standard error means little."""
+
+
+class CannotTellWarning(LqestimWarning):
+    """The record does not tell the load. The intervals span what is possible."""
 
 
 class FewCyclesWarning(LqestimWarning):
@@ -57,3 +68,7 @@ class SamplingWarning(LqestimWarning):
 
 class ServiceRateWarning(LqestimWarning):
     """The workload does not drain at the stated service rate."""
+
+
+class WildRowsWarning(LqestimWarning):
+    """Readings that cannot be right were set aside as holes."""

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lqestim._base import Array
 from lqestim.methods.exponent._queue_fit import fit_queue, fitting_alphas
+from lqestim.methods.tails._assessment import TailAssessment, assess_rises, extend
 from lqestim.models import LevyQueue
 from lqestim.persistence import Persistent, stored_result
 from lqestim.records import Record
@@ -49,12 +51,25 @@ class ExponentCurve(Persistent, ABC):
     @stored_result
     def queue(self) -> LevyQueue:
         """The true Lévy queue nearest to the estimate."""
-        alpha = fitting_alphas(self.record)
+        large = extend(self._tail)[1] if self._tail.can_extend else None
+        alpha = fitting_alphas(self.record, large)
         slope, influence = self.influence(alpha)
         slope[0] = self.service_rate * (1 - self.load)
         return fit_queue(
-            self.record, self.service_rate, alpha, slope, influence, self.allows_brownian
+            self.record, self.service_rate, alpha, slope, influence, self.allows_brownian, large
         )
+
+    @cached_property
+    def _tail(self) -> TailAssessment:
+        untimed = self.record.steps is None
+        gap = 1 / vars(self)["sampling_rate"] if untimed else float(self.record.gaps.mean())
+        return assess_rises(self.record, self.service_rate, self.load, gap)
+
+    @property
+    def tail(self) -> TailAssessment:
+        """Whether the jobs are heavy-tailed, and whether ``queue`` is."""
+        extended = self._tail.can_extend and not self.queue.input.decay_limit
+        return extend(self._tail)[0] if extended else self._tail
 
     def cumulant(self, order: int) -> float:
         """A cumulant of the input over one unit of time."""
