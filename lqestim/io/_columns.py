@@ -100,6 +100,7 @@ def choose_columns(table: Table, value: Column | None, role: Role) -> Columns:
 
     free = [i for i, kind in enumerate(table.kinds) if kind != "text" and i not in (time, chosen)]
     free = [i for i in free if i not in table.settled or holds_days(table, i)]
+    free = [i for i in free if i not in table.labels]
     counters = [i for i in free if _is_counter(table, i)]
     if chosen is None and counters == free:
         counters = []

@@ -79,7 +79,7 @@ SIZES = Role(
 def words_in(table: Table, column: int) -> set[str]:
     """Return the words of a column's name. Of a path such as "a.b.c" in JSON, the last counts."""
     name = table.names[column]
-    return set(words_of(name.rpartition(".")[2] if table.nested else name))
+    return set(words_of(name.rpartition(".")[2] if table.paths else name))
 
 
 def has_word(table: Table, column: int, words: frozenset[str]) -> bool:

@@ -42,6 +42,8 @@ class Options:
     sheet: Column | None = None
     interval: float | None = None
     pool: bool = False
+    #: The column of the readings or the sizes, which in nested records also decides the rows.
+    value: Column | None = None
     #: The columns of labels by which the table is to be split.
     by: tuple[Column, ...] = ()
 

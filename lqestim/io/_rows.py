@@ -46,6 +46,11 @@ def _conditions(where: Conditions) -> list[tuple[str, str, str]]:
     return conditions
 
 
+def columns_named_in(where: Conditions | None) -> list[str]:
+    """Return the names of the columns that the conditions concern."""
+    return [name for name, _, _ in _conditions(where or ())]
+
+
 def filter_rows(table: Table) -> None:
     """Keep the rows that meet the user's conditions.
 

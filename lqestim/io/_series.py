@@ -25,8 +25,8 @@ from lqestim.io._names import (
     words_in,
 )
 from lqestim.io._numbers import read_numbers
-from lqestim.io._options import Column, Options, Remarks, count_of, quote_all
-from lqestim.io._rows import filter_rows
+from lqestim.io._options import Column, Options, Remarks, count_of, quote_all, shorten
+from lqestim.io._rows import filter_rows, labels_of
 from lqestim.io._service import find_servers, sizes_from_ends
 from lqestim.io._several_series import find_series
 from lqestim.io._table import Table
@@ -120,7 +120,7 @@ class Series:
             return
         unused = [
             table.name(i)
-            for i in sorted(set(table.cells) - used)
+            for i in sorted(set(table.cells) - used - set(table.labels))
             if table.kinds[i] in ("date", "clock")
             or (is_named_time(table, i) and "elapsed" not in words_in(table, i))
             or holds_days(table, i)
@@ -193,9 +193,10 @@ def read_series(
         remarks = Remarks(list(source.table.remarks.notes))
         table, columns = replace(source.table, remarks=remarks), source.columns
     else:
-        table = read_table(source, options)
+        table = read_table(source, replace(options, value=value))
         filter_rows(table)
         columns = choose_columns(table, value, role)
+    _refuse_formulas(table, columns)
     options, timed = table.options, table
     if columns.since is not None and options.unit and options.time_unit is None:
         # Sizes that are differences of plain times have the unit of those times.
@@ -232,7 +233,7 @@ def read_series(
     if columns.since is None:
         _refuse_missing_codes(table, columns.value, values)
     typed_time_unit = find_unit(typed_unit or "")
-    stated = typed_time_unit or typed_unit or table.unit(columns.value)
+    stated = typed_time_unit or typed_unit or table.unit(columns.value) or _unit_in_rows(table)
     converted_from = "ms" if table.format == _ping.FORMAT else options.unit
     if table.earlier.get("unit") and columns.value == table.value:
         converted_from = table.earlier.get("converted_from") or "s"
@@ -266,6 +267,24 @@ def read_series(
     if timed.names != table.names:
         table = replace(table, names=timed.names)
     return Series(table, columns, values, stated, converted_from, times, role)
+
+
+def _unit_in_rows(table: Table) -> str | None:
+    """Return the unit that a column of units states for all the rows."""
+    units = [] if table.unit_column is None else labels_of(table.cells[table.unit_column])
+    if len(units) != 1 or units[0].lower() in ("", "none", "count") or not units[0].isprintable():
+        return None
+    return find_unit(units[0]) or shorten(units[0])
+
+
+def _refuse_formulas(table: Table, columns: Columns) -> None:
+    for column in sorted(columns.used & set(table.formulas)):
+        if len(rows := table.cells.index.intersection(table.formulas[column])):
+            raise ValueError(
+                f"Row {rows[0]} of {table.title(column)} holds a formula whose value is not stored "
+                f"in the workbook ({count_of(len(rows), 'such cell')}), as when a program wrote "
+                "it. Open the workbook in a spreadsheet program and save it."
+            )
 
 
 def _unit_in_name(name: str) -> str | None:

@@ -10,6 +10,7 @@ import pandas as pd
 from lqestim._base import Array, message
 from lqestim.io._cells import tidy, words_of
 from lqestim.io._columns import Columns
+from lqestim.io._names import words_in
 from lqestim.io._options import quote_all
 from lqestim.io._rows import labels_of
 from lqestim.io._table import Table, spread
@@ -28,14 +29,13 @@ def find_series(table: Table, columns: Columns, ties_count: bool, exempt: int | 
     """
     cells = table.cells
     others = [i for i in cells if i not in (*columns.used, *table.settled, exempt)]
-    if table.labels:
+    if table.labels and table.value is not None:
         others = [i for i in others if i in table.labels]
     tied = 0
-    if others and ties_count and columns.time is not None:
+    if others and ties_count and columns.time is not None and not table.shared_times:
         tied = _count_ties(cells[columns.time])
-    for column in others:
-        words = set(words_of(table.names[column])) - {"id", "name", "no", "code"}
-        is_named = column in table.labels or (bool(words) and words <= _SERIES_WORDS)
+    for column in sorted(others, key=lambda i: (i not in table.labels, not _is_named(table, i))):
+        is_named = column in table.labels or _is_named(table, column)
         if not is_named and tied < 0.2 * len(cells):
             continue
         if cells[column].nunique() > len(cells) / 2 and column not in table.labels:
@@ -45,6 +45,11 @@ def find_series(table: Table, columns: Columns, ties_count: bool, exempt: int | 
         ):
             return _ask_to_choose(table, column, "holds")
     return None
+
+
+def _is_named(table: Table, column: int) -> bool:
+    words = words_in(table, column) - {"id", "name", "no", "code"}
+    return bool(words) and words <= _SERIES_WORDS
 
 
 def _count_ties(times: pd.Series) -> int:

@@ -35,7 +35,7 @@ _MARKS = {
 }
 _UNREAD_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls)",
-    b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow or Feather file",
     b"%PDF": "a PDF",
     b"\x89HDF": "an HDF5 file",
     b"\x28\xb5\x2f\xfd": "packed with zstd",
@@ -126,7 +126,7 @@ def as_text(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
         line = data.count(b"\n", 0, data.index(b"\x00")) + 1
         raise ValueError(
             f"The file is not text: it begins with {quote(data[:16].decode(errors='replace'))} and "
-            f"has a zero byte in line {line}. Give a table, ping output, Prometheus JSON, .npy "
+            f"has a zero byte in line {line}. Give a table, ping output, JSON, Parquet, .npy "
             "or .xlsx."
         )
     if b"\r" in data:

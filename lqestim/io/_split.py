@@ -75,7 +75,7 @@ def split_series(
     only what concerns that series. A part holds its own rows alone, and can be pickled.
     """
     wanted = (by,) if isinstance(by, str | int) else tuple(by)
-    table = read_table(source, Options(**options, by=wanted))
+    table = read_table(source, Options(**options, value=size if jobs else value, by=wanted))
     columns = list(dict.fromkeys(table.find(name, "by") for name in wanted))
     for column in {table.time, table.value} & set(columns) if any(table.names) else ():
         raise ValueError(

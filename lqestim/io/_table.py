@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -47,8 +48,14 @@ class Table:
     units: dict[int, str | None] = field(default_factory=dict)
     #: Whether the format says that the values are delays.
     delays: bool = False
-    #: Whether names are paths into nested records.
-    nested: bool = False
+    #: The whole paths of columns that come from nested records.
+    paths: list[str] = field(default_factory=list)
+    #: Whether the rows of one record share its time.
+    shared_times: bool = False
+    #: The column that states the unit of each row's value.
+    unit_column: int | None = None
+    #: The rows of each column that hold a formula whose value was not stored.
+    formulas: dict[int, list[int]] = field(default_factory=dict)
     #: The numbers of untimed readings, if the format has them.
     numbers: Array | None = None
     #: The rows' labels for stretches of readings with holes between them, if the format has them.
@@ -113,6 +120,8 @@ class Table:
         words = words_of(name)
         if not words or "/" in name or "per" in words:
             return None
+        if (bracketed := re.search(r"[(\[](\w+)[)\]]", name)) and find_unit(bracketed[1]):
+            return find_unit(bracketed[1])
         # "rtt_min" is a minimum, and "y" or "h" alone are variables.
         if words[-1] == "min" and {"rtt", "ping", "latency"} & set(words):
             return None
@@ -120,6 +129,9 @@ class Table:
 
     def find(self, wanted: Column, option: str) -> int:
         """Return the column that the user means by a name, a part of one, or a number."""
+        ends = [i for i, path in enumerate(self.paths) if f".{path}".endswith(f".{wanted}")]
+        if len(ends) == 1 and wanted not in self.names:
+            return ends[0]
         return find_column(self.names, wanted, option)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lqestim._base import Array, either, message
+from lqestim.io._clocks import seconds_of
 from lqestim.io._names import READINGS
 from lqestim.io._numbers import read_numbers
 from lqestim.io._options import Column, Conditions, Options, count_of
+from lqestim.io._scrapes import find_samples, seems_repeated
 from lqestim.io._series import Series, read_series
 from lqestim.io._several_series import check_one_path
-from lqestim.io.formats import _ping
+from lqestim.io.formats import _ping, _prometheus
 from lqestim.io.formats._detection import Data
 from lqestim.records import READING_INDEX
 
@@ -128,12 +130,45 @@ def read_workload(
 
     rows = np.flatnonzero(keep) if series.times is None else series.in_time_order(keep)
     if series.times is not None and not series.table.options.pool:
-        rows = _without_ties(series, rows)
+        rows = rows if series.table.shared_times else _without_ties(series, rows)
         check_one_path(series.table, series.columns, series.values, rows)
+        rows = _own_samples(series, rows)
     frame = series.frame(rows, "workload", n_missing=n_missing)
     if (index := _index_of_holes(series, rows)) is not None:
         frame.index = index
     return frame
+
+
+def _own_samples(series: Series, rows: Array | slice) -> Array | slice:
+    """Return the rows without the repeats of an export, and move them to their true times."""
+    table, times = series.table, series.times
+    if times is None or not times.dated or table.delays or table.earlier:
+        return rows
+    values, is_query = series.values[rows], table.format == _prometheus.FORMAT
+    found = find_samples(seconds_of(times.values.iloc[rows]), values, any_step=is_query)
+    name = table.names[series.columns.value]
+    query = f"{name if name.isidentifier() and name != 'value' else 'METRIC'}[1h]"
+    advice = f" An instant query such as {query} gives the samples themselves." * is_query
+    if found is None:
+        if is_query and seems_repeated(values):
+            table.remarks.warnings.append(
+                "Many readings above 0 repeat the one before, as they do if the step of the query "
+                "is shorter than the scrape interval. If so, the estimates are wrong." + advice
+            )
+        return rows
+    kept, shifts, step, interval = found
+    rows = np.arange(len(series.values))[rows][kept]
+    moves = np.zeros(len(series.values))
+    moves[rows] = shifts
+    is_date = times.values.dtype.kind == "M"
+    times.values = times.values + (
+        pd.to_timedelta((1000 * moves).round(), unit="ms") if is_date else moves
+    )
+    table.remarks.notes.append(
+        f"The rows are {step:g} s apart, but the values show a sample every {interval:g} s. "
+        f"Each of the {len(rows):,} samples is taken once, at its own time." + advice
+    )
+    return rows
 
 
 def _index_of_holes(series: Series, rows: Array | slice) -> pd.Index | None:

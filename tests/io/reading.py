@@ -1,11 +1,14 @@
 """Helpers for the tests of the readers."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import lqestim as lq
+
+FILES = Path(__file__).parents[1] / "data/files"
 
 
 def read(content, reader=None, **options):

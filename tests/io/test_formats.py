@@ -124,3 +124,26 @@ def test_sizes_alone_and_negative_sizes():
     assert read("claim\n3\n1\n2\n", lq.read_jobs).shape == (3, 1)
     with pytest.raises(ValueError, match=r"line 3 is negative \(-2.5\).*where='claim>=0'"):
         read("claim\n3\n-2.5\n2\n", lq.read_jobs)
+
+
+def test_formulas_without_stored_values():
+    def book(formula):
+        rows = [[time, value, formula.format(i)] for i, (time, value) in enumerate(ROWS, 2)]
+        return workbook(Data=[["time", "x", "delay"], *rows, ["", "=SUM(B2:B4)", ""]])
+
+    with pytest.raises(ValueError, match=r"Row 2 of column 'delay' holds a formula.*3 such cells"):
+        read(book("=B{}*2"))
+    assert_reads(book("=B{}*2"), ROWS, value="x")
+
+
+def test_parquet(monkeypatch):
+    pytest.importorskip("pyarrow")
+    times, values = np.array(ROWS).T
+    index = pd.to_datetime(times, unit="s", utc=True)
+    content = pd.DataFrame({"host": "a", "wait": pd.to_timedelta(values, "s")}, index).to_parquet()
+    assert_reads(content, ROWS)
+    with pytest.raises(ValueError, match="damaged or cut short"):
+        read(content[:-9])
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(ImportError, match=r"lqestim\[parquet\]"):
+        read(content)

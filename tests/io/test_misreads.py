@@ -6,7 +6,7 @@ import pytest
 
 import lqestim as lq
 from lqestim.exceptions import ReadingWarning
-from tests.io.reading import assert_reads, numbers, read
+from tests.io.reading import FILES, assert_reads, numbers, read
 
 VALUES = [0.0, 4224.0, 12.5, 0.0, 731.25, 88.0]
 
@@ -116,3 +116,41 @@ def test_a_clock_that_goes_forward_is_noticed_without_a_zone(step, zone, day):
 def test_what_would_be_misread_is_refused(content, reader, message):
     with pytest.raises(ValueError, match=message):
         read(content, reader)
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda row: row[:2],
+        lambda row: [*row[:2], *row],
+        lambda row: ["connection reset"],
+        lambda row: [row[0], '"cut'],
+    ],
+)
+def test_a_few_broken_lines_are_left_out_and_the_first_is_named(separator, spoil):
+    rows = [[str(2 * i), '"a b"', f"{i % 7}.5"] for i in range(90)]
+    spoilt = [spoil(row) if i in (30, 33) else row for i, row in enumerate(rows)]
+    content = "# Link 7\n" + "\n".join(map(separator.join, [["time", "note", "x"], *spoilt]))
+    with pytest.warns(ReadingWarning, match="Left out 2 lines. The first is line 33,"):
+        assert_reads(content, [[2 * i, i % 7 + 0.5] for i in range(90) if i not in (30, 33)])
+
+
+def test_lines_are_counted_past_cells_of_several_lines():
+    content = 'time,"a\nnote",x\n1,"two\nlines, here",5\n2,b,0\n3,c,oops\n4,d,1\n'
+    with pytest.raises(ValueError, match="Line 6 of column 'x'"):
+        read(content)
+
+
+def test_readings_that_may_be_delays_say_so():
+    def looks_like(**options):
+        return lq.read_workload(FILES / "hop_table.csv", value=4, **options).attrs["looks_like"]
+
+    assert (looks_like(), looks_like(unit="ms")) == ("time", "delay")
+    assert read("time,backlog\n1700000000,2.5\n1700000001,1.5\n").attrs["looks_like"] is None
+
+
+def test_series_may_be_pooled():
+    with pytest.raises(ValueError, match=r"20 series.*pool=True"):
+        lq.read_workload(FILES / "load_test.jtl")
+    assert len(lq.read_workload(FILES / "load_test.jtl", pool=True)) == 56

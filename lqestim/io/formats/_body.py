@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from lqestim.io._options import Remarks, count_of, quote
@@ -32,6 +33,13 @@ class Body(NamedTuple):
         if repeats:
             rows = rows.replace(f"\n{header}\n".encode(), b"\n\n")
         return cls(re.sub(rb"(?m)^" + COMMENT.pattern.encode(), b"", rows), 0)
+
+    def without(self, numbers: Iterable[int]) -> Body:
+        """Return the rows with some lines, counted from 0, made empty."""
+        lines = self.read().split(b"\n")
+        for number in numbers:
+            lines[number] = b""
+        return Body(b"\n".join(lines), 0)
 
     def stream(self) -> io.BytesIO:
         """Return the rows as an open file."""

@@ -18,6 +18,7 @@ from lqestim.io._options import Options, Remarks, count_of
 from lqestim.io._table import Table, find_column
 from lqestim.io.formats import _layout
 from lqestim.io.formats._body import LONGEST_LINE, Body, end_of_rows
+from lqestim.io.formats._broken_lines import LONGEST_CELL, find_broken, report_broken
 from lqestim.io.formats._layout import COMMENT, NO_SEPARATOR, Row, filled, split
 
 _SAMPLE_LINES = 400
@@ -44,6 +45,14 @@ def read_delimited(text: bytes, options: Options, remarks: Remarks) -> Table:
     rows = [row for row in rows[start : start + body.read(2**20).count(b"\n") + 1] if any(row)]
     if len(rows) == 1 and len(columns) > 10:
         raise ValueError(f"The file has {len(columns):,} numbers in one row. {_ONE_ROW_EACH}")
+    # Cells in quotes may have made the header and the titles longer than a line each.
+    start = text.count(b"\n", 0, offset)
+    broken, continuing = find_broken(body.read(), separator, rows, columns)
+    if broken:
+        report_broken({start + 1 + i: line for i, line in broken.items()}, remarks)
+        body = body.without(broken)
+        first = _first_lines(body.read(2**20))[:_SAMPLE_LINES]
+        rows = [row for line in first if any(row := split(line, separator))]
     sample = [row[i] for row in rows[:200] for i in columns if i < len(row)]
     decimal = options.decimal or shown_decimal(cell for cell in sample if kind_of(cell) == "number")
     settings = _settings(rows, columns, separator, decimal, options)
@@ -54,7 +63,8 @@ def read_delimited(text: bytes, options: Options, remarks: Remarks) -> Table:
     cells = _parse(body, max(len(names), *map(len, rows)), start, settings)
     if separator == " " and cells.shape[1] > 2:
         cells = _realign(cells, body, start, settings)
-    cells.index = pd.RangeIndex(start + 1, start + 1 + len(cells))
+    numbers = pd.RangeIndex(start + 1, start + 1 + len(cells) + len(continuing))
+    cells.index = numbers.delete(continuing) if continuing else numbers
     table = Table(cells, names, "table", options, remarks, separator=separator, decimal=decimal)
     _fit_names(table, rows, body)
     _drop_empty_rows(table, body)
@@ -80,7 +90,7 @@ def _with_quoted_lines(line: bytes, stream: io.BytesIO) -> bytes:
     if line.count(b'"') % 2 == 0 or not re.search(rb'(^|[,;\t|])"[^"]*$', line):
         return line
     position, joined = stream.tell(), line
-    for _ in range(20):
+    for _ in range(LONGEST_CELL):
         joined += stream.readline(LONGEST_LINE)
         if joined.count(b'"') % 2 == 0:
             return joined

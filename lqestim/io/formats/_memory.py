@@ -11,6 +11,7 @@ import pandas as pd
 from lqestim._base import find_unit, message
 from lqestim.io._options import Options, Remarks
 from lqestim.io._table import Table
+from lqestim.io.formats import _ping
 from lqestim.records import READING_INDEX, SEGMENT_INDEX
 
 FRAME, ARRAY = "frame", "array"
@@ -170,6 +171,7 @@ def _recall(attrs: Mapping[Any, Any], width: int, table: Table) -> None:
         return
     table.earlier, table.format = dict(attrs), attrs["format"]
     table.time, table.value = table.time if time is None else time, value
+    table.delays = attrs["format"] == _ping.FORMAT
     table.remarks.notes += attrs["notes"]
     table.units[value] = attrs["unit"] or attrs["stated_unit"]
     if time is not None:

@@ -1,39 +1,35 @@
-"""Read the output of ping: Linux, macOS, BusyBox and Windows."""
+"""Read the output of ping (Linux, macOS, BusyBox and Windows, in any language) and of fping."""
 
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
+from lqestim import _limits
 from lqestim._base import Array, message
 from lqestim.io._clocks import seconds_of
 from lqestim.io._dates import read_dates
 from lqestim.io._options import Options, Remarks, count_of, quote
 from lqestim.io._table import Table
+from lqestim.io.formats._ping_lines import FIRST_NUMBERS, WRAP, Run, parse_reply, parse_runs
 
 FORMAT = "ping output"
 
-_WRAP = 2**16
-# Groups: what precedes the reply, the host, the sequence number, the round trip.
-_REPLY = re.compile(
-    r"^(.*?)\b\d+ [^\W\d]+ (?:from|von|de|da|desde|van) (\S+?)(?: \(\S+\))? ?[:,] "
-    r"(?:icmp_[sr]eq|seq)=(\d+) .*?[=<] ?(\d+(?:[.,]\d+)?) ?ms",
-    re.MULTILINE,
-)
-_WINDOWS_LINE = re.compile(
-    r"^(.*?)(?:Reply from (\S+): ()(?:.*?time[=<](\d+)ms)?|Request timed out|General failure)",
-    re.MULTILINE,
-)
-_START = re.compile(r"^.*\b(?:PING6?[ (]|Pinging ).*\n", re.MULTILINE)
-_SUMMARY = re.compile(r"(\d+) packets transmitted(?:.*time (\d+) ?ms)?")
+_SNIFFED_BYTES, _LONGEST_LINE = 20_000, 400
 
 
 def is_ping(text: bytes) -> bool:
     """Tell whether ``text`` is the output of ping."""
-    sign = rb"(?m)^PING6?[ (].*bytes|^Pinging .* bytes|[:,] (icmp_[sr]eq|seq)=\d+ |Reply from \S+: "
-    return re.search(sign, text[:20_000]) is not None
+    head = text[:_SNIFFED_BYTES]
+    if re.search(rb"(?m)^PING6?[ (].*\d\(\d+\)|^PING6?[ (].*bytes|^Pinging .* bytes", head):
+        return True
+    if not re.search(rb"[=<] ?\d|\d\], ", head) or head.lstrip().startswith((b"{", b"[{")):
+        return False
+    lines = head.decode(errors="replace").split("\n")
+    return any(parse_reply(line) for line in lines if len(line) < _LONGEST_LINE)
 
 
 def read_ping(text: bytes, options: Options, remarks: Remarks) -> Table:
@@ -47,69 +43,74 @@ def read_ping(text: bytes, options: Options, remarks: Remarks) -> Table:
             message("ping prints milliseconds, so {unit=} cannot hold.", unit=options.unit)
         )
     options.unit = options.time_unit = "s"
-    parts = _START.split(text.decode())
-    runs = [run for part in parts if (run := _read_run(part, options, remarks)) is not None]
-    if not runs:
+    runs = parse_runs(text.decode())
+    if duplicates := sum(run.duplicates for run in runs):
+        remarks.warnings.append(f"Left out {count_of(duplicates, 'duplicate')} among the replies.")
+    is_loop = len(runs) > 1 and all(max(len(run.replies), run.sent, run.lines) < 2 for run in runs)
+    replies, lost = _requests(runs, is_loop)
+    if replies["delay"].isna().all():
         raise ValueError("The ping output holds no reply with a round-trip time.")
-    cells = pd.concat([run.assign(run=i) for i, run in enumerate(runs, 1)], ignore_index=True)
+    if len(lost) > 100 * len(replies) + WRAP:
+        raise ValueError(
+            f"ping got {len(replies):,} replies and lost {len(lost):,}: too few to use."
+        )
+
+    stamps = replies["stamp"] = _stamps(replies["prefix"].to_numpy(), options, remarks)
+    if is_loop and np.isnan(stamps).all() and any(run.date for run in runs):
+        remarks.notes.append("Times are those of the lines above the runs.")
+        dates = np.array([run.date for run in runs], dtype=object)[replies["number"]]
+        replies["time"] = _stamps(dates, options, remarks)
+    elif (stamps % 1 > 0).any() or (is_loop and (np.diff(stamps) > 0).all()):
+        remarks.notes.append(
+            "ping stamps the reply, so each time is the stamp minus the round trip."
+        )
+        replies["time"] = stamps - replies["delay"]
+    else:
+        replies["time"] = pd.concat(
+            _paced_times(part, Run() if is_loop else runs[number - 1], options, remarks)
+            for number, part in replies.groupby("run")
+        )
+    names = ["time", "delay", "host", "run"]
+    cells = pd.concat([replies[names], lost], ignore_index=True) if len(lost) else replies[names]
     # Runs without stamps all start at 0, so they cannot be joined.
-    labels = [2, 3] if len(runs) > 1 and min(run["time"].min() for run in runs) < 1e8 else [2]
+    labels = [2, 3] if replies["run"].nunique() > 1 and np.isnan(stamps).all() else [2]
     cells.columns, cells.index = range(4), pd.RangeIndex(1, len(cells) + 1)
     remarks.notes[:] = dict.fromkeys(remarks.notes)
     remarks.warnings[:] = dict.fromkeys(remarks.warnings)
-    names = ["time", "delay", "host", "run"]
-    return Table(
-        cells,
-        names,
-        FORMAT,
-        options,
-        remarks,
-        row_word="Request",
-        labels=labels,
-        time=0,
-        value=1,
-        delays=True,
-    )
+    table = Table(cells, names, FORMAT, options, remarks, row_word="Request", labels=labels)
+    table.time, table.value, table.delays = 0, 1, True
+    return table
 
 
-def _read_run(text: str, options: Options, remarks: Remarks) -> pd.DataFrame | None:
-    found = _REPLY.findall(text) or [
-        (prefix, host, str(number), delay)
-        for number, (prefix, host, _, delay) in enumerate(_WINDOWS_LINE.findall(text), 1)
-        if delay
-    ]
-    if not found:
-        return None
-    prefixes, hosts, numbers, delays = (
-        np.array([reply[i] for reply in found], dtype=object) for i in range(4)
-    )
-    replies = pd.DataFrame(
-        {
-            "delay": np.array([float(delay.replace(",", ".")) for delay in delays]) / 1000,
-            "host": hosts,
-            "stamp": _stamps(prefixes, options, remarks),
-        }
-    )
-    summary = _SUMMARY.search(text[-2000:])
-    sent = int(summary[1]) if summary else 0
-    replies["number"] = _unwrap(numbers.astype(np.int64), replies["stamp"].to_numpy())
-    repeated = replies.duplicated(["host", "number"])
-    if repeated.any():
-        remarks.warnings.append(
-            f"Left out {count_of(repeated.sum(), 'duplicate')} among the replies."
-        )
-        replies = replies[~repeated]
-    duration = float(summary[2]) / 1000 if summary and summary[2] else 0.0
-    replies = replies.assign(time=_request_times(replies, sent, duration, options, remarks))
+def _requests(runs: list[Run], is_loop: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the replies, and the host and run of each request that left no line of its own.
 
-    # An excerpt starts at any number, but a whole run at 0 (macOS) or 1 (Linux).
-    span = int(replies["number"].max() - replies["number"].min()) + 1
-    is_whole = replies["number"].min() <= 10
-    lost = max(span, sent if is_whole else 0) - replies["number"].nunique()
-    run = replies[["time", "delay", "host"]].reset_index(drop=True)
-    if lost > 100 * len(run) + _WRAP:
-        raise ValueError(f"ping got {len(run):,} replies and lost {lost:,}: too few to use.")
-    return run.reindex(range(len(run) + lost)).fillna({"host": hosts[0]})
+    A loop of single requests counts as one run, in which their places are their numbers.
+    """
+    hosts = list(dict.fromkeys(host for run in runs for host, _ in run.replies))
+    rows: list[tuple[int, int, str, str, float]] = []
+    lost: list[tuple[str, int]] = []
+    for place, run in enumerate(runs):
+        label = 1 if is_loop else place + 1
+        by_host: dict[str, list[int]] = defaultdict(list)
+        for (host, number), reply in run.replies.items():
+            by_host[host].append(number)
+            position = place if is_loop else number
+            rows.append((label, position, reply.prefix, host, reply.milliseconds / 1000))
+        for host, numbers in by_host.items():
+            # An excerpt starts at any number, but a whole run at 0 (macOS) or 1 (Linux).
+            sent = max(run.sent, run.lines) if min(numbers) <= FIRST_NUMBERS or run.header else 0
+            count = max(max(numbers) - min(numbers) + 1, sent) - len(numbers)
+            lost += [(host, label)] * min(count, _limits.MAX_ROWS)
+        if hosts and not by_host:
+            named = (host for host in hosts if host in re.split(r"[\s()\[\]]", run.header))
+            count = min(max(run.sent, run.lines, is_loop), _limits.MAX_ROWS)
+            lost += [(next(named, hosts[0]), label)] * count
+        _limits.check_rows(len(lost))
+    return (
+        pd.DataFrame(rows, columns=["run", "number", "prefix", "host", "delay"]),
+        pd.DataFrame(lost, columns=["host", "run"]),
+    )
 
 
 def _stamps(prefixes: Array, options: Options, remarks: Remarks) -> Array:
@@ -131,32 +132,17 @@ def _stamps(prefixes: Array, options: Options, remarks: Remarks) -> Array:
     return seconds_of(read_dates(table, 0))
 
 
-def _unwrap(numbers: Array, stamps: Array) -> Array:
-    """Undo the wrap of 16-bit sequence numbers. A small step back is a late reply."""
-    steps = (np.diff(numbers) + _WRAP // 2) % _WRAP - _WRAP // 2
-    late = 1000
-    restarts = (steps < -late) | ((steps < -10) & (numbers[1:] <= 1))
-    if restarts.any() and np.isnan(stamps).all():
-        at = restarts.argmax()
-        raise ValueError(
-            f"The sequence numbers jump from {numbers[at]} to {numbers[at + 1]}, and without time "
-            "stamps the gap is unknown. Split the file there, or record with ping -D."
-        )
-    steps[restarts] = 1
-    return numbers[0] + np.concatenate([[0], np.cumsum(steps)])
-
-
-def _request_times(
-    replies: pd.DataFrame, sent: int, duration: float, options: Options, remarks: Remarks
-) -> Array:
+def _paced_times(replies: pd.DataFrame, run: Run, options: Options, remarks: Remarks) -> pd.Series:
+    """Return the times of one run's requests from their numbers."""
     stamps, delays, numbers = (replies[key].to_numpy() for key in ("stamp", "delay", "number"))
-    stamped = ~np.isnan(stamps)
-    if stamped.any() and (stamps[stamped] % 1).any():
-        remarks.notes.append(
-            "ping stamps the reply, so each time is the stamp minus the round trip."
+    stamped = ~np.isnan(stamps - delays)
+    # ping keeps a least interval, so that it has a fixed pace if no round trip comes near it.
+    if 0 < run.adaptive_gap < 2 * np.nanmax(delays) and options.interval is None:
+        raise ValueError(
+            "ping ran with -A or -f, and so sent each request as the reply before it came in. "
+            "Without stamps of fractions of a second, their times are unknown. Record with ping -D "
+            "and a fixed interval, as in ping -D -i 0.05."
         )
-        return stamps - delays
-
     counts = numbers - numbers.min()
     starts = (stamps - delays)[stamped]
     if options.interval is not None:
@@ -164,14 +150,14 @@ def _request_times(
     elif stamped.sum() > 2 and np.ptp(starts) >= 10 and np.ptp(counts[stamped]):
         interval = np.polyfit(counts[stamped], starts - starts[0], 1)[0]
         origin = "fitted to the stamps, which have whole seconds only"
-    elif duration and sent > 1:
-        interval, origin = duration / (sent - 1), "worked out from ping's summary line"
+    elif run.duration and run.sent > 1:
+        interval, origin = run.duration / (run.sent - 1), "worked out from ping's summary line"
     else:
         interval, origin = 1.0, "ping's default"
         remarks.warnings.append(
             message(
                 "The ping output does not show how often requests were sent, so one a second is "
-                "assumed. If ping ran with -i, pass that value as {interval=:s}.",
+                "assumed. If ping ran with -i, or fping with -p, pass that value as {interval=:s}.",
                 interval="SECONDS",
             )
         )
@@ -179,4 +165,4 @@ def _request_times(
         f"Times are sequence numbers times an interval of {interval:.4g} s ({origin})."
     )
     start = np.mean(starts - interval * counts[stamped]) if stamped.any() else 0.0
-    return start + interval * counts
+    return pd.Series(start + interval * counts, replies.index)
