@@ -37,6 +37,7 @@ STORED_CLASSES = {
     "GammaSizes": "lqestim.models.sizes._gamma",
     "GoodnessOfFitResult": "lqestim.inference._goodness_of_fit",
     "GridProbeExponentEstimator": "lqestim.estimators._grid_probe",
+    "InflowDisplay": "lqestim.plotting._inflow",
     "InputSum": "lqestim.models.inputs._base",
     "InverseGaussianProcess": "lqestim.models.inputs._subordinators",
     "JobSizeDisplay": "lqestim.plotting._job_size",
@@ -49,6 +50,7 @@ STORED_CLASSES = {
     "LevyInput": "lqestim.models.inputs._base",
     "LevyQueue": "lqestim.models._levy_queue",
     "LikelihoodPsi": "lqestim.methods.psi._likelihood",
+    "LoadDisplay": "lqestim.plotting._load",
     "LogReplay": "lqestim.estimators._log_replay",
     "MG1Estimator": "lqestim.estimators._mg1",
     "Message": "lqestim._base._messages",
@@ -111,5 +113,6 @@ STORED_CLASSES = {
     "_QueueEstimator": "lqestim.estimators._queue",
     "_SmallJumps": "lqestim.models.inputs._subordinators",
     "_SurvivalDisplay": "lqestim.plotting._survival",
+    "_TimeDisplay": "lqestim.plotting._timeline",
     "_WorkloadEstimator": "lqestim.estimators._workload",
 }

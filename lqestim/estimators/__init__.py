@@ -4,6 +4,7 @@ from lqestim.estimators._base import Estimator
 from lqestim.estimators._delay import DelayToWorkload
 from lqestim.estimators._grid_probe import GridProbeExponentEstimator
 from lqestim.estimators._job_size import JobSizeEstimator
+from lqestim.estimators._log_replay import LogReplay
 from lqestim.estimators._mg1 import MG1Estimator
 from lqestim.estimators._parametric import ParametricEstimator
 from lqestim.estimators._poisson_probe import PoissonProbeExponentEstimator
@@ -17,6 +18,7 @@ __all__ = [
     "Estimator",
     "GridProbeExponentEstimator",
     "JobSizeEstimator",
+    "LogReplay",
     "MG1Estimator",
     "ParametricEstimator",
     "PoissonProbeExponentEstimator",

@@ -20,7 +20,9 @@ time_unit, work_unit : str or (float, str), optional
 
 from lqestim.plotting._diagnostics import DiagnosticsDisplay
 from lqestim.plotting._exponent import ExponentDisplay
+from lqestim.plotting._inflow import InflowDisplay
 from lqestim.plotting._job_size import JobSizeDisplay
+from lqestim.plotting._load import LoadDisplay
 from lqestim.plotting._page import draw_page, save_page
 from lqestim.plotting._tail import TailDisplay
 from lqestim.plotting._workload import WorkloadDisplay
@@ -28,7 +30,9 @@ from lqestim.plotting._workload import WorkloadDisplay
 __all__ = [
     "DiagnosticsDisplay",
     "ExponentDisplay",
+    "InflowDisplay",
     "JobSizeDisplay",
+    "LoadDisplay",
     "TailDisplay",
     "WorkloadDisplay",
     "draw_page",

@@ -123,6 +123,8 @@ class _Display(Persistent):
 
     #: The size of a figure of its own, in inches. A display that states one takes a page's width.
     _size: ClassVar[tuple[float, float] | None] = None
+    #: The properties of its line on a page where it joins another display's axes.
+    _beside: ClassVar[dict[str, Any]] = {"linestyle": "--"}
 
     def __init__(
         self,

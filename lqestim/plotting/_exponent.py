@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from lqestim._base import Array, Seed, either
 from lqestim.inference import stages
-from lqestim.models import LevyQueue
+from lqestim.models import LevyQueue, TraceQueue
 from lqestim.plotting._band import BandRequest, _CurveDisplay, along, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Fitted, queue_of
@@ -125,6 +125,10 @@ class ExponentDisplay(_CurveDisplay):
             band, confidence_level, n_resamples, n_jobs, random_state, progress, bootstrap_result
         )
         wanted.require_points("alpha", alpha)
+        if isinstance(getattr(fitted.estimator, "queue_", None), TraceQueue):
+            raise ValueError(
+                "A replay assumes no model of the input, so it has no exponent to draw."
+            )
         points = _default_alphas(queue_of(estimator)) if alpha is None else alpha
         points, final = check_points("alpha", points), fitted.estimator
         labels = request.labels({**fitted.units(), "name": "Estimate"})

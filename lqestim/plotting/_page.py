@@ -84,14 +84,14 @@ def save_page(
 ) -> Figure:
     """Write displays as one page. It opens no window, and leaves pyplot and the displays alone.
 
-    Workload paths and diagnostics take the width of the page, and the others go two to a row. The
+    Displays over time and diagnostics take the page's width, and the others go two to a row. The
     file is written only once the page has been drawn, and the same page gives the same bytes.
 
     Parameters
     ----------
     displays : iterable of displays
-        Best made with ``draw=False``. Those in an inner list share their axes, and all but the
-        first of them are dashed.
+        Best made with ``draw=False``. Those in an inner list share their axes, and all curves
+        but the first are dashed.
     file : str, path or binary file
     format : {"png", "pdf", "svg", "jpg"}, optional
         By default the ending of the file's name.
@@ -199,5 +199,5 @@ def _lay_out(rows: list[list[Panel]], lines: list[tuple[str, int, str]], pyplot:
         for column, panel in enumerate(row):
             ax = figure.add_subplot(grid[number, :] if len(row) == 1 else grid[number, column])
             for position, display in enumerate(panel):
-                copy.copy(display).plot(ax, **{"linestyle": "--"} if position else {})
+                copy.copy(display).plot(ax, **display._beside if position else {})
     return figure

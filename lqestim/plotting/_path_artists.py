@@ -39,7 +39,9 @@ class PathArtists:
             ax.add_collection(self.shades, autolim=False)
             self._ticks = Line2D([], [], transform=across, color=_HOLE_COLOUR, linestyle="none")
             self._ticks.set(marker="|", markersize=5, markeredgewidth=0.7)
-            self._ticks.set_label(f"{count:,} hole{'s' * (count > 1)}")
+            # A what-if has the holes of its record, which the legend has counted.
+            if not any(line.get_color() == _HOLE_COLOUR for line in ax.lines):
+                self._ticks.set_label(f"{count:,} hole{'s' * (count > 1)}")
             ax.add_artist(self._ticks)
         self._show(path.times[0], path.times[-1])
         # The registry keeps a bound method only weakly, but keeps a callable object alive.

@@ -34,6 +34,7 @@ class _SurvivalDisplay(_CurveDisplay):
         sample: ArrayLike | None,
         sample_name: str,
         xscale: str,
+        sample_weight: ArrayLike | None = None,
         **labels: Unpack[Labels],
     ) -> None:
         super().__init__(**labels)
@@ -44,7 +45,7 @@ class _SurvivalDisplay(_CurveDisplay):
                 f"probability must lie between 0 and 1, got {self.probability[wrong][0]:g}."
             )
         self._set_band(len(self.x), low, high, band_name)
-        self.observed = None if sample is None else sample_tail(sample)
+        self.observed = None if sample is None else sample_tail(sample, sample_weight)
         self.sample_name, self.xscale = sample_name, check_choice("xscale", xscale, SCALES)
         if xscale == "log" and not self.x.any():
             raise ValueError("xscale='log' needs a positive x, got only 0.")
@@ -102,18 +103,23 @@ def _use_log_x(ax: Axes) -> None:
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def sample_tail(sample: ArrayLike) -> tuple[Array, Array]:
+def sample_tail(sample: ArrayLike, weight: ArrayLike | None = None) -> tuple[Array, Array]:
     """Return values of a sample from 0 up, and the exact share of it above each.
 
     A large sample is thinned by rank, evenly and geometrically, so that its largest values stay.
     """
-    values = np.sort(check_flat("sample", check_amounts("sample", sample)))
+    values = check_flat("sample", check_amounts("sample", sample))
     count = len(values)
     if not count:
         raise ValueError("sample is empty. Leave it out.")
+    weights = np.ones(count) if weight is None else along("sample_weight", weight, count)
+    if weights.min() < 0 or not weights.any():
+        raise ValueError("sample_weight must not be negative, nor all 0.")
+    order = np.argsort(values)
+    values, above = values[order], np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)
     from_top = np.append(np.geomspace(1, count, _STEPS), np.linspace(1, count, _STEPS))
     x = np.unique(np.append(0.0, values[count - np.rint(from_top).astype(int)]))
-    return x, (count - np.searchsorted(values, x, side="right")) / count
+    return x, above[np.searchsorted(values, x, side="right")] / above[0]
 
 
 def check_law(law: Any) -> None:

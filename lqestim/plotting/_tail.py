@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqestim._base import Array, Seed, check_choice, check_positive, either, message
+from lqestim.exceptions import UnstableQueueError
+from lqestim.methods import Timeline
+from lqestim.models import Queue, TraceQueue
 from lqestim.plotting._band import BandRequest, check_points
 from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Fitted, queue_of
 from lqestim.plotting._survival import SCALES, _SurvivalDisplay, check_law
+from lqestim.plotting._traces import trace_of
 from lqestim.plotting._units import Unit
-from lqestim.records import JobLog, Replay, read_columns
+from lqestim.records import read_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +35,8 @@ _QUANTITIES = {
 }
 _POINTS = 41
 _RAREST = 1e-3
+#: The tail of a replayed log is traced at these probabilities, which reach its longest wait.
+_LEVELS = np.append(np.linspace(1 - 1e-9, 0.1, 200), np.geomspace(0.1, 1e-8, 300))
 
 
 class TailDisplay(_SurvivalDisplay):
@@ -50,6 +56,8 @@ class TailDisplay(_SurvivalDisplay):
     sample : array-like of shape (n,), optional
         Observed values, whose own tail is drawn in steps.
     sample_name : str, default "Observed"
+    sample_weight : array-like of shape (n,), optional
+        How much each observed value counts, such as the time that it stands for.
     xscale : {"linear", "log"}, default "linear"
         An exponential tail is straight on the first, and a power law on the second.
     **labels
@@ -86,11 +94,21 @@ class TailDisplay(_SurvivalDisplay):
         band_name: str | None = None,
         sample: ArrayLike | None = None,
         sample_name: str = "Observed",
+        sample_weight: ArrayLike | None = None,
         xscale: str = "linear",
         **labels: Unpack[Labels],
     ) -> None:
         super().__init__(
-            x, probability, low, high, band_name, sample, sample_name, xscale, **labels
+            x,
+            probability,
+            low,
+            high,
+            band_name,
+            sample,
+            sample_name,
+            xscale,
+            sample_weight,
+            **labels,
         )
         self.quantity = check_choice("quantity", quantity, _QUANTITIES)
 
@@ -102,6 +120,7 @@ class TailDisplay(_SurvivalDisplay):
         *,
         quantity: str = "waiting_time",
         x: ArrayLike | None = None,
+        over: str | None = None,
         horizon: float = math.inf,
         xscale: str = "linear",
         observed: bool = True,
@@ -128,12 +147,16 @@ class TailDisplay(_SurvivalDisplay):
         x : array-like of shape (p,), optional
             Rising points. By default they reach the 99.9th percentile, or further under a light
             load.
+        over : {"jobs", "time"}, optional
+            Whose waiting time is meant. By default a job's for a log, and for readings that of a
+            probe at a random time, which is what they show.
         horizon : float, default inf
             For "ruin", the time span.
         xscale : {"linear", "log"}, default "linear"
         observed : bool, default True
-            Also draw the tail that ``X`` itself shows. Readings show the workload and the wait. A
-            complete log of jobs is served in order, and shows all but ruin.
+            Also draw the tail that ``X`` itself shows. Readings show the workload and the wait,
+            each weighted by the time that it stands for. A log of jobs is served in
+            order, and shows all but ruin; that is left out where it is the curve itself.
         band : {"pointwise", "simultaneous", None}, default "pointwise"
             Whether the band holds at each point on its own, or at all at once. A replicate with a
             load of 1 or more counts with probability 1, so the band shows that risk.
@@ -165,11 +188,12 @@ class TailDisplay(_SurvivalDisplay):
                         "{horizon} has no meaning for {quantity=}, only 'ruin'.", quantity=quantity
                     )
                 )
-        labels = request.labels({**fitted.units(), "name": "Fitted queue"})
-        law = _law(quantity, horizon, estimator)
+        labels = request.labels({**fitted.units(), "name": _name(queue_of(estimator))})
+        over = over or ("jobs" if fitted.reads_job_log else "time")
+        law = _law(queue_of(estimator), quantity, over, horizon)
         points = _points(law, x, xscale)
-        extras = _sample(fitted, quantity) if observed and X is not None else {}
-        extras |= wanted.by_bootstrap(fitted, partial(_tail, quantity, horizon, points))
+        extras = _sample(fitted, quantity, over) if observed and X is not None else {}
+        extras |= wanted.by_bootstrap(fitted, partial(_tail, quantity, over, horizon, points))
         display = cls(points, law.sf(points), quantity=quantity, xscale=xscale, **extras, **labels)
         return request.finish(display)
 
@@ -205,6 +229,36 @@ class TailDisplay(_SurvivalDisplay):
         display = cls(points, law.sf(points), quantity=quantity, xscale=xscale, **labels)
         return request.finish(display)
 
+    @classmethod
+    def from_queue(
+        cls,
+        queue: Queue,
+        x: ArrayLike | None = None,
+        *,
+        quantity: str = "waiting_time",
+        over: str | None = None,
+        xscale: str = "linear",
+        ax: Axes | None = None,
+        **options: Unpack[Options],
+    ) -> Self:
+        """Show a tail of any queue, such as a what-if's.
+
+        Parameters
+        ----------
+        queue : LevyQueue or TraceQueue
+        x, quantity, xscale, ax, **options
+            As in :meth:`from_law`.
+        over : {"jobs", "time"}, optional
+            Whose waiting time is meant. By default as in ``queue.waiting_time()``.
+        """
+        if not isinstance(queue, Queue):
+            raise ValueError(
+                f"queue must be a LevyQueue or a TraceQueue, got {type(queue).__name__}. For a "
+                "fitted estimator use from_estimator."
+            )
+        law = _law(queue, check_choice("quantity", quantity, _QUANTITIES), over, math.inf)
+        return cls.from_law(law, x, quantity=quantity, xscale=xscale, ax=ax, **options)
+
     def _shown_kinds(self) -> tuple[str, ...]:
         return _QUANTITIES[self.quantity][:1]
 
@@ -217,19 +271,27 @@ class TailDisplay(_SurvivalDisplay):
         return line
 
 
-def _law(quantity: str, horizon: float, model: Any) -> Any:
-    queue = queue_of(model)
-    if quantity == "ruin":  # By duality, as in LevyQueue.ruin_probability.
-        return queue.workload() if math.isinf(horizon) else queue.workload_at(horizon)
-    return getattr(queue, quantity)()
+def _name(queue: Queue) -> str:
+    return "Replay" if isinstance(queue, TraceQueue) else "Fitted queue"
 
 
-def _tail(quantity: str, horizon: float, x: Array, model: Any) -> Array:
+def _law(queue: Any, quantity: str, over: str | None, horizon: float) -> Any:
+    if quantity == "waiting_time":
+        return queue.waiting_time() if over is None else queue.waiting_time(over=over)
+    if quantity != "ruin":
+        return getattr(queue, quantity)()
+    if isinstance(queue, TraceQueue):
+        raise ValueError("A replay is one path, and gives no chance of ruin. That takes a model.")
+    # By duality, as in LevyQueue.ruin_probability.
+    return queue.workload() if math.isinf(horizon) else queue.workload_at(horizon)
+
+
+def _tail(quantity: str, over: str, horizon: float, x: Array, model: Any) -> Array:
     """The tail of one replicate, which may be unstable."""
-    queue = queue_of(model)
-    if not math.isinf(horizon):
-        return queue.workload_at(horizon).sf(x)
-    return queue.law("workload" if quantity == "ruin" else quantity).sf(x)
+    try:
+        return _law(queue_of(model), quantity, over, horizon).sf(x)
+    except UnstableQueueError:
+        return np.ones(len(x))
 
 
 def _points(law: Any, x: ArrayLike | None, xscale: str) -> Array:
@@ -248,28 +310,28 @@ def _points(law: Any, x: ArrayLike | None, xscale: str) -> Array:
     return end * np.linspace(0, 1, _POINTS) ** 1.5
 
 
-def _sample(fitted: Fitted, quantity: str) -> dict[str, Any]:
+def _sample(fitted: Fitted, quantity: str, over: str) -> dict[str, Any]:
     """The display's keywords for what the data show of ``quantity``, if they show it."""
     final = fitted.estimator
-    rate = final.service_rate_
-    if not fitted.reads_job_log:
-        if quantity not in ("workload", "waiting_time"):
-            return {}
-        idle_tol = getattr(final, "idle_tol", 0.0)
-        values = read_columns(fitted.data(), idle_tol).values
-        work = np.where(values > idle_tol, values, 0.0)
-        return {
-            "sample": work if quantity == "workload" else work / rate,
-            "sample_name": "Readings",
-        }
-    log = JobLog.from_table(fitted.data())
-    if quantity == "ruin" or not Replay.is_possible(log):
+    if fitted.reads_job_log:
+        return {} if isinstance(final.queue_, TraceQueue) else _of_log(fitted, quantity, over)
+    if quantity not in ("workload", "waiting_time"):
         return {}
-    replay = Replay(log, rate)
-    if quantity == "busy_period":
-        sample = replay.busy_periods()
-    elif quantity == "workload":
-        sample = replay.found()
-    else:
-        sample = (replay.found() + (quantity == "sojourn_time") * log.logged_sizes) / rate
-    return {"sample": sample, "sample_name": "The log, served in order"} if sample.size else {}
+    poisson = getattr(final, "grid_step_", None) is None
+    record = read_record(fitted.data(), getattr(final, "idle_tol", 0.0), poisson=poisson, minimum=2)
+    work, times = Timeline(record, final.service_rate_).levels_over_time()
+    sample = work if quantity == "workload" else work / final.service_rate_
+    return {"sample": sample, "sample_weight": times, "sample_name": "Readings"}
+
+
+def _of_log(fitted: Fitted, quantity: str, over: str) -> dict[str, Any]:
+    if quantity == "ruin":
+        return {}
+    try:
+        law = _law(trace_of(fitted), quantity, over, math.inf)
+    except ValueError:  # The log allows no replay, is overloaded, or shows no busy period.
+        return {}
+    # Each value stands for the share between it and the one before.
+    x = np.unique(law.isf(_LEVELS))
+    shares = np.maximum(-np.diff(law.sf(x[:-1]), prepend=1.0, append=0.0), 0.0)
+    return {"sample": x, "sample_weight": shares, "sample_name": "The log, served in order"}

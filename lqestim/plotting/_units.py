@@ -10,7 +10,9 @@ from lqestim._base import (
     long_unit_name,
     message,
     parameter,
+    plural_unit_name,
     setting,
+    unit_for_duration,
     unit_length,
 )
 from lqestim.plotting._text import plain
@@ -44,6 +46,18 @@ class Unit(NamedTuple):
     @property
     def is_known(self) -> bool:
         return bool(self.name) or self.size != 1
+
+    @property
+    def is_time(self) -> bool:
+        return find_unit(self.name) is not None
+
+    def spell(self, amount: float) -> str:
+        """Such as "90 s", for an amount in the data's unit. A time gets a unit that suits it."""
+        if (unit := find_unit(self.name)) is None:
+            return f"{amount / self.size:.3g} {self.label}"
+        seconds = amount / self.size * unit_length(unit)
+        unit = unit_for_duration(seconds, unit)
+        return f"{seconds / unit_length(unit):.3g} {plural_unit_name(unit)}"
 
     @property
     def label(self) -> str:

@@ -4,34 +4,30 @@ from __future__ import annotations
 
 import datetime
 from typing import TYPE_CHECKING, Any, Self, Unpack
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._base import Array, check_choice, check_flat, check_numbers, check_positive
-from lqestim.plotting._display import Labels, Options, Request, _Display, add_legend, label_axes
+from lqestim._base import Array, check_choice
+from lqestim.estimators import LogReplay
+from lqestim.models import TraceQueue
+from lqestim.plotting._display import Labels, Options, Request, add_legend, label_axes
 from lqestim.plotting._fitted import Clock, Fitted, clock_of, column_name, units_of
-from lqestim.plotting._path_artists import PathArtists
 from lqestim.plotting._paths import Path, path_of_readings
-from lqestim.plotting._text import legend_entry, plain
+from lqestim.plotting._timeline import _TimeDisplay, calendar_for
+from lqestim.plotting._traces import check_trace, trace_of
 from lqestim.plotting._units import Unit
-from lqestim.records import JobLog, Replay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
 _KINDS = ("readings", "numbered", "jobs")
-#: Times that begin this many record lengths from zero, as Unix times do, count from their start.
-_FAR = 100
-#: Below this many seconds, matplotlib's dates are too coarse and their ticks too long.
-_SHORTEST_CALENDAR = 10.0
-#: The time from which each path's axis counts, so that paths on the same axes line up.
-_ORIGINS: WeakKeyDictionary[Line2D, float] = WeakKeyDictionary()
+#: Marks the lines that are paths of the workload.
+_PATH = "workload"
 
 
-class WorkloadDisplay(_Display):
+class WorkloadDisplay(_TimeDisplay):
     """The workload against time, with holes in the record shown as holes.
 
     The line breaks at each hole, which is shaded and has a red tick beneath it. A long record is
@@ -69,8 +65,6 @@ class WorkloadDisplay(_Display):
     [3.]
     """
 
-    _size = (10.0, 3.0)
-
     def __init__(
         self,
         times: ArrayLike,
@@ -82,22 +76,9 @@ class WorkloadDisplay(_Display):
         timezone: datetime.tzinfo | None = None,
         **labels: Unpack[Labels],
     ) -> None:
-        super().__init__(**labels)
-        self.times = check_flat("times", check_numbers("times", times))
-        self.workloads = check_flat("workloads", check_numbers("workloads", workloads))
-        self.holes = np.unique(np.asarray(holes, dtype=int))
+        super().__init__(start, timezone, **labels)
+        self.workloads = self._set_path("workloads", times, workloads, holes)
         self.kind = check_choice("kind", kind, _KINDS)
-        self.start, self.timezone = start, timezone
-        count = len(self.times)
-        if not count or len(self.workloads) != count:
-            raise ValueError(
-                "times and workloads must have the same length, at least 1, got "
-                f"{count} and {len(self.workloads)}."
-            )
-        if (self.times[1:] < self.times[:-1]).any():
-            raise ValueError("times must not fall. from_readings takes rows in any order.")
-        if ((self.holes < 0) | (self.holes >= count - 1)).any():
-            raise ValueError(f"holes must be positions from 0 to {count - 2}, got {self.holes}.")
 
     @classmethod
     def from_readings(cls, X: Any, *, ax: Axes | None = None, **options: Unpack[Options]) -> Self:
@@ -134,18 +115,19 @@ class WorkloadDisplay(_Display):
         Parameters
         ----------
         X : array-like of shape (n, 2)
-            Rows of [arrival time, size] in any order.
+            Rows of [arrival time, size] in any order. A missing size is drawn from the others.
         service_rate : float, default 1.0
         max_gap : "auto" or float, default "auto"
-            A longer gap is a hole in the log, as for :class:`~lqestim.MG1Estimator`.
+            A longer gap is a hole in the log, after which the queue is empty. "auto" takes those
+            that are plainly holes, nights or closures.
         ax : matplotlib Axes, optional
         **options
             See :mod:`lqestim.plotting`.
         """
         request = Request(ax, options)
-        replay = Replay(JobLog.from_table(X), check_positive("service_rate", service_rate))
+        replay = LogReplay(service_rate=service_rate, max_gap=max_gap).fit(X)
         labels = request.labels({**units_of(X), "name": column_name(X)})
-        path = Path(*replay.path(max_gap))
+        path = Path(*replay.queue_.path())
         return request.finish(cls._of(path, "jobs", clock_of(X), options, labels))
 
     @classmethod
@@ -168,8 +150,7 @@ class WorkloadDisplay(_Display):
         request, fitted = Request(ax, options), Fitted(estimator, X)
         final, kind = fitted.estimator, "readings"
         if fitted.reads_job_log:
-            replay = Replay(JobLog.from_table(fitted.data()), final.service_rate_)
-            path, kind = Path(*replay.path(final.max_gap)), "jobs"
+            path, kind = Path(*trace_of(fitted).path()), "jobs"
         else:
             step = getattr(final, "grid_step_", None)
             path, timed = path_of_readings(fitted.data(), poisson=step is None)
@@ -182,51 +163,44 @@ class WorkloadDisplay(_Display):
         return request.finish(cls._of(path, kind, clock, options, labels))
 
     @classmethod
+    def from_queue(
+        cls, queue: TraceQueue, X: Any = None, *, ax: Axes | None = None, **options: Unpack[Options]
+    ) -> Self:
+        """Show the exact path of a :class:`~lqestim.TraceQueue`, such as a what-if's.
+
+        Parameters
+        ----------
+        queue : TraceQueue
+        X : array-like, optional
+            The record that the queue was made from. It only lends its calendar and its units, so
+            that this path lines up with the recorded one on the same axes.
+        ax : matplotlib Axes, optional
+        **options
+            See :mod:`lqestim.plotting`.
+        """
+        request = Request(ax, options)
+        path, labels = Path(*check_trace(queue).path()), request.labels(units_of(X))
+        return request.finish(cls._of(path, "jobs", clock_of(X), options, labels))
+
+    @classmethod
     def _of(cls, path: Path, kind: str, clock: Clock | None, given: Options, labels: Any) -> Self:
-        brief = path.times[-1] - path.times[0] < _SHORTEST_CALENDAR
-        if clock is None or brief or given.get("time_unit") is not None:
-            return cls(*path, kind=kind, **labels)
-        return cls(*path, kind=kind, start=clock.start, timezone=clock.zone, **labels)
+        return cls(*path, kind=kind, **calendar_for(path.times, clock, given), **labels)
 
     def _measures(self) -> Any:
-        return self.start is None, self.kind == "numbered"
+        return super()._measures(), self.kind == "numbered"
 
     def _draw(self, ax: Axes, time: Unit, work: Unit, line_kw: dict[str, Any]) -> Line2D:
-        origin = self._origin_on(ax)
-        x, xlabel = self._lay_out_time(ax, time, origin)
         y = self.workloads / work.size
-        if self.name is not None:
-            line_kw = {"label": legend_entry(self.name), **line_kw}
-        artists = PathArtists(ax, Path(x, y, self.holes), self.kind != "jobs", line_kw)
-        self.holes_, _ORIGINS[artists.line] = artists.shades, origin
-        # The room at the top is for the legend.
-        low, high = min(y.min(), 0.0), max(y.max(), 0.0)
-        ax.update_datalim([(x[0], low), (x[-1], high + 0.1 * (high - low))])
-        ax.margins(x=0.005)
-        ax.autoscale_view()
+        # The lower of two paths lies on top, or it would be hidden.
+        heights = [np.nanmax(line.get_ydata()) for line in ax.lines if line.get_gid() == _PATH]
+        depth = sum(1 if y.max() <= height else -1 for height in heights)
+        style = {"gid": _PATH, "zorder": 2 + depth / 100} | line_kw
+        line, xlabel = self._draw_path(ax, time, y, self.kind != "jobs", style)
         label_axes(ax, xlabel, f"Workload ({work.label})", self.title)
         add_legend(ax, loc="upper right", ncols=4, borderaxespad=0.2)
-        return artists.line
-
-    def _origin_on(self, ax: Axes) -> float:
-        first, last = self.times[[0, -1]]
-        own = float(first) if abs(first) > _FAR * (last - first) > 0 else 0.0
-        return next((_ORIGINS[line] for line in ax.lines if line in _ORIGINS), own)
+        return line
 
     def _lay_out_time(self, ax: Axes, time: Unit, origin: float) -> tuple[Array, str]:
-        """Return the points' positions along the axis, and its label."""
-        from matplotlib import dates
-
         if self.kind == "numbered":
             return self.times, "Number of the reading"
-        if self.start is not None:
-            zone = self.timezone or datetime.UTC
-            ax.xaxis_date(zone)
-            locator = dates.AutoDateLocator(zone, minticks=3, maxticks=9)
-            ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
-            label = "Time" if self.timezone is None else f"Time ({plain(zone, limit=40)})"
-            days = (self.times - self.times[0]) / dates.SEC_PER_DAY
-            return dates.date2num(self.start) + days, label
-        what = "Time since the start" if origin else "Time"
-        return (self.times - origin) / time.size, f"{what} ({time.label})"
+        return super()._lay_out_time(ax, time, origin)

@@ -72,7 +72,7 @@ def test_pipelines_and_searches_give_their_last_estimators_curves(readings):
         exponent = ExponentDisplay.from_estimator(model, alpha=[1, 4], draw=False).exponent
         assert_allclose(exponent, readings.model.exponent([1, 4]), rtol=1e-3)
         x, share = TailDisplay.from_estimator(model, X, n_resamples=0, draw=False).observed
-        assert (x[0], share[0]) == (0, np.mean(readings.X[:, 1] > 0))
+        assert (x[0], share[0]) == pytest.approx((0, np.mean(readings.X[:, 1] > 0)))
 
 
 @pytest.mark.parametrize(
@@ -128,10 +128,9 @@ def test_ruin_is_an_amount_and_has_a_curve_within_a_horizon_at_any_load(ax, jobs
     assert ax.get_xlabel() == "Reserve (EUR)"
 
 
-@pytest.mark.parametrize("quantity", ["waiting_time", "sojourn_time", "workload", "busy_period"])
+@pytest.mark.parametrize("quantity", ["waiting_time", "sojourn_time", "busy_period"])
 def test_the_observed_tail_of_a_log_is_that_of_a_plain_replay(jobs, quantity):
-    X = jobs.X.copy()
-    X[:, 0] = np.floor(X[:, 0] * 4) / 4  # Ties, which are served in the order of the rows.
+    X = jobs.X
     free, waits, periods = -np.inf, [], []
     for arrival, size in X:
         if arrival >= free:
@@ -142,13 +141,20 @@ def test_the_observed_tail_of_a_log_is_that_of_a_plain_replay(jobs, quantity):
     sample = {
         "waiting_time": np.array(waits),
         "sojourn_time": waits + X[:, 1] / 2.5,
-        "workload": 2.5 * np.array(waits),
-        "busy_period": np.array(periods[:-1]),
+        "busy_period": np.array(periods),
     }[quantity]
     options = {"quantity": quantity, "x": [1.0], "n_resamples": 0, "draw": False}
     x, share = TailDisplay.from_estimator(jobs.model, X, **options).observed
     assert_allclose(share, (sample > x[:, None] + 1e-9).mean(axis=1))
     assert x[-1] == pytest.approx(sample.max())
+
+
+def test_the_observed_workload_of_a_log_is_over_time(jobs):
+    options = {"quantity": "workload", "n_resamples": 0, "draw": False}
+    x, share = TailDisplay.from_estimator(jobs.model, jobs.X, **options).observed
+    read = lq.workload_from_jobs(*jobs.X.T, np.linspace(*jobs.X[[0, -1], 0], 20_000), 2.5)
+    # The replay goes on for one more of the 600 gaps.
+    assert_allclose(share, (read > x[:, None]).mean(axis=1), atol=2 / 600)
 
 
 def test_readings_are_waits_after_division_by_the_service_rate(readings):

@@ -89,7 +89,18 @@ def test_holes_come_from_gaps_and_skipped_numbers_but_not_from_poisson_times(rea
 def test_the_path_of_a_log_has_every_corner():
     display = WorkloadDisplay.from_jobs([[6, 2], [0, 4], [1, 1], [1, 3]], 2.0, draw=False)
     corners = list(dict.fromkeys(zip(display.times, display.workloads, strict=True)))
-    assert corners == [(0, 0), (0, 4), (1, 2), (1, 6), (4, 0), (6, 0), (6, 2)]
+    assert corners == [
+        (0, 0),
+        (0, 4),
+        (1, 2),
+        (1, 3),
+        (1, 6),
+        (4, 0),
+        (6, 0),
+        (6, 2),
+        (7, 0),
+        (9, 0),
+    ]
 
 
 def test_the_path_of_a_log_is_its_workload_at_any_time(jobs):
@@ -101,7 +112,8 @@ def test_the_path_of_a_log_is_its_workload_at_any_time(jobs):
 
 def test_an_unlogged_stretch_is_a_hole():
     display = WorkloadDisplay.from_jobs([[0, 1], [2, 1], [50, 1], [51, 1]], max_gap=9, draw=False)
-    assert display.times[[display.holes[0], display.holes[0] + 1]].tolist() == [2, 50]
+    # The log counts as kept for one mean gap after its last job.
+    assert display.times[[display.holes[0], display.holes[0] + 1]].tolist() == [3.5, 50]
 
 
 def test_dates_give_a_calendar_in_their_zone_across_a_clock_change(ax):
@@ -169,8 +181,8 @@ def test_degenerate_records_are_drawn(ax, X):
     [
         (lambda: WorkloadDisplay.from_readings([np.nan] * 3), "All 3 readings"),
         (lambda: WorkloadDisplay.from_readings([1.0, np.inf]), "row 1 is infinite"),
-        (lambda: WorkloadDisplay.from_jobs([1.0, 2.0]), "two columns"),
-        (lambda: WorkloadDisplay.from_jobs([[0, 1], [1, np.nan]]), "1 of the 2 jobs have no size"),
+        (lambda: WorkloadDisplay.from_jobs([1.0, 2.0]), "arrival time"),
+        (lambda: WorkloadDisplay.from_jobs([[0, 1], [1, np.nan], [2, np.nan]]), "2 of the 3"),
         (lambda: WorkloadDisplay([0, 1], [1]), "same length"),
         (lambda: WorkloadDisplay([1, 0], [1, 1]), "must not fall"),
         (lambda: WorkloadDisplay([0, 1], [1, 1], [1]), "positions from 0 to 0"),
