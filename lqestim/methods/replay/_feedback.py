@@ -198,7 +198,7 @@ def _creeps_and_backs_off(implied: ImpliedInput) -> str | None:
     if excess > _CREEP or swings.ascent < _LOPSIDED * swings.descent or not alike:
         return None
     return (
-        f"The backlog creeps up to one level {len(peaks):,} times, with the input only {excess:.1%} "
-        f"above the service rate, and each time "
+        f"The backlog creeps up to one level {len(peaks):,} times, with the input only "
+        f"{excess:.1%} above the service rate, and each time "
         f"falls back {swings.ascent / swings.descent:.0f} times as fast."
     )

@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from lqestim._base import Message, message, quantity
 from lqestim.methods.replay._rebuilding import ImpliedInput
 from lqestim.models import TraceQueue
 from lqestim.persistence import Persistent
 
-#: A wait is resolved if it lasts this many mean gaps.
-_GAPS = 1.0
-#: A wait that is not resolved is overstated, so the advice is for one this many times shorter.
+#: A wait at another server is resolved if it lasts this many mean gaps. Below that its error
+#: grows quickly, from about a tenth (docs/studies/replay.md).
+_GAPS = 1.25
+#: The record shows nothing but the load if even its long waits last less than this many gaps,
+_FEWEST_GAPS = 0.25
+#: where a long wait is this quantile of those that are not 0.
+_LONG = 0.98
+#: A wait that is not resolved tends to be overstated, so the advice is for a shorter one.
 _MARGIN = 2.0
 
 
@@ -24,7 +31,7 @@ class Resolution(Persistent):
     enough : bool
         Whether the readings are close enough together.
     step : float
-        A mean time between readings that is short enough.
+        A mean time between readings that is short enough: the record's own, if that is.
     reason : str or None
         If they are not, why, and what to do.
     """
@@ -37,20 +44,29 @@ class Resolution(Persistent):
         return self.enough
 
 
-def resolve(
-    implied: ImpliedInput, queue: TraceQueue, service_rate: float, probability: float
-) -> Resolution:
-    """Judge the wait that is exceeded with ``probability`` at ``service_rate``."""
-    gap = implied.timeline.usual_gap
-    law = queue.with_service_rate(max(service_rate, queue.service_rate)).law(
-        "waiting_time", over="time"
-    )
-    wait = float(law.isf(probability))
-    if wait == 0 or wait >= _GAPS * gap:
-        return Resolution(True, max(wait / _GAPS, gap), None)
+def resolve_record(implied: ImpliedInput) -> Resolution:
+    """Judge whether the readings show anything of the queue's path."""
+    busy = implied.levels[implied.levels > 0]
+    wait = np.quantile(busy, _LONG) / implied.service_rate if len(busy) else 0.0
+    return _judge(float(wait), implied.timeline.usual_gap, _FEWEST_GAPS)
+
+
+def resolve_wait(implied: ImpliedInput, queue: TraceQueue, probability: float) -> Resolution:
+    """Judge the wait that is exceeded with ``probability`` in a replay of the rebuilt input."""
+    whole = resolve_record(implied)
+    if queue.service_rate == implied.service_rate:
+        return whole
+    wait = float(queue.law("waiting_time", over="time").isf(probability))
+    return min(whole, _judge(wait, implied.timeline.usual_gap, _GAPS), key=lambda each: each.step)
+
+
+def _judge(wait: float, gap: float, fewest_gaps: float) -> Resolution:
+    # Whether a wait is 0 depends on the load alone.
+    if wait == 0 or wait >= fewest_gaps * gap:
+        return Resolution(True, gap, None)
     step = wait / _GAPS / _MARGIN
     reason = message(
-        "The readings are {gap:.3g} apart, and waits of about {wait:.2g} come and go between them. "
+        "The readings are {gap:.3g} apart, so waits of about {wait:.2g} come and go between them. "
         "Read every {step:.2g} or more often.",
         gap=quantity(gap, "time"),
         wait=quantity(wait, "time"),
