@@ -16,20 +16,26 @@ from lqestim._base import (
     check_probability,
     message,
     quantity,
+    warn,
 )
 from lqestim.distributions import Law
 from lqestim.estimators._summary import Rows
 from lqestim.estimators._workload import _WorkloadEstimator
+from lqestim.exceptions import SamplingWarning
 from lqestim.methods import (
     ImpliedInput,
     Resolution,
+    buffer_for_replay,
     find_feedback,
     load_error,
     load_limits,
     poisson_twin,
-    read_for_replay,
-    resolve,
+    rate_for_replay,
+    read_with_gaps,
+    resolve_record,
+    resolve_wait,
     wait_bounds,
+    workloads_for_replay,
 )
 from lqestim.models import LevyQueue, TraceQueue
 from lqestim.persistence import stored_result
@@ -48,12 +54,17 @@ class ReplayEstimator(_WorkloadEstimator):
     grid_step : float, optional
         The time between readings. Required if ``X`` has no times, which may otherwise be regular,
         Poisson or uneven.
-    service_rate : float, default 1.0
-        Work served per unit of time.
+    service_rate : float or "auto", default 1.0
+        Work served per unit of time. "auto" takes the speed at which the workload falls when no
+        work comes.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
     random_state : int, Generator, RandomState or None, default 0
         Draws the jobs between the readings.
+    buffer : float, "auto" or None, default None
+        The most work that the queue can hold, which ``queue_`` then keeps at every service rate.
+        With a number or "auto", ``fit`` refuses a record that fills its buffer, since the work
+        that was lost cannot be rebuilt.
 
     Attributes
     ----------
@@ -69,6 +80,8 @@ class ReplayEstimator(_WorkloadEstimator):
         The mean gap between the readings or, at Poisson times, their rate. The other is None.
     service_rate_ : float
         The service rate that was used.
+    buffer_ : float or None
+        The buffer of ``queue_``.
     method_ : str
         "replay".
     n_observations_, n_cycles_ : int
@@ -107,14 +120,17 @@ class ReplayEstimator(_WorkloadEstimator):
     def __init__(
         self,
         grid_step: float | None = None,
-        service_rate: float = 1.0,
+        service_rate: float | str = 1.0,
         idle_tol: float = 0.0,
         random_state: Seed = 0,
+        *,
+        buffer: float | str | None = None,
     ) -> None:
         self.grid_step = grid_step
         self.service_rate = service_rate
         self.idle_tol = idle_tol
         self.random_state = random_state
+        self.buffer = buffer
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Rebuild the input of one record.
@@ -130,17 +146,22 @@ class ReplayEstimator(_WorkloadEstimator):
         -------
         self
         """
-        service_rate = check_positive("service_rate", self.service_rate)
         rng = check_generator(self.random_state)
         columns = self._check_record(X, y)
-        scheme = read_for_replay(X, self.grid_step, self.idle_tol, service_rate)
-        implied = ImpliedInput(scheme.record, service_rate)
-        self.queue_, self.load_ = implied.rebuild(rng), implied.load
+        scheme = read_with_gaps(X, self.grid_step, self.idle_tol)
+        rate = rate_for_replay(self.service_rate, scheme)
+        buffer = buffer_for_replay(self.buffer, scheme.record, rate.value)
+        record = workloads_for_replay(scheme, rate.value)
+        implied = ImpliedInput(record, rate.value)
+        if (reason := resolve_record(implied).reason) is not None:
+            warn(reason + " Only the load is known from these.", SamplingWarning)
+        self.queue_, self.load_ = implied.rebuild(rng).with_buffer(buffer), implied.load
+        self._rate, self.buffer_ = rate, buffer
         self.load_standard_error_ = load_error(implied.inputs, implied.gaps.drains)
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
         self.method_ = "replay"
-        self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
-        self._use_record(scheme.record)
+        self.n_observations_, self.n_cycles_ = len(record.values), record.n_cycles
+        self._use_record(record)
         self._remember_columns(X, columns)
         return self
 
@@ -193,11 +214,8 @@ class ReplayEstimator(_WorkloadEstimator):
             ``enough``, a ``step`` between readings that would do, and if not enough the ``reason``.
         """
         check_is_fitted(self)
-        rate = self.service_rate_ if service_rate is None else service_rate
-        rate = check_positive("service_rate", rate)
-        return resolve(
-            self._implied, self.queue_, rate, check_probability("probability", probability)
-        )
+        queue = self.queue_ if service_rate is None else self.queue_.with_service_rate(service_rate)
+        return resolve_wait(self._implied, queue, check_probability("probability", probability))
 
     def with_queue(self, queue: TraceQueue) -> Self:
         """Return a copy of the fit that holds other traffic, as :func:`bootstrap` needs.

@@ -43,8 +43,14 @@ from lqestim.methods.psi._threshold import DriftPsi, choose_threshold
 from lqestim.methods.replay._bounds import wait_bounds
 from lqestim.methods.replay._feedback import find_feedback
 from lqestim.methods.replay._load import load_error, load_limits
-from lqestim.methods.replay._rebuilding import ImpliedInput, poisson_twin, read_for_replay
-from lqestim.methods.replay._resolution import Resolution, resolve
+from lqestim.methods.replay._reading import (
+    buffer_for_replay,
+    rate_for_replay,
+    read_with_gaps,
+    workloads_for_replay,
+)
+from lqestim.methods.replay._rebuilding import ImpliedInput, poisson_twin
+from lqestim.methods.replay._resolution import Resolution, resolve_record, resolve_wait
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.service_rate._choice import (
     ServiceRate,
@@ -81,6 +87,7 @@ __all__ = [
     "assess_sizes",
     "at_service_rate",
     "block_starts",
+    "buffer_for_replay",
     "busy_share_influence",
     "by_decompounding",
     "by_exponent",
@@ -107,11 +114,13 @@ __all__ = [
     "pointwise_level",
     "poisson_twin",
     "rate_discrepancy",
-    "read_for_replay",
+    "rate_for_replay",
     "read_scheme",
-    "resolve",
+    "read_with_gaps",
     "resolve_buffer",
+    "resolve_record",
     "resolve_service_rate",
+    "resolve_wait",
     "size_discrepancy",
     "skill",
     "standard_error",
@@ -119,4 +128,5 @@ __all__ = [
     "wait_bounds",
     "with_further_error",
     "with_pareto_tail",
+    "workloads_for_replay",
 ]

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from lqestim._base import Array, coarse_bins
-from lqestim.methods._sampling_scheme import SampledRecord, read_scheme, require_increments
 from lqestim.methods.replay._filling import fill_gaps
 from lqestim.methods.replay._levels import possible_levels
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.replay._traffic import describe_traffic
 from lqestim.models import CompoundPoisson, DiscreteSizes, LevyQueue, TraceQueue
-from lqestim.records import Increments, Record, grid_record
+from lqestim.records import Increments, Record
 
 
 class ImpliedInput:
@@ -74,20 +72,6 @@ class ImpliedInput:
             resolution=0,
             over="time",
         )
-
-
-def read_for_replay(
-    X: Any, grid_step: float | None, idle_tol: float, service_rate: float
-) -> SampledRecord:
-    """Read a record whose gaps are known, and refuse it if its changes are not its input."""
-    scheme = read_scheme(X, None, grid_step, idle_tol, required=False)
-    if scheme.record.steps is None:
-        grid_record(X, grid_step, idle_tol)
-    diagnosis = scheme.diagnose(service_rate)
-    require_increments(diagnosis)
-    if diagnosis.idle_usable and scheme.record.n_cycles >= 5:
-        diagnosis.rely_on_idle_readings("The replay", "")
-    return scheme
 
 
 def poisson_twin(trace: TraceQueue, load: float) -> LevyQueue:

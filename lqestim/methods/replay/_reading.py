@@ -1,0 +1,63 @@
+"""What a record must show before its changes can be taken for its input."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from lqestim._base import either, message, quantity
+from lqestim.exceptions import UnknownServiceRateError
+from lqestim.methods._sampling_scheme import SampledRecord, read_scheme, require_increments
+from lqestim.methods.buffer._ceiling import find_ceiling, resolve_buffer
+from lqestim.methods.service_rate._choice import ServiceRate, resolve_service_rate
+from lqestim.records import Record, grid_record
+
+
+def read_with_gaps(X: Any, grid_step: float | None, idle_tol: float) -> SampledRecord:
+    """Read a record whose gaps are known, be they regular, Poisson or uneven."""
+    scheme = read_scheme(X, None, grid_step, idle_tol, required=False)
+    if scheme.record.steps is None:
+        record, step = grid_record(X, grid_step, idle_tol)
+        return SampledRecord(record, None, step)
+    return scheme
+
+
+def rate_for_replay(setting: Any, scheme: SampledRecord) -> ServiceRate:
+    """The service rate, unless only a model of the input would give it."""
+    rate = resolve_service_rate(setting, scheme.record, scheme.gap)
+    if rate.method == "idle_share":
+        raise UnknownServiceRateError(
+            message(
+                "The readings do not tell how fast the queue drains: its falls share no top speed, "
+                "and their mean tells it only for an input without bursts, as about {rate:.3g}. "
+                "Give {service_rate}, or read the queue more often.",
+                rate=quantity(rate.value, "service_rate"),
+            )
+        )
+    return rate
+
+
+def buffer_for_replay(setting: Any, record: Record, service_rate: float) -> float | None:
+    """The size of the buffer, unless the record fills it."""
+    buffer = resolve_buffer(setting, record, service_rate)
+    if buffer is not None and find_ceiling(record, service_rate) is not None:
+        raise ValueError(
+            message(
+                "The queue fills its buffer of {size:.4g}. The work that was lost there left no "
+                "trace in the readings, so it cannot be replayed.{advice}",
+                size=quantity(buffer.size, "work"),
+                advice=either(
+                    " The estimators of the exponent infer it, for an input without bursts. With "
+                    "buffer=None the work that got in is replayed."
+                ),
+            )
+        )
+    return None if buffer is None else buffer.size
+
+
+def workloads_for_replay(scheme: SampledRecord, service_rate: float) -> Record:
+    """The record, if its changes are its input."""
+    diagnosis = scheme.diagnose(service_rate)
+    require_increments(diagnosis)
+    if diagnosis.idle_usable and scheme.record.n_cycles >= 5:
+        diagnosis.rely_on_idle_readings("The replay", "")
+    return scheme.record
