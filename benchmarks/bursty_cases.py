@@ -55,6 +55,17 @@ def daily(load=0.6, swing=0.6, day=3000.0):
     return jobs
 
 
+def buffered(source, size):
+    """What a buffer of this size lets in."""
+
+    def jobs(duration, rng):
+        log = source(duration, rng)
+        found = lq.TraceQueue(*log.T, resolution=0).with_buffer(size).waits()
+        return np.column_stack([log[:, 0], np.minimum(log[:, 1], size - found)])
+
+    return jobs
+
+
 def read(jobs, times, service_rate=1.0):
     """Rows of [time, workload]."""
     return np.column_stack([times, lq.workload_from_jobs(*jobs.T, times, service_rate)])

@@ -6,6 +6,7 @@ import copy
 from functools import cached_property
 from typing import Any, Self
 
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import (
@@ -254,10 +255,13 @@ class ReplayEstimator(_WorkloadEstimator):
 
     @cached_property
     def _twin(self) -> LevyQueue:
-        return poisson_twin(self.queue_, self.load_)
+        return poisson_twin(self.queue_, self.load_, smooth=True)
 
     def _queue(self) -> LevyQueue:
         return self._twin
+
+    def _exponent(self, alpha: ArrayLike) -> Any:
+        return poisson_twin(self.queue_, self.load_, smooth=False).exponent(alpha)
 
     def _service_rate(self) -> float:
         return self.queue_.service_rate

@@ -7,8 +7,9 @@ import pytest
 from scipy import signal, stats
 
 import lqestim as lq
+from benchmarks import bursty_cases
 from benchmarks import decision_cases as cases
-from lqestim.inference._service_level import _correlation_time
+from lqestim.inference._service_level import _correlation_time, wait_as_read
 
 
 def readings(scheme="grid", n=4000):
@@ -55,6 +56,23 @@ def test_readings_that_thin_out_in_a_long_queue_are_weighed_by_their_gaps():
     truth = np.mean(X[:, 1] > 2)
     assert np.mean(X[rows, 1] > 2) < truth - 0.04
     assert lq.service_level(X[rows], 2.0).probability == pytest.approx(truth, abs=0.005)
+
+
+@pytest.mark.parametrize("window", [1, 4])
+def test_the_waits_of_a_prober_that_waits_for_its_replies_are_over_time(window):
+    rng = np.random.default_rng(0)
+    jobs = bursty_cases.bursts()(30_000.0, rng)
+    X = bursty_cases.read(jobs, bursty_cases.ping_times(jobs, 30_000.0, 1.0, rng, window=window))
+    truth = np.quantile(bursty_cases.read(jobs, np.arange(30_000.0))[:, 1], [0.9, 0.95])
+    assert np.quantile(X[:, 1], 0.95) < 0.5 * truth[1]
+    law = wait_as_read(X * [0.1, 4], service_rate=40.0)
+    np.testing.assert_allclose(law.ppf([0.9, 0.95]), 0.1 * truth, rtol=0.1)
+    assert lq.service_level(X, truth[0]).probability == pytest.approx(law.sf(0.1 * truth[0]))
+
+
+def test_delays_in_another_unit_do_not_bridge_a_hole():
+    X = np.delete(readings() * [1, 1e6], slice(1000, 3000), axis=0)
+    assert lq.service_level(X, 2e6).probability == pytest.approx(np.mean(X[:, 1] > 2e6))
 
 
 def test_windows_match_a_plain_loop():

@@ -5,10 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from lqestim._base import either, message, quantity
-from lqestim.exceptions import UnknownServiceRateError
 from lqestim.methods._sampling_scheme import SampledRecord, read_scheme, require_increments
 from lqestim.methods.buffer._ceiling import find_ceiling, resolve_buffer
-from lqestim.methods.service_rate._choice import ServiceRate, resolve_service_rate
+from lqestim.methods.service_rate._choice import (
+    ServiceRate,
+    UnknownServiceRateError,
+    resolve_service_rate,
+)
 from lqestim.records import Record, grid_record
 
 

@@ -11,8 +11,18 @@ from lqestim.methods.replay._filling import fill_gaps
 from lqestim.methods.replay._levels import possible_levels
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.replay._traffic import describe_traffic
-from lqestim.models import CompoundPoisson, DiscreteSizes, LevyQueue, TraceQueue
+from lqestim.models import (
+    CompoundPoisson,
+    DiscreteSizes,
+    GammaSizes,
+    JobSizeLaw,
+    LevyQueue,
+    TraceQueue,
+)
 from lqestim.records import Increments, Record
+
+#: A gamma law of a higher shape is as slow to invert as a constant.
+_SHARPEST_SHAPE = 10.0
 
 
 class ImpliedInput:
@@ -74,10 +84,16 @@ class ImpliedInput:
         )
 
 
-def poisson_twin(trace: TraceQueue, load: float) -> LevyQueue:
-    """The queue that gets jobs like those of ``trace`` at Poisson times, at this load."""
+def poisson_twin(trace: TraceQueue, load: float, *, smooth: bool) -> LevyQueue:
+    """The queue that gets jobs like those of ``trace`` at Poisson times, at this load.
+
+    ``smooth`` gives the sizes a gamma law of the same mean and variance, which predicts far faster.
+    """
     if not trace.sizes.any():
         return LevyQueue(CompoundPoisson(0.0, 1.0), trace.service_rate)
-    sizes = DiscreteSizes(*coarse_bins(trace.sizes[trace.sizes > 0]))
-    rate = load * trace.service_rate / sizes.mean()
-    return LevyQueue(CompoundPoisson(rate, sizes), trace.service_rate)
+    sizes: JobSizeLaw = DiscreteSizes(*coarse_bins(trace.sizes))
+    mean = sizes.mean()
+    if smooth:
+        shape = 1 / max(np.var(trace.sizes / mean), 1 / _SHARPEST_SHAPE)
+        sizes = GammaSizes(shape, mean / shape, 1.0)
+    return LevyQueue(CompoundPoisson(load * trace.service_rate / mean, sizes), trace.service_rate)
