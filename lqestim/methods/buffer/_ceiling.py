@@ -38,10 +38,13 @@ _SOFT = 0.1
 
 @dataclass(frozen=True)
 class Buffer(Persistent):
-    """The ``size`` of a buffer, and the reading below which it is ``clear`` that it is not full."""
+    """A buffer's size, and the range over which its ceiling is soft."""
 
     size: float
+    #: Below this reading the buffer is surely not full.
     clear: float
+    #: Only glitches lie above this one.
+    top: float
 
 
 def check_buffer_setting(setting: Any) -> float | str | None:
@@ -79,7 +82,7 @@ def resolve_buffer(setting: Any, record: Record, service_rate: float) -> Buffer 
             )
         )
     if found is None:
-        return Buffer(size, size - step)
+        return Buffer(size, size - step, size)
     if found.size + step < (1 - _SOFT) * size:
         raise ValueError(
             message(
@@ -90,7 +93,7 @@ def resolve_buffer(setting: Any, record: Record, service_rate: float) -> Buffer 
                 auto=message("{buffer=}", buffer="auto"),
             )
         )
-    return Buffer(size, min(size, found.clear))
+    return Buffer(size, min(size, found.clear), size)
 
 
 def find_ceiling(record: Record, service_rate: float) -> Buffer | None:
@@ -119,7 +122,8 @@ def find_ceiling(record: Record, service_rate: float) -> Buffer | None:
     edge = level - width + (below[best] + above[best]) / density if density else level
     blurred = level - edge > 2 * width * np.sqrt(1 / below[best] + 1 / max(lower[best], 1))
     size = edge if blurred else level - step / 2
-    return Buffer(float(size), float(min(2 * size - level, level - width / 2) - step / 2))
+    clear = min(2 * size - level, level - width / 2) - step / 2
+    return Buffer(float(size), float(clear), level - step / 2)
 
 
 def _is_barrier(record: Record, service_rate: float, level: float, width: float) -> bool:

@@ -26,15 +26,21 @@ from lqestim.models import CompoundPoisson, GammaSizes, LevyQueue
 from lqestim.persistence import Persistent, stored_result
 
 # Each Gamma shape, and its number of mean sizes to the octave. The last stands for constant sizes.
-_SHAPES = {4.0: 3, 16.0: 4, 256.0: 12, 1.0: 6}
+_SHAPES = dict.fromkeys([0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 6.0, 10.0], 5)
+_SHAPES |= {20.0: 8, 60.0: 12, 400.0: 24}
 # The means span these octaves about the largest size that matters.
 _OCTAVES = (-11, 2)
-# One stream of exponential sizes is given up if its misfit is less likely than this.
-_MISFIT_CHANCE = 0.02
-# A longer tail must lower χ² by this much.
-_GAIN = 1.0
+# Beside exponential streams, a mixture has those of these shapes.
+_SMOOTH, _NARROW = (2.8,), (2.8, 20.0, 400.0)
+# The means of those exponential streams are at most this share of the largest size that is seen.
+_LONGEST_TAIL = 0.6
+# A fit with the rate, the mean size and the shape fails if its misfit is less likely than this.
+_FEWEST_PARAMETERS, _MISFIT_CHANCE = 3, 0.01
+# What χ² must fall by: for a shape other than exponential, for a mixture rather than one stream,
+# for jobs that are turned away whole, and for a longer tail within a mixture.
+_FOR_SHAPE, _FOR_MIXTURE, _FOR_WHOLE, _FOR_TAIL = 3.0, 8.0, 8.0, 0.5
 # This share of the extrapolated work counts as its standard error.
-_DOUBT = 0.4
+_DOUBT = 0.8
 
 
 class _StreamFields(NamedTuple):
@@ -90,9 +96,9 @@ class CensoredCurve(ExponentCurve):
         record = self.record
         gaps = np.full(record.n_transitions, self.gap) if record.steps is None else record.gaps
         if (record.after > record.before).any() and self.buffer.clear > 0:
-            equations = censored_equations(record, gaps, self.service_rate, self.buffer.clear)
+            equations = censored_equations(record, gaps, self.service_rate, self.buffer)
             if equations is not None:
-                return _Fit(equations).streams()
+                return _best_streams(equations)
         raise ValueError(
             message(
                 "The readings say too little about the work that was offered to a buffer of "
@@ -110,7 +116,7 @@ def _cut_off(shape: Array, size: Array) -> Array:
 
 @cache
 def _dictionary() -> tuple[Array, Array, Array]:
-    """The streams' shapes and means, and their tables. The exponential ones come last, in order."""
+    """The streams' shapes and means, and their tables. Each shape's means are in order."""
     low, high = _OCTAVES
     grids = [2 ** np.linspace(low, high, (high - low) * count + 1) for count in _SHAPES.values()]
     shapes = np.repeat(list(_SHAPES), [len(grid) for grid in grids])
@@ -121,73 +127,117 @@ def _dictionary() -> tuple[Array, Array, Array]:
     return shapes, means, np.vstack([_cut_off(shapes, sizes), means * small_work])
 
 
+class _Solution(NamedTuple):
+    work: Array
+    #: χ², plus what each complication must gain.
+    cost: float
+    #: The streams along which the error is worked out.
+    free: Array
+
+
+def _best_streams(equations: Equations) -> Streams:
+    """The simplest input that fits, whichever way the buffer treats a job that is too large."""
+    cut = _Fit(equations, equations.weights)
+    whole = _Fit(equations, equations.weights - equations.turned_away)
+    # Each term has about the variance of its observed part, whatever the input.
+    spread = np.linalg.norm(np.diff(equations.observed, axis=0), axis=0)
+    whiten = cut.whitener(cut.single(np.diag(1 / np.hypot(spread, equations.grains))).work)
+    for last in (False, True):
+        fit, solution = cut, cut.best(whiten)
+        if solution.cost > _FOR_WHOLE:
+            other = whole.best(whiten)
+            if other.cost + _FOR_WHOLE < solution.cost:
+                fit, solution = whole, other
+        if not last:
+            whiten = fit.whitener(solution.work)
+    return fit.streams(solution, whiten)
+
+
 class _Fit:
-    """The weights of the streams, in rounds that each take the covariance from the one before."""
+    """Generalised least squares for the work of each stream."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, weights: Array) -> None:
         shapes, means, table = _dictionary()
-        means = means * equations.unit
-        # A stream that is not exponential must lie within the sizes that the record shows.
-        seen = (shapes == 1) | (means * (1 + 2 / np.sqrt(shapes)) <= equations.largest)
-        kept = seen & (means >= equations.smallest / 4)
-        self._equations, self._shapes, self._means = equations, shapes[kept], means[kept]
-        self._table = table[:, kept] * np.repeat([1.0, equations.unit], len(POINTS))[:, None]
-        self._design = equations.weights.sum(axis=0) @ self._table
+        kept = means * equations.unit >= equations.smallest / 4
+        self._equations, self._weights = equations, weights
+        self._shapes, self._means = shapes[kept], means[kept] * equations.unit
+        self._table = table[:, kept]
+        self._scales = np.repeat([1.0, equations.unit], len(POINTS))
+        self._design = weights.sum(axis=0) * self._scales @ self._table
         self._target = equations.observed.sum(axis=0)
-        self._first_exponential = int(np.argmax(self._shapes == 1))
 
-    def streams(self) -> Streams:
-        n_blocks, n_equations = self._equations.observed.shape
-        whiten = np.diag(
-            1 / np.hypot(np.linalg.norm(self._equations.observed, axis=0), self._equations.grains)
-        )
-        work = self._mixture(whiten, len(self._means))[0]
-        whiten = self._whitener(work)
-        work, misfit = self._exponential(whiten)
-        spare = n_equations - 2
-        if special.fdtrc(spare, n_blocks, misfit / spare) < _MISFIT_CHANCE:
-            work = self._shortest_mixture(whiten)
-        used = np.flatnonzero(work > 0)
-        solver = np.linalg.pinv(whiten @ self._design[:, used], 1e-12) @ whiten
+    def whitener(self, work: Array) -> Array:
+        residuals = np.vstack([self._residuals(work), np.diag(self._equations.grains)])
+        return whitener(residuals, self._target)
+
+    def streams(self, solution: _Solution, whiten: Array) -> Streams:
+        work, _, free = solution
+        solver = np.linalg.pinv(whiten @ self._design[:, free], 1e-12) @ whiten
         influence = self._residuals(work) @ solver.T
         largest = self._equations.largest
-        return Streams(self._shapes[used], self._means[used], work[used], influence, largest)
+        return Streams(self._shapes[free], self._means[free], work[free], influence, largest)
+
+    def best(self, whiten: Array) -> _Solution:
+        """One stream, or else a smooth mixture, or else any mixture: each must earn its place."""
+        solution = self.single(whiten)
+        # Narrow streams can follow any noise, so the simpler fit must fail outright.
+        for_any = special.chdtri(max(len(self._target) - _FEWEST_PARAMETERS, 1), _MISFIT_CHANCE)
+        for shapes, price in [(_SMOOTH, _FOR_MIXTURE), (_NARROW, max(for_any, _FOR_MIXTURE))]:
+            if solution.cost > price:
+                solution = self._mixture(whiten, shapes, price, solution)
+        return solution
+
+    def single(self, whiten: Array) -> _Solution:
+        """The best two neighbouring streams of one shape, which stand for one between them."""
+        design, target = whiten @ self._design, whiten @ self._target
+        first, second = design[:, :-1], design[:, 1:]
+        aa, bb, ab = (
+            np.sum(x * y, axis=0) for x, y in [(first,) * 2, (second,) * 2, (first, second)]
+        )
+        at, bt = target @ first, target @ second
+        share = np.clip(_ratio(aa * bt - ab * at, (bb - ab) * at + (aa - ab) * bt), 0, 1)
+        column = first + share * (second - first)
+        total = np.maximum(_ratio(target @ column, np.sum(column**2, axis=0)), 0)
+        costs = np.sum((target[:, None] - total * column) ** 2, axis=0)
+        shapes = self._shapes[:-1]
+        costs = np.where(shapes == self._shapes[1:], costs + _FOR_SHAPE * (shapes != 1), np.inf)
+        j = int(costs.argmin())
+        work = np.zeros(len(self._means))
+        work[j : j + 2] = total[j] * np.array([1 - share[j], share[j]])
+        # The error allows for another shape too, even where the exponential one was kept.
+        others = np.log(self._shapes / shapes[j]) ** 2 + np.log(self._means / self._means[j]) ** 2
+        other = np.where(self._shapes == shapes[j], np.inf, others).argmin()
+        return _Solution(work, float(costs[j]), np.array([j, j + 1, other]))
+
+    def _mixture(
+        self, whiten: Array, mixed: tuple[float, ...], price: float, rival: _Solution
+    ) -> _Solution:
+        """The mixture with the shortest tail that fits about as well as any, or its ``rival``."""
+        shapes, means = self._shapes, self._means
+        # A stream that is not exponential must lie within the sizes that the record shows.
+        seen = means * (1 + 2 / np.sqrt(shapes)) <= self._equations.largest
+        longest = max(_LONGEST_TAIL * self._equations.largest, means[shapes == 1][0])
+        narrow = np.flatnonzero(seen & np.isin(shapes, mixed))
+        order = np.append(narrow, np.flatnonzero((shapes == 1) & (means <= longest)))
+        design, target = whiten @ self._design[:, order], whiten @ self._target
+        norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+
+        def fit(n: int) -> tuple[Array, float]:
+            weights, misfit = optimize.nnls(design[:, :n] / norms[:n], target, maxiter=100 * n)
+            return weights / norms[:n], misfit**2
+
+        least = fit(len(order))[1]
+        if least + price >= rival.cost:
+            return rival
+        counts = range(len(order))
+        n = bisect_left(counts, True, len(narrow) + 1, key=lambda n: fit(n)[1] <= least + _FOR_TAIL)
+        work = np.zeros(len(means))
+        work[order[:n]] = fit(n)[0]
+        return _Solution(work, least + price, np.flatnonzero(work))
 
     def _residuals(self, work: Array) -> Array:
-        return self._equations.observed - self._equations.weights @ (self._table @ work)
+        return self._equations.observed - self._weights @ (self._scales * (self._table @ work))
 
-    def _whitener(self, work: Array) -> Array:
-        return whitener(
-            np.vstack([self._residuals(work), np.diag(self._equations.grains)]), self._target
-        )
 
-    def _exponential(self, whiten: Array) -> tuple[Array, float]:
-        """The best two neighbouring exponential streams, which stand for one between them."""
-        design, target = whiten @ self._design, whiten @ self._target
-        columns = design[:, self._first_exponential :]
-        gains = np.maximum(target @ columns, 0) / np.linalg.norm(columns, axis=0)
-        best = self._first_exponential + int(np.clip(gains.argmax(), 1, len(gains) - 2))
-        fits = [optimize.nnls(design[:, first : first + 2], target) for first in (best - 1, best)]
-        upper = int(fits[1][1] < fits[0][1])
-        work = np.zeros(len(self._means))
-        # Both stay in use, so that the error allows for the mean size.
-        pair = fits[upper][0]
-        work[best - 1 + upper : best + 1 + upper] = np.maximum(pair, 1e-9 * pair.sum())
-        return work, fits[upper][1] ** 2
-
-    def _mixture(self, whiten: Array, n_streams: int) -> tuple[Array, float]:
-        design = whiten @ self._design[:, :n_streams]
-        norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-        weights, misfit = optimize.nnls(design / norms, whiten @ self._target, maxiter=10_000)
-        return np.append(weights / norms, np.zeros(len(self._means) - n_streams)), misfit**2
-
-    def _shortest_mixture(self, whiten: Array) -> Array:
-        n_all = len(self._means)
-        allowed = self._mixture(whiten, n_all)[1] + _GAIN
-        n_streams = bisect_left(
-            range(n_all),
-            True,
-            lo=self._first_exponential + 1,
-            key=lambda n: self._mixture(whiten, n)[1] <= allowed,
-        )
-        return self._mixture(whiten, n_streams)[0]
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
