@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 import lqestim as lq
 from benchmarks import decision_cases as cases
 
-NAMES = ["independence", "constant_input", "service_rate", "timing", "cycles"]
+NAMES = ["independence", "constant_input", "service_rate", "timing", "cycles", "distribution"]
 
 
 def levy(scheme="Poisson", load=0.7, n=5000, name="exponential", gap=0.7, initial=None):

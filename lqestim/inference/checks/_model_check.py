@@ -13,6 +13,7 @@ from lqestim.inference._refitting import stages, transform
 from lqestim.inference.checks._balance import Imbalance, compare_long_and_short
 from lqestim.inference.checks._constancy import check_constant_input
 from lqestim.inference.checks._cycles import check_busy_periods, check_cycles
+from lqestim.inference.checks._distribution import check_distribution
 from lqestim.inference.checks._drain import check_service_rate
 from lqestim.inference.checks._independence import check_independence
 from lqestim.inference.checks._residuals import Residuals, job_residuals, workload_residuals
@@ -51,12 +52,14 @@ def check_model(fitted: Any, X: Any) -> ModelCheck:
         - "service_rate": the workload drains at the service rate. Not for job logs.
         - "timing": probes or arrivals are Poisson where that is assumed, and ignore the workload.
         - "cycles": the queue empties often enough.
+        - "distribution": the fitted queue spends as much time above each level as the record
+          does. Not for job logs.
 
     Notes
     -----
     A check fails if its test is significant at 1% and the departure is large enough to matter,
-    so a long record does not fail on measurement jitter. No check uses the fitted law of the
-    input; :func:`goodness_of_fit` tests a stated one.
+    so a long record does not fail on measurement jitter. Only "distribution" uses the fitted
+    law of the input; :func:`goodness_of_fit` tests a stated one.
 
     Examples
     --------
@@ -101,15 +104,21 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     record = read_scheme(X, None, None, idle_tol, required=False).record
     if record.steps is None and step is not None:
         record = replace(record, steps=float(step))
-    series = workload_residuals(record, service_rate)
+    buffer, noise = getattr(estimator, "buffer_", None), getattr(estimator, "noise_", None)
+    if len(getattr(estimator, "set_aside_", ())):
+        record = record.without_wild_rows(service_rate)
+    # A reading may be off by the width of an idle band, or of the noise that the fit allowed for.
+    jitter = max(jitter, idle_tol, 0.0 if noise is None else noise.reach)
+    series = workload_residuals(record, service_rate, buffer)
     idleness = record.assessment.idleness
     idles = idleness.usable and idleness.n_idle >= _FEWEST_IDLE
     drainage, imbalance = None, Imbalance()
     gaps = None if rate is None else np.full(record.n_transitions, 1 / rate)
     gaps = gaps if record.steps is None else record.gaps
     if gaps is not None:
-        drainage = record.assessment.drainage(service_rate, max(jitter, idle_tol), gaps.mean())
-        if idles:
+        drainage = record.assessment.drainage(service_rate, jitter, gaps.mean())
+        # The balance needs all the work to be let in, and the idle readings to be the idle time.
+        if idles and buffer is None and noise is None:
             poisson = record.steps is None or gaps_look_exponential(gaps)
             imbalance = compare_long_and_short(record, service_rate * gaps, poisson)
     # An imbalance is blamed on the input if the falls vouch for the service rate, or if the input
@@ -125,6 +134,12 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
         check_service_rate(drainage, imbalance, idles),
         check_probe_times(record, poisson=rate is not None),
         check_cycles(record, getattr(estimator, "method_", None) in _IDLE_METHODS),
+        check_distribution(
+            record,
+            getattr(estimator, "queue_", None),
+            0.0 if noise is None else noise.base,
+            jitter + record.assessment.rounding.step,
+        ),
     ]
     return _collect(checks, series)
 

@@ -12,6 +12,8 @@ from lqestim.inference.checks._results import FEWEST
 from lqestim.records import Record
 
 _MOST_KNOTS = 5
+# Rises that a buffer has cut off look smaller, so its zone reaches down this many times their cap.
+_CUT_OFF = 2.0
 
 
 class Projection:
@@ -47,11 +49,14 @@ def residuals_of(label: str, capped: Array, project: Projection | None = None) -
     return [Residuals(label, values, project)] if values.std() > 1e-3 else []
 
 
-def workload_residuals(record: Record, service_rate: float) -> list[Residuals]:
+def workload_residuals(
+    record: Record, service_rate: float, buffer: float | None = None
+) -> list[Residuals]:
     """The changes of the workload, less what the level before them and their gap explain.
 
     The level matters only where the queue can empty within a gap. It is given no say above that
-    zone, so that bursts are not explained away by the backlog that they build.
+    zone, so that bursts are not explained away by the backlog that they build. With a
+    ``buffer`` it matters again where a rise may be cut off.
     """
     changes = record.after - record.before
     rises, falls = changes[changes > 0], -changes[changes < 0]
@@ -59,7 +64,13 @@ def workload_residuals(record: Record, service_rate: float) -> list[Residuals]:
         return []
     cap = _cap(rises)
     deep, zone = np.quantile(falls, [0.99, 0.999]) if falls.size else (cap, cap)
-    project = Projection(_design(record, 1.2 * zone, service_rate))
+    zone, level = 1.2 * zone, record.before
+    if buffer is not None:
+        # The levels between the two zones all count as one.
+        top = max(buffer - zone - _CUT_OFF * cap, zone)
+        level = np.minimum(level, zone) + np.maximum(level - top, 0.0)
+        zone = level.max()
+    project = Projection(_design(record, level, zone, service_rate))
     capped = np.clip(changes, -max(deep, cap), cap)
     return residuals_of("changes of the workload", capped, project)
 
@@ -89,9 +100,9 @@ def _cap(amounts: Array) -> float:
     return float(np.quantile(positive[positive >= np.quantile(positive, 0.98) / 50], 0.9))
 
 
-def _design(record: Record, zone: float, service_rate: float) -> sparse.csr_array:
+def _design(record: Record, level: Array, zone: float, service_rate: float) -> sparse.csr_array:
     """A broken line in the level up to ``zone``, and one more that the gap multiplies."""
-    n, level = record.n_transitions, record.before
+    n = record.n_transitions
     shares = np.linspace(0, 1, int(np.clip(n // 100, 2, _MOST_KNOTS)) + 1)
     inside = level[(level > 0) & (level < zone)]
     knots = np.unique([*shares, *(np.quantile(inside / zone, shares[1:-1]) if inside.size else [])])
@@ -105,7 +116,9 @@ def _design(record: Record, zone: float, service_rate: float) -> sparse.csr_arra
         relative = service / service.mean() - 1
         columns += [left + width, left + 1 + width, np.full(n, 2 * width, np.int32)]
         entries += [entries[0] * relative, entries[1] * relative]
-        entries.append(np.minimum(level, service) / min(service.mean(), level.mean() or np.inf))
+        entries.append(
+            np.minimum(record.before, service) / min(service.mean(), level.mean() or np.inf)
+        )
         width = 2 * width + 1
     rows = np.arange(n + 1) * len(columns)
     parts = np.column_stack(entries).ravel(), np.column_stack(columns).ravel(), rows

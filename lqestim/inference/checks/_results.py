@@ -10,7 +10,7 @@ from typing import Any
 from lqestim._base import Array, Message, either, message
 from lqestim.persistence import Persistent
 
-#: Each of the four tests runs at this level, so together they stay below 5%.
+#: Each of the five tests runs at this level, so together they stay within 5%.
 LEVEL = 0.01
 #: The fewest changes, gaps or sizes that a test is run on.
 FEWEST = 50
@@ -29,7 +29,7 @@ class Check(Persistent):
     Attributes
     ----------
     name : str
-        "independence", "constant_input", "service_rate", "timing" or "cycles".
+        "independence", "constant_input", "service_rate", "timing", "cycles" or "distribution".
     verdict : str
         "passed", "noted" (worth knowing, but no failure), "failed", or "skipped" if the record
         does not allow the check.

@@ -167,7 +167,7 @@ class _Builder:
         return _Equation(observed, np.roll(weights, _N_POINTS, 1), np.zeros_like(weights), edge)
 
     def arrivals(self, rows: Array, size: float) -> list[_Equation]:
-        """The equation for the jobs above about ``size``, made linear at its root, if it has one."""
+        """The equation for the jobs above about ``size``, made linear at its root, if any."""
         rows = rows[self._gaps[rows] > 0]
         quiet, gaps = np.interp(self.inputs[rows], [size, _RUNG * size], [1, 0]), self._gaps[rows]
         if not _FEWEST <= quiet.sum() <= len(quiet) - 1:

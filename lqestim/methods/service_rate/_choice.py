@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from lqestim._base import Message, check_positive, message
+from lqestim.exceptions import UnknownServiceRateError
 from lqestim.methods.buffer._ceiling import find_ceiling
 from lqestim.methods.service_rate._atom import Estimate, rate_from_atom
 from lqestim.methods.service_rate._idle_share import rate_from_idle_share
@@ -23,10 +24,6 @@ _BROAD = 0.06
 _VAGUE = 0.3
 # A smaller one moves no interval.
 _EXACT = 1e-6
-
-
-class UnknownServiceRateError(ValueError):
-    """The readings do not tell at what rate the queue drains."""
 
 
 @dataclass(frozen=True)

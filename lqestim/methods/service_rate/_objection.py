@@ -8,8 +8,9 @@ import numpy as np
 from scipy import stats
 
 from lqestim._base import CHUNK, Message, message, quantity
+from lqestim.exceptions import UnknownServiceRateError
 from lqestim.methods._sampling_scheme import read_scheme
-from lqestim.methods.service_rate._choice import UnknownServiceRateError, resolve_service_rate
+from lqestim.methods.service_rate._choice import resolve_service_rate
 from lqestim.records import Record
 
 # An estimate contradicts the rate if it is off by this share, and by this many standard errors.
