@@ -256,7 +256,7 @@ def test_units_do_not_matter(time, work):
 def test_the_report_prints_pickles_and_is_false_on_failure():
     report = check(levy(), service_rate=2.0)
     assert not report
-    assert len(report) == 5
+    assert len(report) == 6
     assert "timing" in report
     assert repr(report).startswith("Model check: FAILED")
     assert "service_rate: The load, the exponent" in repr(report)

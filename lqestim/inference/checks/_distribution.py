@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,8 @@ _FEWEST_CYCLES = 15
 #: The fitted queue passes if it has each share of time right within the second factor, at a level
 #: that is right within the first.
 _LEVEL_TOLERANCE, _SHARE_TOLERANCE = 1.2, 1.06
+#: Two counts of one record's cycles differ by less than this share, whichever gaps count as holes.
+_SAME_CYCLES = 0.02
 
 _ADVICE = message(
     "The fitted queue misstates the very waits that were recorded, so its answers for other loads "
@@ -38,13 +40,19 @@ class _Comparison(NamedTuple):
     fitted: float
 
 
-def check_distribution(record: Record, queue: object, base: float, blur: float) -> Check:
+def check_distribution(record: Record, estimator: Any, base: float, blur: float) -> Check:
     """Compare the shares of time above several levels, in the record and in the fitted queue.
 
     The readings are the workload plus ``base``, off by up to ``blur``. The standard errors are
     those of the record's own shares, from its cycles. They bound those of the differences, as the
     fit has followed the same record.
     """
+    n_cycles = getattr(estimator, "n_cycles_", record.n_cycles)
+    same_length = getattr(estimator, "n_observations_", None) == len(record.values)
+    if not same_length or abs(n_cycles - record.n_cycles) > _SAME_CYCLES * n_cycles:
+        finding = "The fit was made from other readings."
+        return Check("distribution", "skipped", None, finding, _ADVICE)
+    queue = getattr(estimator, "queue_", None)
     if not isinstance(queue, LevyQueue):
         return Check("distribution", "skipped", None, "There is no fitted model.", _ADVICE)
     values, weights = record.values, _time_weights(record)

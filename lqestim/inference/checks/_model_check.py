@@ -53,7 +53,7 @@ def check_model(fitted: Any, X: Any) -> ModelCheck:
         - "timing": probes or arrivals are Poisson where that is assumed, and ignore the workload.
         - "cycles": the queue empties often enough.
         - "distribution": the fitted queue spends as much time above each level as the record
-          does. Not for job logs.
+          does. Only for the readings that it was fitted to.
 
     Notes
     -----
@@ -136,7 +136,7 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
         check_cycles(record, getattr(estimator, "method_", None) in _IDLE_METHODS),
         check_distribution(
             record,
-            getattr(estimator, "queue_", None),
+            estimator,
             0.0 if noise is None else noise.base,
             jitter + record.assessment.rounding.step,
         ),

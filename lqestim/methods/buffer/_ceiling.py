@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lqestim._base import check_positive, message, quantity
+from lqestim._base import Array, check_positive, message, quantity
 from lqestim.persistence import Persistent
 from lqestim.records import Record
 
@@ -26,12 +26,19 @@ _SHARP = 5.0
 _DIP = 3
 # In an unlimited queue at least this share of the visits go on to pass the level.
 _PASSING = 0.4
-# So few passes must be this unlikely, both by the visits and by the sizes of the rises.
-_CHANCE = 1e-3
+# So few passes must be this unlikely by the visits, and this unlikely by the sizes of the rises.
+_BY_VISITS, _BY_RISES = 0.03, 2e-3
 # The rises lead to expect at least this many times the passes that were seen.
 _MISSING = 4.0
 # The law of the rises is taken from at least this many transitions.
-_FEWEST_RISES = 100
+_FEWEST_RISES = 50
+# The largest of them, this share, may be scheduled batches, which never come on top of each other.
+_SCHEDULED = 0.1
+# A queue makes at most this share of falls that are far too fast. Without times, those above this
+# quantile of the falls are looked at.
+_MOST_IMPOSSIBLE, _LARGE_FALL = 0.1, 0.95
+# The median of an overloaded queue is nearer to its ceiling than this share of the way to its low.
+_LOPSIDED = 0.5
 # A stated buffer may be passed by this share of itself, by the few readings that a ceiling allows.
 _SOFT = 0.1
 
@@ -99,7 +106,7 @@ def resolve_buffer(setting: Any, record: Record, service_rate: float) -> Buffer 
 def find_ceiling(record: Record, service_rate: float) -> Buffer | None:
     """The ceiling of the readings, if they have one."""
     busy = np.sort(record.values[record.values > 0])
-    if len(busy) < _FEWEST_RISES // 2:
+    if len(busy) < _FEWEST_RISES:
         return None
     step = record.assessment.rounding.step
     ranks = np.unique(np.geomspace(1, _MOST_ABOVE * len(busy), 32).astype(int))
@@ -113,9 +120,13 @@ def find_ceiling(record: Record, service_rate: float) -> Buffer | None:
     sharp = (below >= _SHARP * (above + 1)) & (lower >= below / 4)
     if not sharp.any():
         return None
-    best = int(np.argmax(np.where(sharp, np.sqrt(below) - np.sqrt(_SHARP * above), -np.inf)))
-    level, width = float(levels[best]), float(widths[best])
-    if not _is_barrier(record, service_rate, level, width):
+    sharpest = np.argmax(np.where(sharp, np.sqrt(below) - np.sqrt(_SHARP * above), -np.inf))
+    drains = _drains(record, service_rate)
+    for best in dict.fromkeys([sharpest, sharp.argmax()]):
+        level, width = float(levels[best]), float(widths[best])
+        if _is_barrier(record, drains, level, width):
+            break
+    else:
         return None
     # Packed as densely as those just below them, the highest readings would end at the edge.
     density = lower[best] / ((_DIP - 1) * width)
@@ -126,37 +137,42 @@ def find_ceiling(record: Record, service_rate: float) -> Buffer | None:
     return Buffer(float(size), float(clear), level - step / 2)
 
 
-def _is_barrier(record: Record, service_rate: float, level: float, width: float) -> bool:
+def _drains(record: Record, service_rate: float) -> Array:
+    """What the server can do in each gap. Without times a large fall stands for that."""
+    if record.steps is not None:
+        return service_rate * record.gaps
+    return np.full(record.n_transitions, np.quantile(record.before - record.after, _LARGE_FALL))
+
+
+def _is_barrier(record: Record, drains: Array, level: float, width: float) -> bool:
     """Whether the workload passes ``level`` far less often than it would without a buffer."""
-    values = record.values
-    marks = np.flatnonzero((values > level - width) | (values <= level - _DIP * width))
-    high = values[marks] > level - width
-    entries = np.flatnonzero(high & ~np.append(False, high[:-1]))
+    values = record.before
+    impossible = values - record.after > drains + _DIP * width
+    # Noise can have an edge too. It falls at any speed, or lies evenly about a level far from zero.
+    lowest, median = np.quantile(values, [0, 0.5])
+    floats = lowest > level - median > _LOPSIDED * (median - lowest)
+    if floats or impossible.mean() > _MOST_IMPOSSIBLE:
+        return False
+    high = (values > level - width) & ~impossible
+    marks = np.flatnonzero(high | (values <= level - _DIP * width))
+    entries = np.flatnonzero(high[marks] & ~np.append(False, high[marks[:-1]]))
     peaks = np.maximum.reduceat(values[marks], entries)
     passes = np.count_nonzero(peaks > level)
-    if special.bdtr(passes, len(peaks), _PASSING) > _CHANCE:
+    if not len(peaks) or special.bdtr(passes, len(peaks), _PASSING) > _BY_VISITS:
         return False
-    expected = _expected_passes(record, service_rate, level)
-    return bool(expected > _MISSING * passes and special.pdtr(passes, expected) < _CHANCE)
+    expected = _expected_passes(record, drains, level, ~impossible)
+    return bool(expected > _MISSING * passes and special.pdtr(passes, expected) < _BY_RISES)
 
 
-def _expected_passes(record: Record, service_rate: float, level: float) -> float:
+def _expected_passes(record: Record, drains: Array, level: float, possible: Array) -> float:
     """How often an unlimited queue would have passed ``level``, from the same readings."""
-    before, changes = record.before, record.after - record.before
-    falls = -changes[changes < 0]
-    if record.steps is not None:
-        drains = service_rate * record.gaps
-    else:
-        drains = np.full(len(before), np.quantile(falls, 0.9) if len(falls) else 0.0)
-    idleness = record.assessment.idleness
-    # Bounded noise has an edge too, but it neither rests at zero nor keeps to the service rate.
-    if not idleness.usable and np.mean(-changes > drains + (level - before.min()) / 4) > 0.05:
-        return 0.0
-    free = (before >= drains) & (before <= level)
+    before, starts = record.before, possible & (record.before <= level)
+    free = starts & (before >= drains) & np.append(possible[1:], True)
     if free.sum() >= _FEWEST_RISES:
-        rises = np.sort(changes[free])
-        room = level - before[before <= level]
+        rises = np.sort((record.after - before)[free])
+        rises = rises[: len(rises) - int(_SCHEDULED * np.count_nonzero(rises > 0))]
+        room = level - before[starts]
         return float(np.sum(1 - np.searchsorted(rises, room, side="right") / len(rises)))
     # Readings so far apart are all but independent. The workload is a geometric sum, so that
-    # P(V > x + y) ≥ P(V > x) P(V > y) (Brown, Annals of Probability, 1990).
-    return float(len(before) * np.mean(before > level / 2) ** 2) if idleness.usable else 0.0
+    # P(V > x + y) ≥ P(V > x) P(V > y).
+    return float(len(before) * np.mean(before > level / 2) ** 2) if record.n_cycles else 0.0
