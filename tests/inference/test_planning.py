@@ -150,5 +150,4 @@ def test_the_asymptotic_variance_matches_the_scatter_of_estimates(method, scheme
         errors.append([model.load_ - queue.load, model.exponent(1.5) - queue.exponent(1.5)])
     variance = lq.asymptotic_variance(queue, [0, 1.5], method=method, **{scheme: 0.6})
     scatter = n * np.square(errors).mean(axis=0)
-    print(method, scheme, scatter / variance)
     assert scatter == pytest.approx(variance, rel=4 * np.sqrt(2 / runs))

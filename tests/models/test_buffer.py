@@ -73,8 +73,10 @@ def test_the_laws_match_a_simulated_path(kind, load):
     assert 0 <= path.min() <= path.max() <= 6
     assert_mean(path, queue.workload().mean(), batches=40)
     for level in 0, 1, 5:
-        assert_mean(path > level, queue.workload().sf(level), batches=40)
-    if not queue.input.sigma:
+        # Batches that hold a handful of events in all cannot tell their own error.
+        if 0.01 < (chance := queue.workload().sf(level)) < 0.99:
+            assert_mean(path > level, chance, batches=40)
+    if queue.workload().cdf(0) > 0.01:
         served = (SERVICE_RATE - queue.input.drift) * (path > 0) + queue.input.drift
         assert_mean(1 - served / (load * SERVICE_RATE), queue.loss_fraction, batches=40)
     if isinstance(queue.input, lq.CompoundPoisson):
