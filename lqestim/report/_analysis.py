@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
+from scipy import special
+
 from lqestim._base import Array, Message, message_of, warn
 from lqestim.exceptions import FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning
-from lqestim.inference import check_model, stability_test, stages
+from lqestim.inference import StabilityResult, check_model, stages
 from lqestim.records import natural_alphas
 from lqestim.report._options import Options
-from lqestim.report._parts import Finding, Findings, Source, Stability
+from lqestim.report._parts import Estimate, Finding, Findings, Source, Stability
 from lqestim.report._progress import Progress
 from lqestim.report._report import Report
 from lqestim.report._units import Units
@@ -49,7 +52,8 @@ class Analysis(Generic[SomeOptions]):
         # Refits repeat warnings.
         found = {str(w.message): w.message for w in caught if not issubclass(w.category, _UNSHOWN)}
         report = self.report
-        if failed := ", ".join(report.failed_checks).replace("_", " "):
+        failed = ", ".join(report.failed_checks).replace("_", " ")
+        if failed and report.answers_from == "model":
             text = f"The model check failed ({failed}), so the results may be far off."
             report.warnings.append(text)
             report._drawing.doubts.append(text)
@@ -94,8 +98,11 @@ class Analysis(Generic[SomeOptions]):
         self.report.input.notes.append(self.words(text))
 
     def omit(self, part: str, reason: str) -> None:
-        """Leave a part out, and say why."""
-        setattr(self.report, part, None)
+        """Leave a part out, and say why. One such as "what_if.wait" is the caller's to clear."""
+        if part in ("load", "exponent"):
+            setattr(self.report, part, Estimate(None))
+        elif "." not in part:
+            setattr(self.report, part, None)
         self.report.omitted[part] = self.words(reason)
 
     @contextlib.contextmanager
@@ -124,14 +131,33 @@ class Analysis(Generic[SomeOptions]):
             ]
             report.model_check = Findings(result.passed, checks)
 
-    def add_stability(self, X: Any, **settings: Any) -> None:
-        """Give the verdict "stable" or "unstable" if the test and the load agree on it."""
+    def stated_buffer(self) -> float | None:
+        """Return the size of the buffer, if the user gave one."""
+        given = self.options.buffer
+        return None if isinstance(given, str) else self.units.to_work("buffer", given)
+
+    def add_stability(self, test: Callable[[], StabilityResult] | None) -> None:
+        """Give the verdict "stable" or "unstable" only where the load's interval agrees.
+
+        ``test`` needs the model to hold. Without it, the p-values are those of that interval.
+        """
+        load, (low, high) = self.report.load.value, self.report.load.interval or (0.0, math.inf)
         with self.part("stability"):
-            result = stability_test(X, **settings)
-            side = "stable" if self.report.load.value < 1 else "unstable"
-            verdict = side if result.verdict() == side else "undecided"
-            self.report.stability = Stability(verdict, result.pvalue, result.overload_pvalue)
+            if test is not None:
+                result = test()
+                verdict, pvalues = result.verdict(), (result.pvalue, result.overload_pvalue)
+            else:
+                verdict = "stable" if load < 1 else "unstable"
+                pvalues = _pvalues(load, high if load < 1 else low, self.report.confidence_level)
+            side = "stable" if high < 1 else "unstable" if low > 1 else None
+            self.report.stability = Stability(verdict if verdict == side else "undecided", *pvalues)
 
     def alphas(self, amounts: Array) -> list[float]:
         """Return the α asked for, or some on the scale of ``amounts``, rounded as printed."""
         return list(self.options.alpha or (float(f"{a:.2g}") for a in natural_alphas(amounts)))
+
+
+def _pvalues(load: float, limit: float, level: float) -> tuple[float, float]:
+    """Those for a load below and above 1, from the limit of its interval that lies towards 1."""
+    error = max(abs(limit - load) / special.ndtri((1 + level) / 2), math.ulp(1.0))
+    return float(special.ndtr((load - 1) / error)), float(special.ndtr((1 - load) / error))

@@ -24,6 +24,7 @@ def analyze_workload(
     *,
     unit: str | None = None,
     service_rate: Amount = None,
+    buffer: Amount = "auto",
     delay: bool | None = None,
     baseline: Amount = None,
     idle_tol: Amount = None,
@@ -32,17 +33,23 @@ def analyze_workload(
     sampling: str | None = None,
     method: str = "auto",
     family: str | None = None,
+    answers: str = "auto",
     percentiles: Amounts = None,
     target_wait: Amount = None,
     target_level: Amount = None,
     target_percentile: Amount = 0.99,
+    target_loss: Amount = None,
     what_if: Amount = None,
+    growth: Amount = None,
     alpha: Amounts = None,
     confidence: Amount = 0.95,
     n_resamples: int | None = None,
     n_jobs: int | None = None,
     random_state: int | None = None,
     quiet: bool = False,
+    by: str | Sequence[str] | None = None,
+    every: Amount = None,
+    scheduler: Any = None,
     value: Column = None,
     interval: Amount = None,
     **reading: Any,
@@ -59,7 +66,11 @@ def analyze_workload(
     unit : str, optional
         The unit of readings that are times, such as "ms". Results are then in seconds.
     service_rate : float or str, optional
-        Work served per unit of time. By default 1, which is right for delays.
+        Work served per unit of time, or "auto" to estimate it. By default 1, which is right for
+        delays, unless readings of another kind do not fit that.
+    buffer : float or str, default "auto"
+        The most work that the queue can hold. "auto" looks for a ceiling in the readings, and
+        "none" does not. If the readings show another size, the answers are for the one given.
     delay : bool, optional
         Whether the readings hold a base delay and jitter. By default judged from the data.
     baseline, idle_tol : float or str, optional
@@ -72,14 +83,21 @@ def analyze_workload(
         That of :class:`PoissonProbeExponentEstimator` or :class:`GridProbeExponentEstimator`.
     family : str, optional
         Fit this family of input with :class:`ParametricEstimator` instead.
+    answers : {"auto", "model", "replay"}, default "auto"
+        Where waits, targets and what-ifs come from. "auto" takes the model if it passes its
+        checks, and otherwise replays the recorded traffic.
     percentiles : list of float, optional
         Of the wait, as 0.99 or 99. By default 50, 90, 95 and 99.
     target_wait, target_level : float or str, optional
         Find the service rate that keeps the wait within this time, or the backlog within this.
     target_percentile : float, default 0.99
         The chance with which the target is kept.
+    target_loss : float or str, optional
+        Find the buffer that loses at most this share of the work, such as "1%".
     what_if : float or str, optional
         Also give the waits at this service rate, or at a multiple of it such as "1.25x".
+    growth : float or str, optional
+        Also give the waits with more traffic: "30%" and "1.3x" are the same.
     alpha : list of float, optional
         Where to give the exponent.
     confidence : float, default 0.95
@@ -91,6 +109,12 @@ def analyze_workload(
         on ``n_jobs``. The flags' own names, ``workers`` and ``seed``, are taken too.
     quiet : bool, default False
         Show no progress bar.
+    by : str or list of str, optional
+        The columns that tell several series apart. Each is analysed on its own.
+    every : float or str, optional
+        Analyse each period of this length on its own, such as "1h".
+    scheduler : str or distributed.Client, optional
+        The Dask cluster that does the work.
     value, interval, **reading
         ``time``, ``where`` and the other options of :func:`read_workload`.
 
@@ -120,18 +144,23 @@ def analyze_jobs(
     *,
     unit: str | None = None,
     service_rate: Amount = None,
+    buffer: Amount = "auto",
+    servers: int | None = None,
     load: Amount = None,
     premium: Amount = None,
     loading: Amount = None,
     arrival_rate: Amount = None,
-    sizes: str = "observed",
+    sizes: str = "auto",
     erlang_shape: int | None = None,
     max_gap: Amount = None,
+    answers: str = "auto",
     percentiles: Amounts = None,
     target_wait: Amount = None,
     target_level: Amount = None,
     target_percentile: Amount = 0.99,
+    target_loss: Amount = None,
     what_if: Amount = None,
+    growth: Amount = None,
     reserve: Amounts = None,
     horizon: Amount = None,
     alpha: Amounts = None,
@@ -140,7 +169,11 @@ def analyze_jobs(
     n_jobs: int | None = None,
     random_state: int | None = None,
     quiet: bool = False,
+    by: str | Sequence[str] | None = None,
+    every: Amount = None,
+    scheduler: Any = None,
     size: Column = None,
+    wait: Column = None,
     **reading: Any,
 ) -> Report:
     """Analyse a log of jobs or claims, as ``lqestim jobs`` does.
@@ -156,16 +189,22 @@ def analyze_jobs(
         The unit of sizes that are times, such as "ms". Results are then in seconds.
     service_rate, load : float or str, optional
         Work served per unit of time, or the load that it should give.
+    servers : int, optional
+        How many servers share the queue, each with the service rate. By default 1, unless the log
+        names its servers.
     premium, loading : float or str, optional
         For claims: the premium income, such as "800/year", or its margin, such as "20%".
     arrival_rate : float or str, optional
         Jobs per unit of time, if the data are only sizes.
     sizes, erlang_shape, max_gap
-        As in :class:`MG1Estimator`.
+        As in :class:`MG1Estimator`. ``sizes="auto"`` takes the observed sizes, with a Pareto tail
+        if theirs is heavy.
     reserve : list of float, optional
         The reserves of the ruin curve.
     horizon : float or str, optional
         Count ruin within this time only.
+    wait : str or int, optional
+        The column of recorded waits or starts of service, or "none". By default found by its name.
     size, **reading
         ``time``, ``where`` and the other options of :func:`read_jobs`.
 

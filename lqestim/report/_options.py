@@ -27,6 +27,7 @@ READING = (
     "separator",
     "encoding",
     "sheet",
+    "pool",
 )
 #: The flags' names for what scikit-learn calls otherwise. Python takes either.
 FLAG_NAMES = {"seed": "random_state", "workers": "n_jobs"}
@@ -49,18 +50,25 @@ class Options:
 
     reading: dict[str, Any] = field(default_factory=dict)
     unit: str | None = _option(values.time_unit)
-    service_rate: Quantity | None = _option(values.rate)
+    service_rate: Any = _option(values.rate)
+    buffer: Quantity | str = _option(values.size_or_none, "auto")
+    answers: str = _option(values.choice("auto", "model", "replay"), "auto")
     percentiles: tuple[float, ...] | None = _option(values.probability, several=True)
     target_wait: Quantity | None = _option(values.duration)
     target_level: Quantity | None = _option(values.duration)
     target_percentile: float = _option(values.probability, 0.99)
     what_if: Quantity | None = _option(values.other_rate)
+    growth: float | None = _option(values.growth)
+    target_loss: float | None = _option(values.probability)
     alpha: tuple[float, ...] | None = _option(values.not_negative, several=True)
     confidence: float = _option(values.probability, 0.95)
     n_resamples: int | None = _option(values.count(0))
-    n_jobs: int = _option(_workers, 1)
+    n_jobs: int | None = _option(_workers)
     random_state: int = _option(values.count(0), 0)
     quiet: bool = False
+    by: Any = None
+    every: Quantity | None = _option(values.duration)
+    scheduler: Any = None
 
     @classmethod
     def parse(cls, keywords: dict[str, Any]) -> Self:
@@ -78,6 +86,16 @@ class Options:
         return cls(reading={name: given[name] for name in READING if name in given}, **parsed)
 
     @property
+    def has_target(self) -> bool:
+        """Whether a wait or a level is to be kept."""
+        return self.target_wait is not None or self.target_level is not None
+
+    @property
+    def has_what_if(self) -> bool:
+        """Whether the service rate or the traffic is to change."""
+        return self.what_if is not None or self.growth is not None
+
+    @property
     def stated_units(self) -> dict[str, str]:
         """The unit that was typed with each option that has one."""
         return {k: v.unit for k, v in vars(self).items() if isinstance(v, Quantity) and v.unit}
@@ -93,6 +111,7 @@ class WorkloadOptions(Options):
     )
 
     value: str | int | None = None
+    service_rate: Any = _option(values.rate_or_auto)
     interval: Quantity | None = _option(values.duration)
     delay: bool | None = None
     baseline: Quantity | None = _option(values.with_unit(values.number))
@@ -113,11 +132,13 @@ class JobOptions(Options):
     exclusive = (*Options.exclusive, ("service_rate", "load", "premium", "loading"))
 
     size: str | int | None = None
+    wait: str | int | None = None
+    servers: int | None = _option(values.count(1))
     load: float | None = _option(values.share)
     premium: Quantity | None = _option(values.rate)
     loading: float | None = _option(values.share)
     arrival_rate: Quantity | None = _option(values.rate)
-    sizes: str = _option(values.choice("observed", "erlang"), "observed")
+    sizes: str = _option(values.choice("auto", "observed", "erlang", "pareto_tail"), "auto")
     erlang_shape: int | None = _option(values.count(1))
     max_gap: Quantity | None = _option(values.longest_gap)
     reserve: tuple[Quantity, ...] | None = _option(

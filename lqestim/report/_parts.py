@@ -26,10 +26,13 @@ class Estimate(Persistent):
         None if the data cannot support the figure.
     interval : [low, high], list of them or None
         None if none was worked out.
+    lower_limit : bool, list of bool or None
+        True where a heavy tail makes the figure only a lower limit.
     """
 
     value: Any
     interval: Any = None
+    lower_limit: Any = optional()
 
 
 @dataclass
@@ -124,13 +127,19 @@ class ObservedWaits(Persistent):
 
 @dataclass
 class Waits(Persistent):
-    """The time in the queue before service starts."""
+    """The time in the queue before service starts: of the "jobs", or of a probe over "time"."""
 
+    over: str
     percentiles: list[float]
     values: Estimate
     mean: Estimate
     variance: Estimate | None = optional()
     observed: ObservedWaits | None = None
+    #: The waits that a log itself recorded.
+    recorded: ObservedWaits | None = optional()
+    #: For a replay on a faster server: [low, high] for each percentile, whatever the traffic did
+    #: between the readings.
+    bounds: list[list[float]] | None = optional()
 
 
 @dataclass
@@ -142,14 +151,56 @@ class ObservedExcess(Persistent):
 
 @dataclass
 class Target(Persistent):
-    """The service rate that keeps a ``wait`` or a ``level``, and how often it is now exceeded."""
+    """What it takes to keep a ``wait``, a ``level`` or a ``loss``.
 
-    wait: float | None
-    level: float | None
-    percentile: float
-    service_rate: Estimate
-    exceeded: Estimate
+    ``exceeded`` is how often the wait or the level is exceeded at present, and ``headroom`` the
+    factor by which the traffic can grow until the target is missed.
+    """
+
+    wait: float | None = None
+    level: float | None = None
+    percentile: float | None = None
+    service_rate: Estimate | None = None
+    exceeded: Estimate | None = None
     observed: ObservedExcess | None = None
+    headroom: Estimate | None = None
+    servers: Estimate | None = optional()
+    loss: float | None = optional()
+    buffer: Estimate | None = optional()
+
+
+@dataclass
+class BufferLoss(Persistent):
+    """The buffer that the answers are for, and the share of the work that it loses.
+
+    ``found`` is the ceiling that the readings show, if they show one.
+    """
+
+    size: float
+    loss: Estimate
+    found: float | None = None
+
+
+@dataclass
+class HeavyTail(Persistent):
+    """A tail of the sizes that falls like a power, ``index``, and what it does to the answers."""
+
+    index: Estimate
+    threshold: float
+    extended: bool
+    infinite_mean: str
+    infinite_variance: str
+    finding: str
+
+
+@dataclass
+class Readings(Persistent):
+    """What the readings show with no queue behind them: their law over time, and their trend."""
+
+    percentiles: list[float]
+    values: Estimate
+    mean: float
+    trend: Estimate | None
 
 
 @dataclass
@@ -159,15 +210,18 @@ class Ruin(Persistent):
     horizon: float
     reserve: list[float]
     probability: CurveEstimate
+    answers_from: str
 
 
 @dataclass
 class WhatIf(Persistent):
-    """The results for a changed queue. ``wait`` is None if it is unstable."""
+    """The results for a changed queue. ``wait`` is None if it is unstable, or cannot be told."""
 
     service_rate: float
     load: float
     wait: Waits | None
+    growth: float | None = optional()
+    loss: Estimate | None = optional()
     ruin: Ruin | None = optional()
 
 
@@ -201,3 +255,16 @@ class Truth(Persistent):
     arrival_rate: float
     mean_size: float
     wait: list[float]
+    #: The demo's second part, on bursty traffic.
+    bursty: Prediction | None = optional()
+
+
+@dataclass
+class Prediction(Persistent):
+    """The waits on a faster link: from the readings of a slow one by either route, and measured."""
+
+    speedup: float
+    percentiles: list[float]
+    replay: list[float]
+    model: list[float]
+    measured: list[float]

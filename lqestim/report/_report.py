@@ -10,6 +10,9 @@ from lqestim.inference import stages
 from lqestim.persistence import Persistent
 from lqestim.report._parts import (
     Arrivals,
+    BufferLoss,
+    HeavyTail,
+    Readings,
     BusyPeriod,
     Delay,
     Estimate,
@@ -47,6 +50,8 @@ class Drawing(Persistent):
     #: The fitted estimator of the job sizes, and that of the demo's job log.
     sizes: Any = None
     truth: Any = None
+    #: The fields of the what-if's scenario.
+    scenario: tuple[Any, ...] = ()
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -59,26 +64,33 @@ class Report(Persistent):
 
     Attributes
     ----------
+    answers_from : {"model", "replay", None}
+        The route that gave the answers, or None if the data allow neither. ``answers_reason`` says
+        why.
     load, exponent : Estimate
-        The exponent is at ``alpha``.
-    wait, target, what_if, busy_period, ruin
+        The exponent is the model's, at ``alpha``. With a buffer, the load is that offered.
+    wait, target, what_if, busy_period, ruin, buffer
         The answers.
-    stability, model_check, jobs, parameters
+    stability, model_check, jobs, tail, parameters
         What was found out about the input.
+    readings
+        The readings' own percentiles and trend, where they allow no answers.
     input, sampling, delay, units
         What was read, and how it was understood.
     omitted : dict of str
     warnings : list of str
-    model : estimator or Pipeline
-        Fitted on ``data``.
+    model, replay : estimator, Pipeline or None
+        The Lévy model and, if it was needed, the replay. Both are fitted on ``data``.
     data : pandas.DataFrame
-    queue : queue
+    queue : LevyQueue, TraceQueue or None
         The queue that gave the answers, to ask more of.
     """
 
     command: str
     input: Source
     units: Units
+    answers_from: str | None = None
+    answers_reason: str = ""
     omitted: dict[str, str] = field(default_factory=dict)
     delay: Delay | None = optional()
     sampling: Sampling | None = optional()
@@ -88,14 +100,19 @@ class Report(Persistent):
     n_observations: int = 0
     confidence_level: float
     insurer: bool | None = optional()
-    service_rate: float = 1.0
+    servers: int | None = optional()
+    service_rate: float | None = None
+    service_rate_interval: list[float] | None = optional()
     service_rate_assumed: bool = False
     load: Estimate = field(default_factory=lambda: Estimate(None))
     alpha: list[float] = field(default_factory=list)
     exponent: Estimate = field(default_factory=lambda: Estimate(None))
     model_check: Findings | None = None
     stability: Stability | None = None
+    buffer: BufferLoss | None = None
     jobs: Arrivals | None = None
+    tail: HeavyTail | None = optional()
+    readings: Readings | None = optional()
     wait: Waits | None = None
     target: Target | None = optional()
     what_if: WhatIf | None = optional()
@@ -105,12 +122,18 @@ class Report(Persistent):
     bootstrap: Resampling | None = None
     warnings: list[str] = field(default_factory=list)
     model: Any = field(default=None, metadata={"json": False})
+    replay: Any = field(default=None, metadata={"json": False})
     data: Any = field(default=None, metadata={"json": False})
     _drawing: Drawing = field(default_factory=Drawing, metadata={"json": False})
 
     @property
     def queue(self) -> Any:
-        return stages(self.model)[1].queue_
+        if self.answers_from is None:
+            return None
+        if self.model is None:
+            raise ValueError("A row of a table of reports keeps no queue. Analyse its series alone.")
+        queue = stages(self.replay if self.answers_from == "replay" else self.model)[1].queue_
+        return queue if self.buffer is None else queue.with_buffer(self.buffer.size)
 
     @property
     def failed_checks(self) -> list[str]:

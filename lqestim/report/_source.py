@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from lqestim._base import find_unit, message
-from lqestim.io import notes_of, seconds_of, to_seconds
+from lqestim.io import SeriesPart, notes_of, seconds_of, to_seconds
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import Source
 from lqestim.report._units import Units
@@ -28,7 +28,7 @@ def read(
     With ``drains_at_one``, work that the file says is a time is put in seconds, as by ``unit``.
     """
     analysis.progress.stage("reading the file")
-    options, name = analysis.options, _name_of(source)
+    options, name = analysis.options, name_of(source)
     if name == "standard input" and sys.stdin.isatty():
         raise ValueError("Nothing is piped into standard input. Name a file instead of '-'.")
     data = reader(source, **options.reading)
@@ -49,20 +49,24 @@ def read(
         notes.append(
             message("Times are taken to be seconds; if not, pass {time_unit=}.", time_unit="UNIT")
         )
-    analysis.begin(command, data, _describe(data, name))
+    analysis.begin(command, data, describe(data, name))
     for note in notes:
         analysis.note(note)
 
 
-def _name_of(source: Any) -> str:
+def name_of(source: Any) -> str:
+    """Return what the report calls its data."""
+    if isinstance(source, SeriesPart):
+        return str(source)
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fsdecode(source)
     if hasattr(source, "read"):
         return name if isinstance(name := getattr(source, "name", None), str) else "a stream"
-    return "a frame" if hasattr(source, "columns") or hasattr(source, "iloc") else "an array"
+    return "a frame" if hasattr(source, "columns") or hasattr(source, "name") else "an array"
 
 
-def _describe(data: pd.DataFrame, name: str) -> Source:
+def describe(data: pd.DataFrame, name: str) -> Source:
+    """Return the account of a reader's frame."""
     keys = ("format", "n_rows", "n_missing", "value_column", "time_column")
     source = Source(name, *(data.attrs[key] for key in keys))
     if data.shape[1] == 2:

@@ -114,6 +114,25 @@ def other_rate(text: str) -> Quantity:
     return rate(text)
 
 
+def rate_or_auto(text: str) -> Quantity | str:
+    """Parse a rate, or "auto"."""
+    return text if text == "auto" else rate(text)
+
+
+def size_or_none(text: str) -> Quantity | str:
+    """Parse an amount, "auto" or "none"."""
+    return text.lower() if text.lower() in ("auto", "none") else duration(text)
+
+
+def growth(text: str) -> float:
+    """Parse "30%", "0.3", "1.3x" or "1.3" into the factor 1.3."""
+    if text.endswith("x") or (not text.endswith("%") and number(text) >= 1):
+        return positive(text.removesuffix("x"))
+    if share(text) <= -1:
+        raise ValueError(f"{text} is not above -100%")
+    return 1 + share(text)
+
+
 def choice(*names: str) -> Callable[[str], str]:
     """Return a parser that takes only these ``names``."""
 

@@ -15,16 +15,16 @@ from lqestim.report.answers._questions import Questions
 def ask_about_arrivals(questions: Questions) -> Arrivals:
     """Ask a model whose queue is fed by separate jobs."""
     return Arrivals(
-        questions.ask(attrgetter("queue_.input.rate")),
+        questions.ask(attrgetter("input.rate")),
         questions.ask(_mean_size),
         list(PERCENTILES),
         questions.ask(_size_percentiles),
     )
 
 
-def _mean_size(estimator: Any) -> float:
-    return estimator.queue_.input.size.mean()
+def _mean_size(queue: Any) -> float:
+    return queue.input.size.mean()
 
 
-def _size_percentiles(estimator: Any) -> Array:
-    return estimator.queue_.input.size.ppf(np.divide(PERCENTILES, 100))
+def _size_percentiles(queue: Any) -> Array:
+    return queue.input.size.ppf(np.divide(PERCENTILES, 100))

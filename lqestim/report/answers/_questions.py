@@ -13,10 +13,11 @@ import numpy as np
 from lqestim._base import Array
 from lqestim.inference import BootstrapResult, bootstrap, stages, varied_percentile_interval
 from lqestim.report._analysis import Analysis
+from lqestim.report.answers._scenario import AS_FITTED, Scenario
 from lqestim.report._parts import CurveEstimate, Estimate, Resampling
 
-#: Maps a fitted estimator to some numbers. Where an unstable queue has no answer it gives the
-#: worst one, such as an endless wait: dropping those replicates would hide just that risk.
+#: Maps a queue to some numbers. Where an unstable queue has no answer it gives the worst one,
+#: such as an endless wait: dropping those replicates would hide just that risk.
 Question = Callable[[Any], Any]
 #: Pointwise limits; those and a band for the whole curve; or Chung's limits for a moment.
 Limits = Literal["interval", "band", "varied"]
@@ -27,6 +28,7 @@ _ROW_BUDGET = 5_000_000
 
 class _Asked(NamedTuple):
     question: Question
+    scenario: Scenario
     estimate: Estimate
     limits: Limits
 
@@ -41,17 +43,31 @@ class Questions:
         self.analysis, self.model, self.data, self._most = analysis, model, data, most
         self.estimator = stages(model)[1]
         self._asked: list[_Asked] = []
+        self._queues: dict[Scenario, Any] = {}
 
-    def ask(self, question: Question, limits: Limits = "interval") -> Any:
+    def queue(self, scenario: Scenario = AS_FITTED) -> Any:
+        """Return the fitted queue in a scenario. It keeps the laws that it has worked out."""
+        if scenario not in self._queues:
+            self._queues[scenario] = scenario.queue_of(self.estimator)
+        return self._queues[scenario]
+
+    def ask(
+        self, question: Question, scenario: Scenario = AS_FITTED, limits: Limits = "interval"
+    ) -> Any:
         """Return the answer as an estimate, which gets its limits from ``add_intervals``."""
-        answer = np.asarray(question(self.estimator), dtype=float).tolist()
+        answer = np.asarray(question(self.queue(scenario)), dtype=float).tolist()
         estimate = CurveEstimate(answer) if limits == "band" else Estimate(answer)
-        self._asked.append(_Asked(question, estimate, limits))
+        self._asked.append(_Asked(question, scenario, estimate, limits))
         return estimate
 
-    def draw(self, name: str, points: Array, question: Question) -> None:
+    def draw(self, name: str, x: Array, question: Question, scenario: Scenario = AS_FITTED) -> None:
         """Ask for a curve of the plots, so that the same bootstrap gives its band."""
-        self.analysis.report._drawing.curves[name] = points, self.ask(question)
+        self.analysis.report._drawing.curves[name] = x, self.ask(question, scenario)
+
+    @property
+    def wants_intervals(self) -> bool:
+        """Whether the user has left the bootstrap on."""
+        return self.analysis.options.n_resamples != 0
 
     def add_intervals(self) -> Resampling | None:
         """Run the bootstrap, and fill in the limits."""
@@ -59,11 +75,11 @@ class Questions:
         if not count or not self._asked:
             return None
         progress.stage("resampling for the intervals", count)
-        advance = progress.advance if options.n_jobs == 1 else None
+        advance = progress.advance if options.n_jobs in (None, 1) else None
         result = bootstrap(
             self.model,
             self.data,
-            partial(_answers, [asked.question for asked in self._asked], advance),
+            partial(_answers, [asked[:2] for asked in self._asked], advance),
             count,
             confidence_level=options.confidence,
             n_jobs=options.n_jobs,
@@ -75,7 +91,7 @@ class Questions:
             stop = start + np.size(asked.estimate.value)
             _fill(asked, _components(result, slice(start, stop)))
             start = stop
-        n_unstable = int((result.bootstrap_distribution[-1] >= 1).sum())
+        n_unstable = int(result.bootstrap_distribution[-1].sum())
         return Resampling(count, result.n_failed, n_unstable, result.scheme, options.random_state)
 
     def _count(self) -> int:
@@ -87,12 +103,16 @@ class Questions:
         return max(min(self._most, _ROW_BUDGET // len(self.data) // 20 * 20 - 1), least)
 
 
-def _answers(questions: list[Question], advance: Callable[[], None] | None, model: Any) -> Array:
-    """Return all answers in a row, and the load last."""
+def _answers(
+    questions: list[tuple[Question, Scenario]], advance: Callable[[], None] | None, model: Any
+) -> Array:
+    """Return all answers in a row, and last whether the queue is unstable."""
     if advance is not None:
         advance()
     estimator = stages(model)[1]
-    return np.concatenate([*(np.ravel(ask(estimator)) for ask in questions), [estimator.load_]])
+    queues = {scenario: scenario.queue_of(estimator) for scenario in {s for _, s in questions}}
+    answers = [np.ravel(ask(queues[scenario])) for ask, scenario in questions]
+    return np.concatenate([*answers, [not estimator.queue_.is_stable]])
 
 
 def _components(result: BootstrapResult, rows: slice) -> BootstrapResult:
@@ -103,7 +123,9 @@ def _components(result: BootstrapResult, rows: slice) -> BootstrapResult:
 
 def _fill(asked: _Asked, result: BootstrapResult) -> None:
     def pairs(limits: Any) -> Any:
-        return np.column_stack(limits).reshape(*np.shape(asked.estimate.value), 2).tolist()
+        low, high = limits
+        high = np.where(np.ravel(asked.estimate.lower_limit or False), np.inf, high)
+        return np.column_stack([low, high]).reshape(*np.shape(asked.estimate.value), 2).tolist()
 
     limits: Any = result.confidence_interval
     if asked.limits == "varied":

@@ -6,41 +6,50 @@ import math
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from lqestim._base import message
 from lqestim.report._parts import Ruin
 from lqestim.report.answers._curves import draw_tail
-from lqestim.report.answers._questions import Questions
+from lqestim.report.answers._route import Route
+from lqestim.report.answers._scenario import Scenario
+from lqestim.report._options import JobOptions
 
 #: The default curve reaches down to about this probability.
 _RAREST = 0.002
 
 
-def ask_about_ruin(questions: Questions) -> None:
+def wants_ruin(options: JobOptions) -> bool:
+    """Tell whether the user asks about ruin, which only the model can answer."""
+    return bool(options.insurer or options.reserve or options.horizon)
+
+
+def ask_about_ruin(route: Route) -> None:
     """Ask for the curve, and where it was wanted also for that of the what-if."""
-    analysis, queue = questions.analysis, questions.estimator.queue_
+    analysis, queue = route.analysis, route.questions.queue(route.present)
     report, options, units = analysis.report, analysis.options, analysis.units
     horizon = units.to_time(options.horizon) or math.inf
     reserves = sorted({units.to_work("reserve", each) or 0.0 for each in options.reserve or ()})
-    wanted = report.insurer or options.reserve or options.horizon
-    if not queue.is_stable and options.horizon is None:
+    if not queue.is_stable and options.horizon is None and not reserves:
         fate = "ruin is certain" if report.insurer else "the backlog exceeds any level"
         reason = "At a load of 1 or more {fate} in the end. Give {horizon}."
         analysis.omit("ruin", message(reason, fate=fate))
         return
 
-    def curve(rate: float) -> Ruin:
-        question = partial(_ruin, reserves, horizon, rate)
-        return Ruin(horizon, reserves, questions.ask(question, "band"))
+    def curve(scenario: Scenario) -> Ruin:
+        chances = route.questions.ask(partial(_ruin, reserves, horizon), scenario, "band")
+        route.mark(chances, scenario, np.array(chances.value))
+        return Ruin(horizon, reserves, chances, "replay" if route.is_replay else "model")
 
     with analysis.part("ruin"):
         if not reserves:
             law = queue.workload() if options.horizon is None else queue.workload_at(horizon)
             reserves = _round_steps(law.isf(min(_RAREST, law.sf(0) / 10)))
-        report.ruin = curve(queue.service_rate)
-        if report.what_if is not None and wanted:
-            report.what_if.ruin = curve(report.what_if.service_rate)
-        if wanted and options.horizon is None:
-            draw_tail(questions, "ruin")
+        report.ruin = curve(route.present)
+        if report.what_if is not None and wants_ruin(options):
+            report.what_if.ruin = curve(Scenario(*report._drawing.scenario))
+        if wants_ruin(options) and options.horizon is None:
+            draw_tail(route, "ruin")
 
 
 def _round_steps(end: float) -> list[float]:
@@ -50,8 +59,7 @@ def _round_steps(end: float) -> list[float]:
     return [float(f"{step * i:.12g}") for i in range(math.ceil(end / step) + 1)]
 
 
-def _ruin(reserves: list[float], horizon: float, rate: float, estimator: Any) -> Any:
-    queue = estimator.queue_.with_service_rate(rate)
+def _ruin(reserves: list[float], horizon: float, queue: Any) -> Any:
     if math.isinf(horizon):
         return queue.law("workload").sf(reserves)
     return queue.ruin_probability(reserves, horizon)

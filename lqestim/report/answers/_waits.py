@@ -1,122 +1,149 @@
-"""The waits and busy periods: at the present service rate, at another, and against a target."""
+"""The waits, the loss and the busy periods: as the queue is, and after a change."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array
-from lqestim.inference import service_level
-from lqestim.models import DiscreteSizes
+from lqestim.distributions import Law
 from lqestim.report._parts import (
     PERCENTILES,
+    BufferLoss,
     BusyPeriod,
-    Estimate,
-    ObservedExcess,
     ObservedWaits,
-    Target,
     Waits,
     WhatIf,
 )
 from lqestim.report.answers._curves import draw_tail
-from lqestim.report.answers._questions import Questions
-
-#: Maps a service rate to the workloads that the data themselves show at it, if they show any.
-Seen = Callable[[float], Array | None]
+from lqestim.report.answers._questions import Limits
+from lqestim.report.answers._route import Route
+from lqestim.report.answers._scenario import Scenario
+from lqestim.report._analysis import Analysis
 
 _LEVELS = (0.5, 0.9, 0.95, 0.99)
 _INSURER_LEVELS = (0.9, 0.95, 0.99, 0.995)
+_LOSS = attrgetter("loss_fraction")
 
 
-def ask_about_waits(questions: Questions, seen: Seen) -> None:
-    """Ask for the waits, and for the target and the other service rate if the user did."""
-    analysis, queue = questions.analysis, questions.estimator.queue_
-    report, options = analysis.report, analysis.options
+def levels_of(analysis: Analysis[Any]) -> list[float]:
+    """Return the probabilities at which percentiles are given."""
+    default = _INSURER_LEVELS if analysis.report.insurer else _LEVELS
+    return sorted(set(analysis.options.percentiles or default))
+
+
+def percentiles_of(levels: list[float]) -> list[float]:
+    """Return probabilities as percentages."""
+    return [round(100 * level, 12) for level in levels]
+
+
+def summary_of(law: Law, levels: list[float]) -> ObservedWaits:
+    """Return the figures of waits that the data show."""
+    return ObservedWaits(law.ppf(levels).tolist(), float(law.mean()), float(law.var()))
+
+
+def of_law(name: str, over: str | None, method: str, points: Any, queue: Any) -> Any:
+    """Return a moment of the law ``name`` or, given ``points``, one of its functions there."""
+    answer = getattr(queue.law(name, over=over) if over else queue.law(name), method)
+    return answer() if points is None else answer(points)
+
+
+def ask_about_waits(route: Route) -> None:
+    """Ask for the waits and the loss of the queue as it is."""
+    analysis, queue = route.analysis, route.questions.queue(route.present)
+    report = analysis.report
+    if queue.buffer is not None:
+        with analysis.part("buffer"):
+            report.buffer = BufferLoss(queue.buffer, route.questions.ask(_LOSS, route.present))
     if not queue.is_stable:
         analysis.omit("wait", "At a load of 1 or more the waits grow without end.")
-    else:
-        with analysis.part("wait"):
-            report.wait = _waits(questions, report.service_rate, seen)
+        return
+    with analysis.part("wait"):
+        report.wait = _waits(route, route.present)
     if not report.insurer:
-        draw_tail(questions, "waiting_time")
-    if options.target_wait is not None or options.target_level is not None:
-        level = analysis.units.to_work("target_level", options.target_level)
-        with analysis.part("target"):
-            report.target = _target(questions, level, seen)
-    if options.what_if is not None:
-        rate = analysis.units.to_service_rate(options.what_if, report.service_rate)
-        with analysis.part("what_if"):
-            other = queue.with_service_rate(rate)
-            wait = _waits(questions, rate, seen) if other.is_stable else None
-            report.what_if = WhatIf(rate, other.load, wait)
+        draw_tail(route, "waiting_time")
 
 
-def ask_about_busy_periods(questions: Questions) -> None:
+def ask_what_if(route: Route) -> None:
+    """Ask for the waits at another service rate, with more traffic, or both."""
+    analysis, scenario = route.analysis, route.present
+    report, options = analysis.report, analysis.options
+    if not options.has_what_if:
+        return
+    scenario = scenario._replace(growth=options.growth or 1.0)
+    if options.what_if is not None and options.what_if.unit == "x":
+        scenario = scenario._replace(speedup=options.what_if.number)
+    elif options.what_if is not None:
+        scenario = scenario._replace(service_rate=analysis.units.to_service_rate(options.what_if))
+    with analysis.part("what_if"):
+        queue = route.questions.queue(scenario)
+        assert report.service_rate is not None
+        # Growth acts on a replay as a slower server does, but for the unit of time.
+        like_rate = queue.service_rate / scenario.growth
+        load = report.load.value * report.service_rate / like_rate
+        other = report.what_if = WhatIf(queue.service_rate, load, None, options.growth)
+        report._drawing.scenario = tuple(scenario)
+        if reason := too_sparse(route, like_rate, 1 - max(levels_of(analysis))):
+            analysis.omit("what_if.wait", reason)
+            return
+        if queue.buffer is not None:
+            other.loss = route.questions.ask(_LOSS, scenario)
+        if queue.is_stable:
+            other.wait = _waits(route, scenario)
+
+
+def too_sparse(route: Route, service_rate: float, chance: float) -> str | None:
+    """Return why a replay of the readings cannot tell the waits at a rate, if it cannot."""
+    if not route.is_replay or route.over == "jobs":
+        return None
+    return route.questions.estimator.resolution(service_rate, chance).reason
+
+
+def ask_about_busy_periods(route: Route) -> None:
     """Ask how long the server works without a break."""
-    analysis, queue = questions.analysis, questions.estimator.queue_
+    analysis, questions = route.analysis, route.questions
+    queue = questions.queue(route.present)
     if not queue.is_stable:
         analysis.omit("busy_period", "At a load of 1 or more a busy period may never end.")
         return
-    of_busy_period = partial(_of_law, "busy_period", queue.service_rate)
+    of_busy_period, limits = partial(of_law, "busy_period", None), _limits_of_moments(route)
     with analysis.part("busy_period"):
-        analysis.report.busy_period = BusyPeriod(
-            list(PERCENTILES),
-            queue.busy_period().ppf(np.divide(PERCENTILES, 100)).tolist(),
-            questions.ask(partial(of_busy_period, "mean", None), "varied"),
-            questions.ask(partial(of_busy_period, "var", None), "varied"),
+        values = queue.busy_period().ppf(np.divide(PERCENTILES, 100)).tolist()
+        mean, variance = (
+            questions.ask(partial(of_busy_period, moment, None), route.present, limits)
+            for moment in ("mean", "var")
         )
+        route.mark(variance, route.present)
+        analysis.report.busy_period = BusyPeriod(list(PERCENTILES), values, mean, variance)
 
 
-def _of_law(name: str, rate: float, method: str, levels: Any, estimator: Any) -> Any:
-    """Return a moment or, given ``levels``, quantiles of the law ``name`` at a service rate."""
-    answer = getattr(estimator.queue_.with_service_rate(rate).law(name), method)
-    return answer() if levels is None else answer(levels)
+def _limits_of_moments(route: Route) -> Limits:
+    """Chung's limits are for the moments of an unlimited M/G/1 queue that was fitted to a log."""
+    is_chungs = route.over == "jobs" and not route.is_replay and route.present.buffer is None
+    return "varied" if is_chungs else "interval"
 
 
-def _waits(questions: Questions, rate: float, seen: Seen) -> Waits:
-    report = questions.analysis.report
-    default = _INSURER_LEVELS if report.insurer else _LEVELS
-    levels = sorted(set(questions.analysis.options.percentiles or default))
-    of_wait, from_log = partial(_of_law, "waiting_time", rate), report.command == "jobs"
+def _waits(route: Route, scenario: Scenario) -> Waits:
+    ask, levels = route.questions.ask, levels_of(route.analysis)
+    of_wait, limits = partial(of_law, "waiting_time", route.over), _limits_of_moments(route)
+    values = ask(partial(of_wait, "ppf", levels), scenario)
     waits = Waits(
-        [round(100 * level, 12) for level in levels],
-        questions.ask(partial(of_wait, "ppf", levels)),
-        questions.ask(partial(of_wait, "mean", None), "varied" if from_log else "interval"),
+        route.over,
+        percentiles_of(levels),
+        route.mark(values, scenario, 1 - np.array(levels)),
+        route.mark(ask(partial(of_wait, "mean", None), scenario, limits), scenario),
     )
-    if from_log:
-        waits.variance = questions.ask(partial(of_wait, "var", None), "varied")
-    if (workloads := seen(rate)) is not None and workloads.any():
-        law = DiscreteSizes(workloads / rate)
-        waits.observed = ObservedWaits(law.ppf(levels).tolist(), law.mean(), law.var())
+    if route.over == "jobs":
+        waits.variance = route.mark(ask(partial(of_wait, "var", None), scenario, limits), scenario)
+    if (law := route.observed(scenario)) is not None and law.mean() > 0:
+        waits.observed = summary_of(law, levels)
+    estimator, queue = route.questions.estimator, route.questions.queue(scenario)
+    is_only_faster = (
+        queue.buffer is None and scenario.growth == 1 and queue.service_rate > estimator.service_rate_
+    )
+    if route.is_replay and route.over == "time" and is_only_faster:
+        bounds = estimator.wait_bounds(queue.service_rate)
+        waits.bounds = np.transpose([law.ppf(levels) for law in bounds]).tolist()
     return waits
-
-
-def _target(questions: Questions, level: float | None, seen: Seen) -> Target:
-    analysis = questions.analysis
-    rate, share = analysis.report.service_rate, analysis.options.target_percentile
-    wait = analysis.units.to_time(analysis.options.target_wait)
-    limit = wait or (level or 0.0) / rate
-    target = Target(
-        wait,
-        level,
-        round(100 * share, 12),
-        questions.ask(partial(_required_rate, wait, level, 1 - share)),
-        questions.ask(partial(_of_law, "waiting_time", rate, "sf", limit)),
-    )
-    if (workloads := seen(rate)) is not None:
-        # A record too short for this still has its target.
-        with contextlib.suppress(ValueError):
-            found = service_level(
-                workloads, limit, service_rate=rate, confidence_level=analysis.options.confidence
-            )
-            exceeded = Estimate(found.probability, list(found.confidence_interval))
-            target.observed = ObservedExcess(exceeded)
-    return target
-
-
-def _required_rate(wait: float | None, level: float | None, chance: float, estimator: Any) -> float:
-    return estimator.queue_.required_service_rate(wait, chance, workload=level)
