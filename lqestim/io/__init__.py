@@ -4,12 +4,14 @@ from lqestim.io._cells import words_of
 from lqestim.io._clocks import seconds_of
 from lqestim.io._jobs import read_jobs
 from lqestim.io._options import count_of, notes_of, quote
+from lqestim.io._series import SeriesPart
 from lqestim.io._times import to_seconds
 from lqestim.io._workload import read_workload
 from lqestim.io.formats._ping import FORMAT
 
 __all__ = [
     "FORMAT",
+    "SeriesPart",
     "count_of",
     "notes_of",
     "quote",

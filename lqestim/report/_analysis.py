@@ -37,6 +37,8 @@ class Analysis(Generic[SomeOptions]):
     def __init__(self, options: SomeOptions, progress: Progress | None = None) -> None:
         self.options, self.progress = options, progress or Progress(quiet=True)
         self.units = Units(None)
+        #: The wait of each job, where its log has recorded one.
+        self.recorded_waits: Array | None = None
         #: The warnings that arose, in the terms of the options.
         self.warnings: list[Warning] = []
 
@@ -104,6 +106,14 @@ class Analysis(Generic[SomeOptions]):
         elif "." not in part:
             setattr(self.report, part, None)
         self.report.omitted[part] = self.words(reason)
+
+    def omit_questions(self, reason: str) -> None:
+        """Leave out the target and the what-if, if they were asked for."""
+        options = self.options
+        if options.has_target or options.target_loss is not None:
+            self.omit("target", reason)
+        if options.has_what_if:
+            self.omit("what_if", reason)
 
     @contextlib.contextmanager
     def part(self, name: str) -> Iterator[None]:

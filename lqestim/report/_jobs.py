@@ -8,24 +8,35 @@ from operator import attrgetter
 from typing import Any
 
 from lqestim._base import SECONDS, Array, Message, message, warn
-from lqestim.estimators import MG1Estimator
+import math
+import numpy as np
+import pandas as pd
+from operator import methodcaller
+from lqestim.estimators import LogReplay
+from lqestim._base import message_of, parameter, unit_length
+from lqestim.inference import service_level, stability_test
+from lqestim.io import count_of, read_jobs_and_waits
+from lqestim.models import DiscreteSizes
+from lqestim.report._job_model import fit_job_model
+from lqestim.report._parts import Estimate
+from lqestim.report.answers._route import Route, add_tail, choose_route
+from lqestim.report.answers._ruin import wants_ruin
+from lqestim.report.answers._scenario import Scenario
+from lqestim.report.answers._target import ask_about_target
+from lqestim.report.answers._waits import ask_what_if, levels_of, summary_of
 from lqestim.exceptions import ReadingWarning, ServiceRateWarning
-from lqestim.io import read_jobs
-from lqestim.records import JobLog, Replay
 from lqestim.report._analysis import Analysis
 from lqestim.report._figures import figure
 from lqestim.report._options import JobOptions
 from lqestim.report._report import Report
 from lqestim.report._source import read
 from lqestim.report.answers._arrivals import ask_about_arrivals
-from lqestim.report.answers._curves import draw_exponent, draw_sizes, exponent
+from lqestim.report.answers._curves import draw_exponent, draw_sizes
 from lqestim.report.answers._questions import Questions
 from lqestim.report.answers._ruin import ask_about_ruin
 from lqestim.report.answers._waits import ask_about_busy_periods, ask_about_waits
 
 _MOST_RESAMPLES = 999
-#: Outside these loads, an assumed service rate of 1 is in the wrong units.
-_PLAUSIBLE_LOADS = (1e-3, 1e2)
 #: The library's advice speaks of waits and servers.
 _INSURER_ADVICE: dict[str, Message] = {
     "independence": message(
@@ -50,99 +61,132 @@ _INSURER_ADVICE: dict[str, Message] = {
 
 def read_and_analyze(source: Any, analysis: Analysis[JobOptions]) -> None:
     """Make the report on the jobs in a file, a frame or an array."""
-    options = analysis.options
-    if options.insurer and options.target_wait is not None:
-        raise ValueError(
-            message("{target_wait} is not for claims. For a reserve, give {target_level}.")
-        )
-    drains_at_one = not options.insurer and options.service_rate is None
-    read(analysis, "jobs", partial(read_jobs, size=options.size), source, drains_at_one)
-    report, data = analysis.report, analysis.report.data
-    if options.insurer and data.attrs["dated"]:
-        report.units = analysis.units = analysis.units.preferring("year")
+    read_data(source, analysis)
+    analyze(analysis)
 
+
+def read_data(source: Any, analysis: Analysis[JobOptions]) -> None:
+    """Begin the report with the jobs, and keep the waits that the log recorded."""
+    options = analysis.options
+    if options.insurer and (options.target_wait is not None or options.servers is not None):
+        name = parameter("servers" if options.target_wait is None else "target_wait")
+        text = "{name} is not for claims. For a reserve, give {target_level}."
+        raise ValueError(message(text, name=name))
+    recorded = []
+
+    def reader(source: Any, **reading: Any) -> pd.DataFrame:
+        frame, waits = read_jobs_and_waits(source, wait=options.wait, size=options.size, **reading)
+        recorded.append((waits, frame.attrs["time_unit"]))
+        return frame
+
+    read(analysis, "jobs", reader, source, _drains_at_one(options))
+    [(waits, unit)] = recorded
+    if waits is not None and not np.isnan(waits).all():
+        scale = unit_length(unit, analysis.units.time) if unit and analysis.units.time else 1.0
+        analysis.recorded_waits = scale * waits
+
+
+def _drains_at_one(options: JobOptions) -> bool:
+    return not options.insurer and options.service_rate is None
+
+
+def analyze(analysis: Analysis[JobOptions]) -> None:
+    """Complete a report that holds only its jobs."""
     analysis.progress.stage("fitting")
-    # The estimator would count the missing sizes a second time.
+    options, report = analysis.options, analysis.report
+    # The estimators would count the missing sizes a second time.
     warnings.simplefilter("ignore", ReadingWarning)
-    model = report.model = _fit(analysis)
-    is_rare = analysis.units.time == "s" and model.arrival_rate_ < 1 / SECONDS["h"]
-    if options.load is not None and is_rare:
-        report.units = analysis.units = analysis.units.preferring("day")
-    report.method, report.n_observations = f"M/G/1 with {model.sizes} sizes", model.n_observations_
-    report.insurer, report.service_rate = options.insurer, model.service_rate
-    report.service_rate_assumed = (
-        drains_at_one and options.load is None and analysis.units.typed is None
-    )
-    report.alpha = analysis.alphas(data.iloc[:, -1].dropna().to_numpy(dtype=float))
-    questions = Questions(analysis, model, data, _MOST_RESAMPLES)
-    report.load = questions.ask(attrgetter("load_"))
-    report.exponent = questions.ask(partial(exponent, report.alpha))
+    model = fit_job_model(analysis)
+    report.alpha = analysis.alphas(report.data.iloc[:, -1].dropna().to_numpy(dtype=float))
+    analysis.add_model_check(_INSURER_ADVICE if options.insurer else None)
+    replay, obstacle = _fit_replay(analysis)
+    choose_route(analysis, obstacle)
+    of_model = Questions(analysis, model, report.data, _MOST_RESAMPLES)
+    route = by_model = _route(of_model, replay)
+    if report.answers_from == "replay":
+        report.replay = replay
+        route = _route(Questions(analysis, replay, report.data, _MOST_RESAMPLES), replay)
+        _note_what_is_replayed(analysis, replay)
+
+    analysis.progress.stage("working out waits and ruin")
+    _ask_about_input(of_model)
+    report.load = route.questions.ask(attrgetter("load"))
+    add_tail(analysis)
+    ask_about_waits(route)
+    if report.wait is not None and analysis.recorded_waits is not None:
+        waits = analysis.recorded_waits[~np.isnan(analysis.recorded_waits)]
+        report.wait.recorded = summary_of(DiscreteSizes(waits), levels_of(analysis))
+    ask_about_target(route)
+    ask_what_if(route)
+    if not options.insurer:
+        ask_about_busy_periods(route)
+    ask_about_ruin(by_model if wants_ruin(options) else route)
+    if route.is_replay:
+        by_model.add_intervals()
+    route.add_intervals()
+    if report.load.interval is None and not route.is_replay:
+        report.load.interval = list(model.load_interval(options.confidence))
+    settings = {name: getattr(model, name) for name in ("service_rate", "arrival_rate", "max_gap")}
+    test = partial(stability_test, report.data, job_log=True, **settings)
+    analysis.add_stability(None if route.is_replay and report.load.interval else test)
+
+
+def _ask_about_input(questions: Questions) -> None:
+    report, model = questions.analysis.report, questions.estimator
+    report.exponent = questions.ask(methodcaller("exponent", report.alpha))
     jobs = report.jobs = ask_about_arrivals(questions)
     jobs.n_sizes, jobs.largest_size = model.n_sizes_, float(model.size_.support()[1])
     report._drawing.sizes = model
     draw_sizes(questions)
     draw_exponent(questions)
 
-    analysis.add_model_check(_INSURER_ADVICE if options.insurer else None)
-    names = ("service_rate", "arrival_rate", "max_gap")
-    analysis.add_stability(data, job_log=True, **{name: getattr(model, name) for name in names})
-    analysis.progress.stage("working out waits and ruin")
-    ask_about_waits(questions, partial(_replay, report))
-    if not options.insurer:
-        ask_about_busy_periods(questions)
-    ask_about_ruin(questions)
-    with analysis.part("bootstrap"):
-        report.bootstrap = questions.add_intervals()
+
+def _fit_replay(analysis: Analysis[JobOptions]) -> tuple[Any, str | None]:
+    """Return the replay of the log, or None and why there is none."""
+    report, model = analysis.report, analysis.estimator
+    if report.insurer:
+        return None, "the claims so far are only one path to ruin or past it."
+    if analysis.options.arrival_rate is not None:
+        return None, message("{arrival_rate} takes the place of the logged times.")
+    replay = LogReplay(
+        service_rate=report.service_rate, servers=report.servers, max_gap=model.max_gap
+    )
+    try:
+        return replay.fit(report.data), None
+    except ValueError as error:
+        return None, message_of(error)
 
 
-def _fit(analysis: Analysis[JobOptions]) -> MG1Estimator:
-    options, units, data = analysis.options, analysis.units, analysis.report.data
-    dated = data.attrs["dated"]
-    if options.premium is not None and options.premium.unit is None and dated:
-        text = "The file has dates, so say per what time the premium is earned, as in {premium=}."
-        raise ValueError(message(text, premium=f"{options.premium.number:g}/year"))
-    if options.load is not None and options.load <= 0:
-        raise ValueError(message("{load} must be above 0, got {got:g}.", got=options.load))
-    if options.loading is not None and options.loading <= -1:
-        text = "{loading} must be above -100%, got {got:.0%}."
-        raise ValueError(message(text, got=options.loading))
-    stated = options.service_rate or options.premium
-    model = MG1Estimator(
-        units.to_rate(options.arrival_rate),
-        service_rate=units.to_service_rate(stated) if stated else 1.0,
-        sizes="erlang" if options.erlang_shape else options.sizes,
-        erlang_shape=options.erlang_shape,
-        max_gap=units.to_time(options.max_gap) or "auto",
-    ).fit(data)
-    if load := options.load or (options.loading is not None and 1 / (1 + options.loading)):
-        # At service rate 1 the load is the inflow.
-        return model.set_params(service_rate=model.load_ / load).fit(data)
-    is_plausible = _PLAUSIBLE_LOADS[0] < model.load_ < _PLAUSIBLE_LOADS[1]
-    if stated is None and units.typed is None and not is_plausible:
-        shown = units.preferring("year") if dated and model.load_ < 1 else units
-        raise ValueError(
-            f"How fast is the work served? It arrives at {shown.service(model.load_)}, and the "
-            f"default service rate of 1 would make the load {figure(model.load_)}. "
-            + message(
-                "For sizes that are times, give {unit}. For other work, give {service_rate} or "
-                "{load}. For claims, give {premium=} or {loading=}.",
-                premium="AMOUNT/year",
-                loading="20%",
-            )
+def _route(questions: Questions, replay: Any) -> Route:
+    analysis = questions.analysis
+    present = Scenario(buffer=analysis.stated_buffer())
+
+    def observed(scenario: Scenario) -> Any:
+        queue = replay and scenario.queue_of(replay)
+        return queue.waiting_time() if queue and queue.is_stable else None
+
+    def excess(limit: float) -> Estimate | None:
+        if replay is None:
+            return None
+        waits, level = present.queue_of(replay).waits(), analysis.options.confidence
+        found = service_level(waits, limit, confidence_level=level)
+        return Estimate(found.probability, list(found.confidence_interval))
+
+    return Route(questions, "jobs", observed, excess, present)
+
+
+def _note_what_is_replayed(analysis: Analysis[JobOptions], replay: Any) -> None:
+    queue, duration = replay.queue_, analysis.units.duration
+    if queue.resolution:
+        analysis.note(
+            f"The times are rounded to {duration(queue.resolution)}, so the replay spreads tied "
+            "arrivals over that."
         )
-    if stated and not stated.unit and dated and not is_plausible:
-        warn(
-            message("{service_rate} is per second when the file has dates, and gives a load of ")
-            + f"{figure(model.load_)}. For another unit, write it as in {stated.number:g}/year.",
-            ServiceRateWarning,
+    if len(queue.spans) > 1:
+        analysis.note(
+            f"The replay leaves out {count_of(len(queue.spans) - 1, 'break')} in the log, and "
+            f"counts {duration(queue.duration)}. "
+            + message("To count every gap as idle time, give {max_gap=}.", max_gap=math.inf)
         )
-    return model
 
 
-def _replay(report: Report, rate: float) -> Array | None:
-    """Return the workload that each logged job would have found, if the log tells."""
-    log = JobLog.from_table(report.data)
-    if report.insurer or not Replay.is_possible(log):
-        return None
-    replay = Replay(log, rate)
-    return replay.found() if replay.resolves_waits else None

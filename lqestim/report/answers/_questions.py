@@ -19,8 +19,9 @@ from lqestim.report._parts import CurveEstimate, Estimate, Resampling
 #: Maps a queue to some numbers. Where an unstable queue has no answer it gives the worst one,
 #: such as an endless wait: dropping those replicates would hide just that risk.
 Question = Callable[[Any], Any]
-#: Pointwise limits; those and a band for the whole curve; or Chung's limits for a moment.
-Limits = Literal["interval", "band", "varied"]
+#: Pointwise limits; those for a probability; those and a band for a curve of probabilities; or
+#: Chung's limits for a moment.
+Limits = Literal["interval", "chance", "band", "varied"]
 
 #: The default number of replicates falls so that about this many rows are refitted in all.
 _ROW_BUDGET = 5_000_000
@@ -124,7 +125,8 @@ def _components(result: BootstrapResult, rows: slice) -> BootstrapResult:
 def _fill(asked: _Asked, result: BootstrapResult) -> None:
     def pairs(limits: Any) -> Any:
         low, high = limits
-        high = np.where(np.ravel(asked.estimate.lower_limit or False), np.inf, high)
+        top = 1.0 if asked.limits in ("chance", "band") else np.inf
+        high = np.where(np.ravel(asked.estimate.lower_limit or False), top, high)
         return np.column_stack([low, high]).reshape(*np.shape(asked.estimate.value), 2).tolist()
 
     limits: Any = result.confidence_interval

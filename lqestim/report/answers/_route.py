@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import message
+from lqestim._base import Message, message
 from lqestim.distributions import Law
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import Estimate, HeavyTail
@@ -55,6 +55,11 @@ class Route:
     def is_replay(self) -> bool:
         return self.questions.model is self.analysis.report.replay
 
+    def add_intervals(self) -> None:
+        """Run the bootstrap for all that was asked."""
+        with self.analysis.part("bootstrap"):
+            self.analysis.report.bootstrap = self.questions.add_intervals()
+
     def mark(self, estimate: Estimate, scenario: Scenario, chance: Any = None) -> Estimate:
         """Mark the figures, exceeded with a ``chance``, that a heavy tail makes lower limits."""
         if self.analysis.report.tail is not None and not self.is_replay:
@@ -67,22 +72,31 @@ def choose_route(analysis: Analysis[Any], obstacle: str | None = None) -> None:
     """Settle ``answers_from`` after the model's check. An ``obstacle`` rules the replay out."""
     report, wish = analysis.report, analysis.options.answers
     faults = [fault for name, fault in _FAULTS.items() if name in report.failed_checks]
+    if (report.servers or 1) > 1:
+        faults.insert(0, "the model has only one server")
+        if wish == "model" or obstacle:
+            cause = obstacle or message("{answers=} was given.", answers=wish)
+            raise ValueError("Several servers need a replay of the log, but " + _clause(cause))
     if wish == "replay" and obstacle:
-        raise ValueError(message("{answers=} is not possible: ", answers=wish) + obstacle)
-    report.answers_from = "replay" if wish == "replay" or (wish == "auto" and faults) else "model"
-    if obstacle:
-        report.answers_from = "model"
-    if report.answers_from == "replay":
+        raise ValueError(message("{answers=} is not possible: ", answers=wish) + _clause(obstacle))
+    replays = wish == "replay" or (wish == "auto" and faults and not obstacle)
+    report.answers_from = "replay" if replays else "model"
+    if replays:
         why = "as asked" if wish == "replay" else f"since {faults[0]}"
         reason: str = f"From a replay of the recorded traffic, {why}."
     elif report.failed_checks:
         reason = "From the model, though it failed its check, so they may be far off."
-        reason += " There is no replay: " + obstacle if obstacle and faults else ""
+        reason += " There is no replay: " + _clause(obstacle) if obstacle and faults else ""
     elif report.model_check is None:
         reason = "From the model, which could not be checked."
     else:
         reason = "From the model, which passed its checks."
     report.answers_reason = analysis.words(reason)
+
+
+def _clause(sentence: str) -> str:
+    first, *rest = Message(sentence).parts
+    return Message(first[0].lower() + first[1:] if isinstance(first, str) else first, *rest)
 
 
 def add_tail(analysis: Analysis[Any]) -> None:

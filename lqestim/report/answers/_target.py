@@ -43,7 +43,8 @@ def _ask_for_capacity(route: Route, target: Target, chance: float) -> None:
     target.service_rate = needed
 
     limit = target.wait or (target.level or 0.0) / queue.service_rate
-    exceeded = questions.ask(partial(of_law, "waiting_time", route.over, "sf", limit), present)
+    excess = partial(of_law, "waiting_time", route.over, "sf", limit)
+    exceeded = questions.ask(excess, present, "chance")
     target.exceeded = route.mark(exceeded, present, exceeded.value)
     # A record too short for these still has its target.
     with contextlib.suppress(ValueError):
