@@ -45,7 +45,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--service-rate",
         metavar="RATE",
-        help="work served per unit of time (default 1, which is right for delays)",
+        help="work served per unit of time, or auto (default 1, which is right for delays, or "
+        "auto if other readings do not fit that)",
+    )
+    add(
+        "--buffer",
+        metavar="SIZE",
+        help="the most work that the queue holds, or none (default: a ceiling in the readings)",
     )
     add(
         "--baseline",

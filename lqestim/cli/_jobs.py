@@ -57,6 +57,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="for claims: take a premium this far above the claims, such as 20%%",
     )
+    add("--servers", metavar="K", help="how many share the queue, each at the service rate")
+    add("--buffer", metavar="SIZE", help="the most work that the queue holds; more is lost")
     add(
         "--arrival-rate",
         metavar="RATE",
@@ -64,9 +66,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--sizes",
-        choices=("observed", "erlang"),
-        default="observed",
-        help="the law of the sizes (default observed)",
+        choices=("auto", "observed", "erlang", "pareto_tail"),
+        help="the law of the sizes (default: observed, with a Pareto tail if theirs is heavy)",
     )
     add(
         "--erlang-shape",
@@ -90,5 +91,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="count ruin within this time only, such as 5years (default: for ever)",
     )
-    add_reading(parser, "--size", "sizes")
+    add = add_reading(parser, "--size", "sizes")
+    add("--wait", metavar="COLUMN", help="the column of waits or starts of service, or none")
     add_output(parser)

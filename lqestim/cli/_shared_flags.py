@@ -20,6 +20,11 @@ def add_questions(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("questions")
     add, target = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add(
+        "--answers",
+        choices=("auto", "model", "replay"),
+        help="from the model, or from a replay of the traffic (default: the model if it fits)",
+    )
+    add(
         "--percentiles",
         nargs="+",
         metavar="P",
@@ -40,6 +45,12 @@ def add_questions(parser: argparse.ArgumentParser) -> Any:
         metavar="P",
         help="with this chance (default 99)",
     )
+    add(
+        "--target-loss",
+        metavar="P",
+        help="find the buffer that loses at most this share of the work, such as 1%%",
+    )
+    add("--growth", metavar="SHARE", help="also give the waits with more traffic: 30%% or 1.3x")
     add(
         "--what-if",
         metavar="RATE",
@@ -102,6 +113,7 @@ def add_reading(parser: argparse.ArgumentParser, flag: str, noun: str) -> Any:
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--separator", metavar="CHARACTER", help="between columns: a character, tab or space")
     add("--encoding", metavar="NAME", help="of the text, such as cp1251")
+    add("--pool", action="store_true", default=None, help="read all rows as one series")
     add("--sheet", metavar="NAME", help="of an .xlsx workbook")
     return add
 

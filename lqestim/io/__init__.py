@@ -1,6 +1,5 @@
 """Reading users' files."""
 
-from lqestim.io._cells import words_of
 from lqestim.io._clocks import seconds_of
 from lqestim.io._jobs import read_jobs
 from lqestim.io._options import count_of, notes_of, quote
@@ -19,5 +18,4 @@ __all__ = [
     "read_workload",
     "seconds_of",
     "to_seconds",
-    "words_of",
 ]

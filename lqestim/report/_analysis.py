@@ -151,7 +151,8 @@ class Analysis(Generic[SomeOptions]):
 
         ``test`` needs the model to hold. Without it, the p-values are those of that interval.
         """
-        load, (low, high) = self.report.load.value, self.report.load.interval or (0.0, math.inf)
+        estimate = self.report.deciding_load
+        load, (low, high) = estimate.value, estimate.interval or (0.0, math.inf)
         with self.part("stability"):
             if test is not None:
                 result = test()

@@ -106,11 +106,15 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     if report.answers_from == "replay":
         report.replay = replay
         route = _route(Questions(analysis, replay, report.data, _MOST_RESAMPLES), replay)
-        _note_what_is_replayed(analysis, replay)
+        for note in replay.notes_:
+            analysis.note(note)
 
     analysis.progress.stage("working out waits and ruin")
     _ask_about_input(of_model)
-    report.load = route.questions.ask(attrgetter("load"))
+    if route.is_replay and len(replay.closures_):
+        report.load_while_open = route.questions.ask(attrgetter("load"))
+    loads = of_model if report.load_while_open else route.questions
+    report.load = loads.ask(attrgetter("load"))
     add_tail(analysis)
     ask_about_waits(route)
     if report.wait is not None and analysis.recorded_waits is not None:
@@ -124,11 +128,11 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     if route.is_replay:
         by_model.add_intervals()
     route.add_intervals()
-    if report.load.interval is None and not route.is_replay:
+    if not of_model.wants_intervals and not route.is_replay:
         report.load.interval = list(model.load_interval(options.confidence))
     settings = {name: getattr(model, name) for name in ("service_rate", "arrival_rate", "max_gap")}
     test = partial(stability_test, report.data, job_log=True, **settings)
-    analysis.add_stability(None if route.is_replay and report.load.interval else test)
+    analysis.add_stability(None if route.is_replay else test)
 
 
 def _ask_about_input(questions: Questions) -> None:
@@ -173,20 +177,5 @@ def _route(questions: Questions, replay: Any) -> Route:
         return Estimate(found.probability, list(found.confidence_interval))
 
     return Route(questions, "jobs", observed, excess, present)
-
-
-def _note_what_is_replayed(analysis: Analysis[JobOptions], replay: Any) -> None:
-    queue, duration = replay.queue_, analysis.units.duration
-    if queue.resolution:
-        analysis.note(
-            f"The times are rounded to {duration(queue.resolution)}, so the replay spreads tied "
-            "arrivals over that."
-        )
-    if len(queue.spans) > 1:
-        analysis.note(
-            f"The replay leaves out {count_of(len(queue.spans) - 1, 'break')} in the log, and "
-            f"counts {duration(queue.duration)}. "
-            + message("To count every gap as idle time, give {max_gap=}.", max_gap=math.inf)
-        )
 
 

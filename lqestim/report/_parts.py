@@ -74,6 +74,8 @@ class Delay(Persistent):
     baseline: float
     idle_tol: float
     idle_share: float
+    #: The least and the most of a base that drifts or steps.
+    baseline_range: list[float] | None = optional()
 
 
 @dataclass

@@ -68,7 +68,8 @@ class Report(Persistent):
         The route that gave the answers, or None if the data allow neither. ``answers_reason`` says
         why.
     load, exponent : Estimate
-        The exponent is the model's, at ``alpha``. With a buffer, the load is that offered.
+        The exponent is the model's, at ``alpha``. With a buffer, the load is that offered. Where a
+        replay leaves out a log's nights, there is also ``load_while_open``.
     wait, target, what_if, busy_period, ruin, buffer
         The answers.
     stability, model_check, jobs, tail, parameters
@@ -105,6 +106,7 @@ class Report(Persistent):
     service_rate_interval: list[float] | None = optional()
     service_rate_assumed: bool = False
     load: Estimate = field(default_factory=lambda: Estimate(None))
+    load_while_open: Estimate | None = optional()
     alpha: list[float] = field(default_factory=list)
     exponent: Estimate = field(default_factory=lambda: Estimate(None))
     model_check: Findings | None = None
@@ -140,6 +142,11 @@ class Report(Persistent):
         """The names of the checks of the model that failed."""
         checks = [] if self.model_check is None else self.model_check.checks
         return [check.name for check in checks if check.verdict == "failed"]
+
+    @property
+    def deciding_load(self) -> Estimate:
+        """The load that decides stability: for a log with closures, that while it is open."""
+        return self.load_while_open or self.load
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the command prints with ``--json``, in JSON's own types."""

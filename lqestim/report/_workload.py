@@ -104,6 +104,8 @@ def _fit_and_check(fit: WorkloadModel) -> str | None:
                 "check that {value} names the right column."
             )
         )
+    if (doubt := getattr(analysis.estimator, "cannot_tell_", None)) is not None:
+        return doubt.reason + " " + doubt.remedy
     analysis.add_model_check()
     if "service_rate" in report.failed_checks and analysis.options.answers == "auto":
         check = report._drawing.model_check["service_rate"]
@@ -150,7 +152,7 @@ def _add_stability(route: Route, fit: WorkloadModel) -> None:
         service_rate=report.service_rate,
         idle_tol=fit.settings["idle_tol"],
     )
-    is_plain = not (route.is_replay or fit.ceiling or report.service_rate_interval)
+    is_plain = not (route.is_replay or fit.ceiling or report.service_rate_interval or fit.noise)
     route.analysis.add_stability(test if is_plain else None)
 
 
@@ -193,6 +195,9 @@ def _add_jobs(questions: Questions, fit: WorkloadModel) -> None:
                 ),
                 IdleReadingsWarning,
             )
+        return
+    if fit.noise is not None:
+        analysis.omit("jobs", "The noise in the readings hides the single jobs.")
         return
     sizes = JobSizeEstimator(**fit.spacing, **fit.settings).fit(fit.workloads)
     # This estimator is slower than the other, so it gets the fewest replicates that will do.

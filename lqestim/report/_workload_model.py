@@ -59,6 +59,8 @@ class WorkloadModel:
             base, band = ("auto" if value is None else value for value in (baseline, idle_tol))
             step = self._delay = DelayToWorkload(base, band).fit(report.data)
             report.delay = Delay(step.baseline_, step.idle_tol_, step.idle_share_)
+            if step.base_varies_:
+                report.delay.baseline_range = list(step.baseline_range_)
             self.workloads, idle_tol = step.transform(report.data), None
         self.spacing = {
             "sampling_rate": units.to_rate(options.sampling_rate),
@@ -96,7 +98,9 @@ class WorkloadModel:
         looks = analysis.options.buffer != "none" and not is_named
         estimator = self._estimator().set_params(buffer="auto" if looks else None)
         estimator.fit(self.workloads)
-        self.ceiling = estimator.buffer_
+        self.ceiling, self.noise = estimator.buffer_, getattr(estimator, "noise_", None)
+        if self.noise is not None:
+            analysis.note(self.noise.description)
         if stated and self.ceiling and abs(self.ceiling / stated - 1) < _SAME_BUFFER:
             estimator.set_params(buffer=stated).fit(self.workloads)
         # Replicates need not look for a ceiling that the record itself does not show.

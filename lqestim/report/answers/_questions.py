@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.inference import BootstrapResult, bootstrap, stages, varied_percentile_interval
+from lqestim.inference import TOO_FEW_BURSTS, BootstrapResult, bootstrap, stages, varied_percentile_interval
 from lqestim.report._analysis import Analysis
 from lqestim.report.answers._scenario import AS_FITTED, Scenario
 from lqestim.report._parts import CurveEstimate, Estimate, Resampling
@@ -87,10 +87,12 @@ class Questions:
             random_state=options.random_state,
             progress=False if options.quiet else None,
         )
-        start = 0
+        start, drawn = 0, [each for _, each in self.analysis.report._drawing.curves.values()]
         for asked in self._asked:
             stop = start + np.size(asked.estimate.value)
-            _fill(asked, _components(result, slice(start, stop)))
+            is_whole = _fill(asked, _components(result, slice(start, stop)))
+            if not is_whole and not any(asked.estimate is each for each in drawn):
+                self.analysis.omit("bootstrap.intervals", TOO_FEW_BURSTS)
             start = stop
         n_unstable = int(result.bootstrap_distribution[-1].sum())
         return Resampling(count, result.n_failed, n_unstable, result.scheme, options.random_state)
@@ -122,7 +124,9 @@ def _components(result: BootstrapResult, rows: slice) -> BootstrapResult:
     return replace(result, **cut)
 
 
-def _fill(asked: _Asked, result: BootstrapResult) -> None:
+def _fill(asked: _Asked, result: BootstrapResult) -> bool:
+    """Give an estimate the limits that the record supports, and tell whether it got all."""
+
     def pairs(limits: Any) -> Any:
         low, high = limits
         top = 1.0 if asked.limits in ("chance", "band") else np.inf
@@ -136,6 +140,15 @@ def _fill(asked: _Asked, result: BootstrapResult) -> None:
         if len(stable):
             n_unstable = len(replicates) - len(stable)
             limits = varied_percentile_interval(stable, n_unstable, result.confidence_level)
+    supported = np.ones(1, bool) if result.supported is None else np.ravel(result.supported)
+    if not supported.any():
+        return False
     asked.estimate.interval = pairs(limits)
+    if not supported.all():
+        asked.estimate.interval = [
+            pair if ok else None for pair, ok in zip(asked.estimate.interval, supported, strict=True)
+        ]
+        return False
     if isinstance(asked.estimate, CurveEstimate):
         asked.estimate.band = pairs(result.confidence_band())
+    return True

@@ -82,7 +82,7 @@ def ask_what_if(route: Route) -> None:
         assert report.service_rate is not None
         # Growth acts on a replay as a slower server does, but for the unit of time.
         like_rate = queue.service_rate / scenario.growth
-        load = report.load.value * report.service_rate / like_rate
+        load = report.deciding_load.value * report.service_rate / like_rate
         other = report.what_if = WhatIf(queue.service_rate, load, None, options.growth)
         report._drawing.scenario = tuple(scenario)
         if reason := too_sparse(route, like_rate, 1 - max(levels_of(analysis))):

@@ -6,12 +6,14 @@ import math
 from typing import TYPE_CHECKING
 
 from lqestim.report._figures import exact, figure
-from lqestim.report._parts import BusyPeriod, Estimate, Ruin, Target, Waits, WhatIf
+from lqestim.report._parts import BufferLoss, ObservedWaits, BusyPeriod, Estimate, Ruin, Target, Waits, WhatIf
 from lqestim.report.presentation._phrases import (
     Section,
     Table,
     chance,
     each_of,
+    interval_column,
+    value_of,
     level_of,
     list_percentiles,
     span_of,
@@ -27,7 +29,7 @@ _NOTABLE = 1.5
 
 def _deviation(variance: Estimate) -> Estimate:
     limits = variance.interval and [math.sqrt(limit) for limit in variance.interval]
-    return Estimate(math.sqrt(variance.value), limits)
+    return Estimate(math.sqrt(variance.value), limits, variance.lower_limit)
 
 
 def _wait_table(wait: Waits, rate: float, report: Report) -> Table:
@@ -37,50 +39,98 @@ def _wait_table(wait: Waits, rate: float, report: Report) -> Table:
     def spell(value: float) -> str:
         return figure(value / size)
 
-    rows = [
-        *each_of(wait.values),
-        wait.mean,
-        *([_deviation(wait.variance)] if wait.variance else []),
-    ]
+    rows = [*each_of(wait.values), wait.mean]
+    rows += [_deviation(wait.variance)] if wait.variance else []
     labels = [f"{exact(percentile)}% within" for percentile in wait.percentiles]
     columns = [
         ["", *[*labels, "mean", "std. dev."][: len(rows)]],
-        [name or "wait", *(spell(row.value) for row in rows)],
+        [name or "wait", *(value_of(row, spell) for row in rows)],
+        interval_column(rows, report, spell),
     ]
-    if wait.values.interval is not None:
-        columns.append(
-            [f"{level_of(report)} interval", *(span_of(r.interval, spell) for r in rows)]
-        )
-    if (seen := wait.observed) is not None:
-        title = "log replayed" if report.command == "jobs" else "as read"
-        values = [*seen.values, seen.mean, math.sqrt(seen.variance)][: len(rows)]
-        columns.append([title, *map(spell, values)])
-    if not units.typed and rate != 1:
-        columns.append(["backlog", *(units.amount(row.value * rate) for row in rows)])
+    if wait.bounds is not None:
+        columns.append(["exact bounds", *(span_of(pair, spell) for pair in wait.bounds), ""])
+    beside = {"recorded": wait.recorded}
+    if report.command != "jobs" or report.answers_from == "model":
+        beside = {"log replayed" if report.command == "jobs" else "as read": wait.observed} | beside
+    for title, seen in beside.items():
+        if seen is not None:
+            values = [*seen.values, seen.mean, math.sqrt(seen.variance)][: len(rows)]
+            columns.append([title, *map(spell, values)])
+    if not units.typed and rate != 1 and (report.servers or 1) == 1:
+        columns.append(["backlog", *(value_of(r, lambda w: units.amount(w * rate)) for r in rows)])
     return Table(zip(*columns, strict=True))
 
 
 def write_wait(wait: Waits, report: Report) -> Section:
     """Return the percentiles of the wait, beside those that the data themselves show."""
     unit = ", in the file's unit of time" if report.units.time is None else ""
+    is_probes = wait.over == "time" and report.answers_from == "replay"
+    whose = ", for an arrival at a random time" * is_probes
     section: Section = [
-        f"The time in the queue before service starts{unit}:",
-        _wait_table(wait, report.service_rate, report),
+        f"The time in the queue before service starts{whose}{unit}:",
+        _wait_table(wait, report.service_rate or 1.0, report),
     ]
-    if wait.observed is None or not wait.mean.value:
-        return section
-    seen, (low, high) = wait.observed.mean, wait.mean.interval or (0, math.inf)
-    where = "When the log is replayed" if report.command == "jobs" else "In the readings"
-    text = f"{where}, the mean wait is {figure(seen / wait.mean.value)} times the model's."
-    if report.failed_checks:
-        section.append(f"{text} Since the model failed its check, go by that column.")
-    elif not low <= seen <= high and not 1 / _NOTABLE < seen / wait.mean.value < _NOTABLE:
-        section.append(f"{text} Either the record is too short to be typical, or the model is off.")
+    if is_probes:
+        section.append("The jobs of a burst wait longer than that, as they meet each other.")
+    if report.answers_from == "model" and (ratio := _departure(wait, wait.observed)):
+        where = "When the log is replayed" if report.command == "jobs" else "In the readings"
+        advice = "Either the record is too short to be typical, or the model is off."
+        if report.failed_checks:
+            advice = "Since the model failed its check, go by that column."
+        section.append(f"{where}, the mean wait is {figure(ratio)} times the model's. {advice}")
+    if _differs_from_recorded(wait):
+        section.append(
+            "The recorded waits differ from these. So the real queue does not work quite as one "
+            "line, served in order by servers that are always ready. For the present, go by the "
+            "recorded waits, and expect the other answers to be off likewise."
+        )
+    return section
+
+
+def _departure(wait: Waits, seen: ObservedWaits | None) -> float | None:
+    """The ratio of the mean that was seen to the estimate, if it is worth a word."""
+    if seen is None or not 0 < wait.mean.value < math.inf or wait.mean.lower_limit:
+        return None
+    (low, high), ratio = wait.mean.interval or (math.inf, 0.0), seen.mean / wait.mean.value
+    return None if low <= seen.mean <= high or 1 / _NOTABLE < ratio < _NOTABLE else ratio
+
+
+def _differs_from_recorded(wait: Waits) -> bool:
+    """The replay has the very same jobs, so chance explains no difference from the record."""
+    if wait.recorded is None or wait.observed is None:
+        return False
+    pairs = [(seen.mean, seen.values[-1]) for seen in (wait.recorded, wait.observed)]
+    return any(max(pair) > _NOTABLE * min(pair) for pair in zip(*pairs, strict=True))
+
+
+def write_buffer(buffer: BufferLoss, report: Report) -> Section:
+    """Return the buffer, and what it loses."""
+    amount = report.units.amount
+    text = f"With a buffer of {amount(buffer.size)}"
+    if buffer.found == buffer.size:
+        text = f"The readings have a ceiling, as from a buffer of {amount(buffer.size)}. With it"
+    section: Section = [f"{text}, {with_interval(buffer.loss, chance)} of the work is lost."]
+    if buffer.found not in (None, buffer.size):
+        section.append(f"The readings themselves have a ceiling at {amount(buffer.found or 0.0)}.")
     return section
 
 
 def write_target(target: Target, report: Report) -> Section:
-    """Return the service rate that the target needs."""
+    """Return the service rate, the servers and the buffer that the targets need."""
+    section = _capacity(target, report)
+    if target.loss is not None and target.buffer is not None:
+        aim = f"lose at most {exact(100 * target.loss)}% of the work"
+        if math.isinf(target.buffer.value):
+            section.append(f"No buffer can {aim}: the overload alone is more than that.")
+        else:
+            size = with_interval(target.buffer, report.units.amount)
+            section.append(f"To {aim}, the buffer must hold {size}.")
+    return section
+
+
+def _capacity(target: Target, report: Report) -> Section:
+    if target.service_rate is None or target.exceeded is None or target.percentile is None:
+        return []
     units = report.units
     size, name = units.service_scale()
     share, noun = f"{exact(target.percentile)}%", "service rate"
@@ -94,24 +144,42 @@ def write_target(target: Target, report: Report) -> Section:
     else:
         aim = f"the backlog within {units.amount(target.level)} for {share} of the time"
         now = "the share of time above it"
-    needed = with_interval(target.service_rate, lambda rate: figure(rate / size))
-    ratio = figure(target.service_rate.value / report.service_rate)
-    doubt = " The model failed its check, so this may be far off." * bool(report.failed_checks)
+    needed = f"{with_interval(target.service_rate, lambda rate: figure(rate / size))} {name}"
+    ratio = value_of(target.service_rate, lambda rate: figure(rate / (report.service_rate or 1.0)))
+    text = f"To keep {aim}, the {noun} must be {needed}: {ratio} times the present one."
+    if target.servers is not None:
+        text += f" Or it takes {with_interval(target.servers, _count)} servers at the present rate."
     now = f"At present {now} is {with_interval(target.exceeded, chance)}"
-    if target.observed is not None:
+    if target.observed is not None and report.answers_from == "model":
         where = "in the replayed log" if report.command == "jobs" else "in the readings"
         now += f" by the model, and {with_interval(target.observed.exceeded, chance)} {where}"
-    return [
-        f"To keep {aim}, the {noun} must be {needed} {name}: {ratio} times the present one.{doubt}",
-        f"{now}.",
-    ]
+    section: Section = [text, f"{now}."]
+    if (room := target.headroom) is not None and math.isfinite(room.value):
+        traffic = "claims" if report.insurer else "traffic"
+        bound = "at most " * bool(target.service_rate.lower_limit)
+        section.append(f"The target holds up to {bound}{with_interval(room)} times today's {traffic}.")
+    return section
+
+
+def _count(value: float) -> str:
+    return figure(value) if math.isinf(value) else f"{math.ceil(value):,}"
 
 
 def write_what_if(other: WhatIf, report: Report) -> Section:
-    """Return the load, the waits and the ruin curve at another service rate."""
+    """Return the load, the waits and the ruin curve at another service rate or with more traffic."""
     rate, insurer = other.service_rate, report.insurer
-    text = f"At a {'premium' if insurer else 'service rate'} of {report.units.service(rate)}"
-    text += f" the load is {figure(other.load)}"
+    changes = []
+    if rate != report.service_rate or other.growth is None:
+        changes.append(f"at a {'premium' if insurer else 'service rate'} of {report.units.service(rate)}")
+    if other.growth is not None:
+        more = f"{exact(100 * abs(other.growth - 1))}% {'more' if other.growth >= 1 else 'less'}"
+        changes.append(f"with {more} traffic")
+    text = " and ".join(changes)
+    text = f"{text[0].upper()}{text[1:]} the load is {figure(other.load)}"
+    if other.loss is not None:
+        text += f", {with_interval(other.loss, chance)} of the work is lost"
+    if reason := report.omitted.get("what_if.wait"):
+        return [f"{text}. The waits are not given. {reason}"]
     section: Section = [f"{text}, which is unstable." if other.wait is None else f"{text}."]
     if other.wait is not None and not insurer:
         section = [f"{text}, and the wait is:", _wait_table(other.wait, rate, report)]
@@ -124,12 +192,13 @@ def write_what_if(other: WhatIf, report: Report) -> Section:
 
 def _reserves(wait: Waits, premium: float, report: Report) -> Section:
     """The reserve that ruin exceeds is the workload, which is the wait times the premium."""
-    heading = f"{level_of(report)} interval" if wait.values.interval else ""
-    table = Table([("chance", "reserve", heading)])
-    for percentile, row in zip(wait.percentiles, each_of(wait.values), strict=True):
-        limits = span_of(row.interval, lambda limit: figure(limit * premium))
-        reserve = report.units.amount(row.value * premium)
-        table.append((f"{exact(100 - percentile)}%", reserve, limits))
+    rows = each_of(wait.values)
+    columns = [
+        ["chance", *(f"{exact(100 - percentile)}%" for percentile in wait.percentiles)],
+        ["reserve", *(value_of(row, lambda w: report.units.amount(w * premium)) for row in rows)],
+        interval_column(rows, report, lambda limit: figure(limit * premium)),
+    ]
+    table = Table(zip(*columns, strict=True))
     return ["The reserve needed, for a given chance of ever being ruined:", table]
 
 
@@ -147,7 +216,7 @@ def write_ruin(ruin: Ruin, report: Report) -> Section:
     """Return the ruin curve, and for an insurer the reserves that given risks need."""
     section = _ruin_curve(ruin, report)
     if report.insurer and report.wait is not None:
-        section += _reserves(report.wait, report.service_rate, report)
+        section += _reserves(report.wait, report.service_rate or 1.0, report)
     largest = report.jobs and report.jobs.largest_size
     if report.insurer and largest and math.isfinite(largest):
         size = report.units.amount(largest)
@@ -163,15 +232,16 @@ def _ruin_curve(ruin: Ruin, report: Report) -> Section:
         text = f"The chance that the claims {when}:"
     else:
         when = f", {horizon} after the queue was empty" if horizon else ""
-        text = (
-            f"The chance that the backlog exceeds a level{when}. For claims, this is the chance "
-            "of ruin from that reserve:"
-        )
+        text = f"The chance that the backlog exceeds a level{when}"
+        if ruin.answers_from == "model":
+            text += ", by the model" * (report.answers_from == "replay")
+            text += ". For claims, this is the chance of ruin from that reserve"
+        text += ":"
     size, name = units.work_scale(max(ruin.reserve) / 10)
     bands = ruin.probability.band or [None] * len(ruin.reserve)
     noun = "reserve" if report.insurer else "level"
     table = Table([(noun, "chance", f"{level_of(report)} band" if bands[0] else "")])
-    for reserve, value, band in zip(ruin.reserve, ruin.probability.value, bands, strict=True):
+    for reserve, row, band in zip(ruin.reserve, each_of(ruin.probability), bands, strict=True):
         level = f"{exact(reserve / size)} {name}".strip()
-        table.append((level, chance(value), span_of(band, chance)))
+        table.append((level, value_of(row, chance), "" if row.lower_limit else span_of(band, chance)))
     return [text, table]

@@ -65,7 +65,7 @@ def as_page(report: Report) -> str:
     stream = io.BytesIO()
     try:
         save_plots(report, stream, "png", headed=False)
-    except ImportError as error:
+    except (ImportError, ValueError) as error:
         plots = f"<p>{_text(str(error))}</p>"
     else:
         plots = image(stream.getvalue(), "Plots of the data, and of the answers with their bands")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -38,14 +39,30 @@ def span_of(interval: Any, spell: Spell = figure) -> str:
 
 def with_interval(estimate: Estimate, spell: Spell = figure) -> str:
     """Return "0.65 (0.6 to 0.7)"."""
+    if estimate.lower_limit:
+        return value_of(estimate, spell)
     span = span_of(estimate.interval, spell)
     return spell(estimate.value) + (f" ({span})" if span else "")
+
+
+def value_of(estimate: Estimate, spell: Spell = figure) -> str:
+    """Return "0.65", or "at least 0.6" for a lower limit, which is the low end of its interval."""
+    if not estimate.lower_limit or math.isinf(estimate.value):
+        return spell(estimate.value)
+    return f"at least {spell((estimate.interval or [estimate.value])[0])}"
 
 
 def each_of(estimate: Estimate) -> list[Estimate]:
     """Return the estimate of a list of figures as a list of estimates."""
     intervals = estimate.interval or [None] * len(estimate.value)
-    return [Estimate(*pair) for pair in zip(estimate.value, intervals, strict=True)]
+    marks = estimate.lower_limit or [None] * len(estimate.value)
+    return [Estimate(*each) for each in zip(estimate.value, intervals, marks, strict=True)]
+
+
+def interval_column(rows: Sequence[Estimate], report: Report, spell: Spell) -> list[str]:
+    """Return a table's column of intervals, which is blank if there is none."""
+    spans = ["" if row.lower_limit else span_of(row.interval, spell) for row in rows]
+    return [f"{level_of(report)} interval" * any(spans), *spans]
 
 
 def list_percentiles(percentiles: Sequence[float], values: Estimate, spell: Spell) -> str:

@@ -15,12 +15,15 @@ from lqestim.exceptions import UnstableQueueError
 from lqestim.plotting import (
     DiagnosticsDisplay,
     ExponentDisplay,
+    InflowDisplay,
     JobSizeDisplay,
     TailDisplay,
     WorkloadDisplay,
     draw_page,
     save_page,
 )
+from lqestim.inference import stages
+from lqestim.report.answers._scenario import Scenario
 from lqestim.report._wording import in_command_terms
 from lqestim.report.presentation._phrases import level_of
 from lqestim.report.presentation._sections import load_with_interval, rows_of
@@ -54,8 +57,13 @@ def save_plots(report: Report, stream: BinaryIO, format: str, headed: bool = Tru
 
 def _compose(report: Report) -> tuple[list[Panel], dict[str, Any]]:
     panels: list[Panel] = []
-    rate = report.units.service(report.service_rate)
-    notes = [f"{rows_of(report)}. Load {load_with_interval(report)} at {rate}."]
+    if report.data is None:
+        raise ValueError("A row of a table of reports keeps no data. Analyse its series alone.")
+    summary = f"{rows_of(report)}. "
+    if report.answers_from is not None:
+        rate = report.units.service(report.service_rate or 1.0)
+        summary += f"Load {load_with_interval(report)} at {rate}. Answers: "
+    notes = [summary + report.answers_reason]
 
     def add(title: str, make: Callable[[Report], Panel]) -> None:
         """Leave out a plot that the library cannot give, and say why on the page."""
@@ -67,12 +75,15 @@ def _compose(report: Report) -> tuple[list[Panel], dict[str, Any]]:
             notes.append(f"{title}: no plot. {in_command_terms(message_of(error), report.units)}")
 
     add("Workload", _workload)
-    for quantity in _tails_shown(report):
-        add(_TITLES[quantity], partial(_tail, quantity))
-    add("Job sizes", _sizes)
-    add("Exponent", partial(_exponent, False))
-    if sum(not isinstance(panel[0], WorkloadDisplay) for panel in panels) % 2:
-        add("Exponent over α", partial(_exponent, True))
+    if report.answers_from is not None:
+        add("Inflow", _inflow)
+        for quantity in _tails_shown(report):
+            add(_TITLES[quantity], partial(_tail, quantity))
+        add("Job sizes", _sizes)
+    if report.answers_from == "model":
+        add("Exponent", partial(_exponent, False))
+        if sum(not isinstance(panel[0], WorkloadDisplay | InflowDisplay) for panel in panels) % 2:
+            add("Exponent over α", partial(_exponent, True))
     if (check := report._drawing.model_check) is not None:
         panels.append([DiagnosticsDisplay(check, confidence_level=report.confidence_level)])
     title = PurePath(report.input.file).name
@@ -81,7 +92,7 @@ def _compose(report: Report) -> tuple[list[Panel], dict[str, Any]]:
 
 def _tails_shown(report: Report) -> list[str]:
     if report.command != "jobs":
-        return ["waiting_time"]
+        return ["waiting_time"] + ["busy_period"] * (report.busy_period is not None)
     if report.insurer:
         return ["ruin"]
     wants_ruin = "ruin" in report._drawing.curves or math.isfinite(_horizon(report))
@@ -94,7 +105,8 @@ def _horizon(report: Report) -> float:
 
 def _with_band(display: Any, limits: Any, report: Report) -> Any:
     if limits is not None:
-        display.low, display.high = np.transpose(limits)
+        # A point that the record cannot support leaves a gap in the band.
+        display.low, display.high = np.transpose([pair or [np.nan] * 2 for pair in limits])
         display.band_name = f"{level_of(report)} pointwise band"
     return display
 
@@ -117,11 +129,31 @@ def _workload(report: Report) -> Panel:
     title = "Workload that the log causes" if report.command == "jobs" else "Workload"
     if report.insurer:
         title = "Fall of the reserve below its earlier peak"
-    path = WorkloadDisplay.from_estimator(report.model, report.data, title=title, draw=False)
-    span = path.times[-1] - path.times[0]
-    if span < _CALENDAR:
-        path.start = None
-    return _in_units([path], report, span / 5, path.workloads.max() / 2)
+    if report.answers_from is None:
+        path = WorkloadDisplay.from_readings(report.data, title="Readings", draw=False)
+        return _along_time([path], report, path.workloads.max() / 2)
+    model = report.replay or report.model
+    panel = [WorkloadDisplay.from_estimator(model, report.data, title=title, draw=False)]
+    if report.what_if is not None and report.what_if.wait is not None and report.replay is not None:
+        other = Scenario(*report._drawing.scenario).queue_of(stages(model)[1])
+        panel[0].name = "As recorded"
+        panel.append(WorkloadDisplay.from_queue(other, report.data, name="What if", draw=False))
+    return _along_time(panel, report, panel[0].workloads.max() / 2)
+
+
+def _inflow(report: Report) -> Panel:
+    if report.data.shape[1] == 1 and report.command == "jobs":
+        return []
+    model = report.replay or report.model
+    inflow = InflowDisplay.from_estimator(model, report.data, title="Inflow", draw=False)
+    return _along_time([inflow], report, 1.0)
+
+
+def _along_time(panel: Panel, report: Report, work: float) -> Panel:
+    span = panel[0].times[-1] - panel[0].times[0]
+    for display in panel if span < _CALENDAR else []:
+        display.start = None
+    return _in_units(panel, report, span / 5, work)
 
 
 def _tail(quantity: str, report: Report) -> Panel:
@@ -133,9 +165,13 @@ def _tail(quantity: str, report: Report) -> Panel:
         # Each point is slow, so the curve keeps to the reserves that the report has.
         if len(report.ruin.reserve) > 2:
             x, limits = report.ruin.reserve, report.ruin.probability.interval
-    display = TailDisplay.from_estimator(
-        report.model, report.data, x=x, n_resamples=0, draw=False, **settings
-    )
+    model = report.model if quantity == "ruin" else report.replay or report.model
+    if report.buffer is not None and report.buffer.size != stages(model)[1].queue_.buffer:
+        display = TailDisplay.from_queue(report.queue, x=x, draw=False, **settings)
+    else:
+        display = TailDisplay.from_estimator(
+            model, report.data, x=x, n_resamples=0, draw=False, **settings
+        )
     panel = [_with_band(display, limits, report)]
     if (truth := report._drawing.truth) is not None:
         panel.append(TailDisplay.from_estimator(truth, x=display.x, name="Job log", draw=False))

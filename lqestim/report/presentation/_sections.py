@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from lqestim._base import find_unit, long_unit_name
 from typing import TYPE_CHECKING, Any
 
 from lqestim.io import FORMAT as PING
@@ -13,6 +15,8 @@ from lqestim.report._parts import (
     Finding,
     Findings,
     Resampling,
+    Prediction,
+    Readings,
     Source,
     Stability,
     Truth,
@@ -21,6 +25,7 @@ from lqestim.report.presentation._phrases import (
     Section,
     Table,
     each_of,
+    interval_column,
     level_of,
     list_percentiles,
     span_of,
@@ -34,6 +39,9 @@ _VERDICTS = {
     "stable": "Stable: the data show that the load is below 1",
     "unstable": "Unstable: work arrives faster than it is served, so the backlog keeps growing",
     "undecided": "Undecided: the data do not show whether the load is below 1",
+}
+_BUFFER_VERDICTS = _VERDICTS | {
+    "unstable": "Overloaded: work arrives faster than it is served, and only losses bound the backlog"
 }
 _INSURER_VERDICTS = {
     "stable": "Stable: the data show that the premium exceeds the claims",
@@ -84,6 +92,8 @@ def write_input(source: Source, report: Report) -> Section:
         base, band = (
             f"{figure(x / size)} {name}".strip() for x in (delay.baseline, delay.idle_tol)
         )
+        if delay.baseline_range:
+            base += f", varying from {span_of(delay.baseline_range, units.amount)}"
         section.append(
             f"The base delay is {base}. Readings up to {band} above it count as idle: "
             f"{percent(delay.idle_share)} of them."
@@ -98,26 +108,71 @@ def load_with_interval(report: Report) -> str:
 
 
 def write_load(load: Estimate, report: Report) -> Section:
-    text, rate = load_with_interval(report), report.units.service(report.service_rate)
+    units, text = report.units, load_with_interval(report)
+    rate = units.service(report.service_rate or 1.0)
     if report.insurer:
         loading = f"{1 / load.value - 1:,.1%}"
         return [f"{text}: the claims over the premium of {rate}. That is a loading of {loading}."]
-    section: Section = [f"{text}: the work that arrives, over the service rate of {rate}."]
+    work = "the work that arrives" + ", lost or not" * (report.buffer is not None)
+    capacity = f"the service rate of {rate}"
+    if (report.servers or 1) > 1:
+        capacity = f"what {report.servers} servers can do at {rate} each"
+    section: Section = [f"{text}: {work}, over {capacity}."]
+    if report.load_while_open is not None:
+        section.append(f"Without the closures it is {with_interval(report.load_while_open)}.")
+    if report.service_rate_interval is not None:
+        size, _ = units.service_scale()
+        span = span_of(report.service_rate_interval, lambda limit: figure(limit / size, 4))
+        section.append(f"That service rate is estimated from the readings ({span}).")
     if report.service_rate_assumed:
         section.append("That service rate is the default. If it is wrong, give --service-rate.")
     return section
 
 
 def write_stability(stability: Stability, report: Report) -> Section:
-    verdict, load = stability.verdict, report.load.value
+    verdict, load = stability.verdict, report.deciding_load.value
     pvalue = stability.overload_pvalue if verdict == "unstable" else stability.pvalue
-    words = (_INSURER_VERDICTS if report.insurer else _VERDICTS)[verdict]
+    verdicts = _BUFFER_VERDICTS if report.buffer else _VERDICTS
+    words = (_INSURER_VERDICTS if report.insurer else verdicts)[verdict]
     if verdict == "undecided":
-        return [f"{words}." + " The long-run figures below assume it." * (load < 1)]
-    text = f"{words} (p {'< 0.001' if pvalue < 0.001 else f'= {pvalue:.3f}'})."
-    if verdict == "unstable":
+        assumed = load < 1 and report.buffer is None
+        text = f"{words}." + " The long-run figures below assume it." * assumed
+    else:
+        text = f"{words} (p {'< 0.001' if pvalue < 0.001 else f'= {pvalue:.3f}'})."
+    if verdict == "unstable" and report.service_rate is not None:
         text += f" Keeping up takes over {report.units.service(load * report.service_rate)}."
+    if load >= 1 and report.servers == 1 and not report.insurer and not report.buffer:
+        text += (
+            " Do several servers share the work? Then give --servers: keeping up takes at least "
+            f"{math.floor(load) + 1}."
+        )
     return [text]
+
+
+def write_readings(readings: Readings, report: Report) -> Section:
+    units, rows = report.units, each_of(readings.values)
+    size, name = units.work_scale(readings.values.value[-1] / 4)
+
+    def spell(value: float) -> str:
+        return figure(value / size)
+
+    columns = [
+        ["", *(f"{exact(percentile)}% within" for percentile in readings.percentiles)],
+        [name or "reading", *(spell(row.value) for row in rows)],
+        interval_column(rows, report, spell),
+    ]
+    section: Section = [
+        f"The readings themselves, over time, have the mean {units.amount(readings.mean)} and:",
+        Table(zip(*columns, strict=True)),
+    ]
+    if (trend := readings.trend) is not None:
+        span, per = units.time_scale((report.input.duration or 1.0) / 2)
+        change = with_interval(trend, lambda slope: spell(slope * span))
+        low, high = trend.interval
+        sign = "They rise" if low > 0 else "They fall" if high < 0 else "No trend is shown"
+        per = long_unit_name(find_unit(per) or "") if per else "unit of time"
+        section.append(f"{sign}: the change is {f'{change} {name}'.strip()} per {per}.")
+    return section
 
 
 def write_model_check(findings: Findings, report: Report) -> Section:
@@ -126,15 +181,16 @@ def write_model_check(findings: Findings, report: Report) -> Section:
 
     section: Section = []
     if having("failed"):
-        section.append(
-            "FAILED. The data do not behave as the model assumes, so the figures below may be "
-            "far off."
-        )
-        section += [
-            f"- {name.capitalize()}: {c.finding} {c.advice}" for name, c in having("failed")
-        ]
+        if report.answers_from == "model":
+            section.append("FAILED. The data do not behave as the model assumes.")
+            section += [f"- {n.capitalize()}: {c.finding} {c.advice}" for n, c in having("failed")]
+        else:
+            section.append("The model does not fit, so its answers are not used.")
+            section += [f"- {name.capitalize()}: {c.finding}" for name, c in having("failed")]
     if having("passed"):
         section.append(f"Passed: {', '.join(name for name, _ in having('passed'))}.")
+    if report.answers_from != "model":
+        return section
     section += [f"Note on {name}: {c.finding} {c.advice}" for name, c in having("noted")]
     section += [f"Not checked, {name}: {c.finding}" for name, c in having("skipped")]
     return section
@@ -183,14 +239,17 @@ def write_intervals(bootstrap: Resampling, report: Report) -> Section:
         f"{subject} come from {bootstrap.n_resamples:,} bootstrap replicates{failed}, at "
         f"{level_of(report)} confidence."
     )
-    if report.ruin:
+    if report.answers_from == "replay":
+        text += " They are for more traffic of this kind, not only for this record."
+    if report.ruin and report.ruin.probability.band:
         text += " A band holds for its whole curve at once."
-    if bootstrap.n_unstable and report.load.value < 1:
+    if bootstrap.n_unstable and report.deciding_load.value < 1:
         fate = "certain ruin in the end" if report.insurer else "endless waits"
         text += f" In {bootstrap.n_unstable:,} the load was 1 or more, which counts as {fate}."
-        if report.command == "jobs" and not report.insurer:
+        if report.command == "jobs" and not report.insurer and report.answers_from == "model":
             text += " Only the intervals of means and standard deviations assume stability."
-    return [text]
+    missing = report.omitted.get("bootstrap.intervals")
+    return [text, *([f"Some are not given. {missing}"] if missing else [])]
 
 
 def write_truth(truth: Truth, report: Report) -> Section:
@@ -208,4 +267,19 @@ def write_truth(truth: Truth, report: Report) -> Section:
         (label, spell(estimate.value), span_of(estimate.interval, spell), spell(true))
         for label, spell, estimate, true in rows
     ]
-    return ["Every job was also logged, but the estimates use the probes alone.", table]
+    section: Section = ["Every job was also logged, but the estimates use the probes alone.", table]
+    return section + ([] if truth.bursty is None else _prediction(truth.bursty))
+
+
+def _prediction(found: Prediction) -> Section:
+    table = Table([("seconds", "by the replay", "by the model", "measured")])
+    for percentile, *values in zip(
+        found.percentiles, found.replay, found.model, found.measured, strict=True
+    ):
+        table.append((f"{exact(percentile)}% wait within", *map(figure, values)))
+    return [
+        "Bursty traffic fails the model's check, and is replayed instead. From the probes of a "
+        f"second recording we predict the waits on a link {exact(found.speedup)} times as fast. "
+        "The same traffic was then sent through such a link:",
+        table,
+    ]
