@@ -128,8 +128,9 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     if route.is_replay:
         by_model.add_intervals()
     route.add_intervals()
-    if not of_model.wants_intervals and not route.is_replay:
-        report.load.interval = list(model.load_interval(options.confidence))
+    for estimate, questions in ((report.load, loads), (report.load_while_open, route.questions)):
+        if estimate is not None and estimate.interval is None:
+            estimate.interval = list(questions.estimator.load_interval(options.confidence))
     settings = {name: getattr(model, name) for name in ("service_rate", "arrival_rate", "max_gap")}
     test = partial(stability_test, report.data, job_log=True, **settings)
     analysis.add_stability(None if route.is_replay else test)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def as_dict(report: Report) -> dict[str, Any]:
     """Return the report's attributes. What has no finite value becomes None."""
-    return {"version": __version__} | _plain(_attributes(report, report.omitted))
+    return {"version": __version__} | in_json_types(_attributes(report, report.omitted))
 
 
 def _attributes(part: Any, omitted: Collection[str] = ()) -> dict[str, Any]:
@@ -32,17 +32,18 @@ def _attributes(part: Any, omitted: Collection[str] = ()) -> dict[str, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
+def in_json_types(value: Any) -> Any:
+    """Return a part, or anything in one, in JSON's own types."""
     if isinstance(value, Units):
         return {"time": value.time, "work": value.work}
     if is_dataclass(value):
         value = _attributes(value)
     if isinstance(value, dict):
-        return {k: _plain(v) for key, item in value.items() for k, v in _spread(key, item).items()}
+        return {k: in_json_types(v) for key, item in value.items() for k, v in _spread(key, item).items()}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [in_json_types(item) for item in value]
     if isinstance(value, str):
         return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -17,10 +17,10 @@ _WIDTH, _MARGIN = 88, 14
 
 def as_text(report: Report) -> str:
     """Return the whole report."""
-    return "\n\n".join(_block(title, section) for title, section in sections(report))
+    return "\n\n".join(block(title, section) for title, section in sections(report))
 
 
-def _block(title: str, section: Section) -> str:
+def block(title: str, section: Section) -> str:
     """Return a section, wrapped, with its title in the margin."""
     lines = []
     for item in section:
