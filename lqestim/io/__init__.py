@@ -1,7 +1,7 @@
 """Reading users' files."""
 
 from lqestim.io._clocks import seconds_of
-from lqestim.io._jobs import read_jobs
+from lqestim.io._jobs import read_jobs, read_jobs_and_waits
 from lqestim.io._options import count_of, notes_of, quote
 from lqestim.io._series import SeriesPart
 from lqestim.io._times import to_seconds
@@ -15,6 +15,7 @@ __all__ = [
     "notes_of",
     "quote",
     "read_jobs",
+    "read_jobs_and_waits",
     "read_workload",
     "seconds_of",
     "to_seconds",

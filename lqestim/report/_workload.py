@@ -11,7 +11,8 @@ import pandas as pd
 
 from lqestim._base import message, message_of, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
-from lqestim.exceptions import IdleReadingsWarning, UnknownServiceRateError
+from lqestim.exceptions import IdleReadingsWarning
+from lqestim.methods import UnknownServiceRateError
 from lqestim.inference import service_level, stability_test, stages, wait_as_read
 from lqestim.io import read_workload
 from lqestim.models import CompoundPoisson
@@ -56,9 +57,9 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     if obstacle := _fit_and_check(fit):
         withhold_answers(analysis, obstacle)
         return
-    choose_route(analysis)
-    if report.answers_from == "replay":
-        report.replay = fit.fit_replay()
+    replay, obstacle = fit.fit_replay() if _needs_replay(analysis) else (None, None)
+    choose_route(analysis, obstacle)
+    report.replay = replay if report.answers_from == "replay" else None
     model = report.replay or report.model
     questions = Questions(analysis, model, report.data, _MOST_RESAMPLES)
     route = _route(questions, fit)
@@ -78,7 +79,7 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     ask_about_waits(route)
     if report.buffer is not None:
         report.buffer.found = fit.ceiling
-    if feedback := _feedback(fit):
+    if replay is not None and (feedback := stages(replay)[1].feedback_):
         analysis.omit_questions(feedback)
     else:
         ask_about_target(route)
@@ -113,6 +114,13 @@ def _fit_and_check(fit: WorkloadModel) -> str | None:
     return None
 
 
+def _needs_replay(analysis: Analysis[WorkloadOptions]) -> bool:
+    """The replay may give the answers, and it tells whether the senders allow a what-if at all."""
+    options = analysis.options
+    asks = options.has_what_if or options.has_target or options.target_loss is not None
+    return asks or options.answers == "replay" or bool(analysis.report.failed_checks)
+
+
 def _values(fit: WorkloadModel) -> Any:
     return pd.DataFrame(fit.workloads).iloc[:, -1].to_numpy()
 
@@ -133,15 +141,6 @@ def _route(questions: Questions, fit: WorkloadModel) -> Route:
         return Estimate(found.probability, list(found.confidence_interval))
 
     return Route(questions, "time", observed, excess, Scenario(buffer=stated if is_other else None))
-
-
-def _feedback(fit: WorkloadModel) -> str | None:
-    """Return why the senders seem to react to the queue, if they do and it matters."""
-    report, options = fit.analysis.report, fit.analysis.options
-    asks = options.has_what_if or options.has_target or options.target_loss is not None
-    if not (asks and report.failed_checks):
-        return None
-    return stages(report.replay or fit.fit_replay())[1].feedback_
 
 
 def _add_stability(route: Route, fit: WorkloadModel) -> None:
@@ -195,6 +194,9 @@ def _add_jobs(questions: Questions, fit: WorkloadModel) -> None:
                 ),
                 IdleReadingsWarning,
             )
+        return
+    if fit.ceiling is not None:
+        report.jobs = ask_about_arrivals(questions)
         return
     if fit.noise is not None:
         analysis.omit("jobs", "The noise in the readings hides the single jobs.")

@@ -17,7 +17,7 @@ from lqestim.estimators import (
 )
 from lqestim.io import FORMAT as PING
 from lqestim.io import count_of, seconds_of
-from lqestim.methods import objection_to_rate
+from lqestim.methods import family_name, objection_to_rate
 from lqestim.records import looks_poisson
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
@@ -59,7 +59,7 @@ class WorkloadModel:
             base, band = ("auto" if value is None else value for value in (baseline, idle_tol))
             step = self._delay = DelayToWorkload(base, band).fit(report.data)
             report.delay = Delay(step.baseline_, step.idle_tol_, step.idle_share_)
-            if step.base_varies_:
+            if getattr(step, "base_varies_", False):
                 report.delay.baseline_range = list(step.baseline_range_)
             self.workloads, idle_tol = step.transform(report.data), None
         self.spacing = {
@@ -94,8 +94,9 @@ class WorkloadModel:
     def fit(self) -> None:
         """Fit the Lévy model, and put it in the report with its rate and its sampling."""
         analysis, report = self.analysis, self.analysis.report
-        stated, is_named = analysis.stated_buffer(), analysis.options.method != "auto"
-        looks = analysis.options.buffer != "none" and not is_named
+        options, stated = analysis.options, analysis.stated_buffer()
+        is_brownian = options.family is not None and family_name(options.family) == "brownian"
+        looks = options.buffer != "none" and options.method in ("auto", "efficient") and not is_brownian
         estimator = self._estimator().set_params(buffer="auto" if looks else None)
         estimator.fit(self.workloads)
         self.ceiling, self.noise = estimator.buffer_, getattr(estimator, "noise_", None)
@@ -118,10 +119,15 @@ class WorkloadModel:
             text = "Those were thinned from {n:,} to fit {sampling_rate}."
             analysis.note(message(text, n=len(report.data)))
 
-    def fit_replay(self) -> Any:
-        """Return the fitted replay, behind the same first step as the model."""
-        spacing = self.spacing if self.analysis.report.data.shape[1] == 1 else {}
-        return self._behind_delay(ReplayEstimator(**spacing, **self.settings).fit(self.workloads))
+    def fit_replay(self) -> tuple[Any, str | None]:
+        """Return the replay, behind the same first step as the model, or None and why not."""
+        if self.spacing["sampling_rate"] and self.analysis.report.data.shape[1] == 1:
+            return None, "The times of the readings are not known."
+        replay = ReplayEstimator(self.spacing["grid_step"], **self.settings)
+        try:
+            return self._behind_delay(replay.fit(self.workloads)), None
+        except ValueError as error:
+            return None, message_of(error)
 
     def _estimator(self) -> Any:
         options, (rate, step) = self.analysis.options, self.spacing.values()
