@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 
 from lqestim.datasets import load_bursty_queue, load_kernel_queue
-import warnings
+from lqestim.estimators import (
+    DelayToWorkload,
+    MG1Estimator,
+    PoissonProbeExponentEstimator,
+    ReplayEstimator,
+)
 from lqestim.exceptions import LqestimWarning
 from lqestim.inference import wait_as_read
-from lqestim.estimators import DelayToWorkload, MG1Estimator, PoissonProbeExponentEstimator, ReplayEstimator
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
 from lqestim.report._parts import Prediction, Source, Truth
@@ -46,7 +52,9 @@ def _predict_bursty_waits() -> Prediction:
     pair, levels = load_bursty_queue(), np.divide(_BURSTY_PERCENTILES, 100)
     slow, fast = (DelayToWorkload().fit_transform(X) for X in (pair.probes, pair.faster_probes))
     with warnings.catch_warnings(action="ignore", category=LqestimWarning):
-        queues = [kind().fit(slow).queue_ for kind in (ReplayEstimator, PoissonProbeExponentEstimator)]
+        queues = [
+            kind().fit(slow).queue_ for kind in (ReplayEstimator, PoissonProbeExponentEstimator)
+        ]
     laws = [queue.with_service_rate(pair.speedup).waiting_time(over="time") for queue in queues]
     replay, model, measured = (law.ppf(levels).tolist() for law in (*laws, wait_as_read(fast)))
     return Prediction(pair.speedup, list(_BURSTY_PERCENTILES), replay, model, measured)

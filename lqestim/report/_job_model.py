@@ -21,7 +21,11 @@ def fit_job_model(analysis: Analysis[JobOptions]) -> MG1Estimator:
     _check_capacity(options, data.attrs["dated"])
     if options.insurer and data.attrs["dated"]:
         report.units = analysis.units = analysis.units.preferring("year")
-    units, stated, servers = analysis.units, options.service_rate or options.premium, _servers(analysis)
+    units, stated, servers = (
+        analysis.units,
+        options.service_rate or options.premium,
+        _servers(analysis),
+    )
     sizes = "erlang" if options.erlang_shape else options.sizes
     model = MG1Estimator(
         units.to_rate(options.arrival_rate),

@@ -4,37 +4,37 @@ from __future__ import annotations
 
 import warnings
 from functools import partial
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import Any
 
-from lqestim._base import SECONDS, Array, Message, message, warn
-import math
 import numpy as np
 import pandas as pd
-from operator import methodcaller
+
+from lqestim._base import Message, message, message_of, parameter, unit_length
 from lqestim.estimators import LogReplay
-from lqestim._base import message_of, parameter, unit_length
+from lqestim.exceptions import ReadingWarning
 from lqestim.inference import service_level, stability_test
-from lqestim.io import count_of, read_jobs_and_waits
+from lqestim.io import read_jobs_and_waits
 from lqestim.models import DiscreteSizes
-from lqestim.report._job_model import fit_job_model
-from lqestim.report._parts import Estimate
-from lqestim.report.answers._route import Route, add_tail, choose_route
-from lqestim.report.answers._ruin import wants_ruin
-from lqestim.report.answers._scenario import Scenario
-from lqestim.report.answers._target import ask_about_target
-from lqestim.report.answers._waits import ask_what_if, levels_of, summary_of
-from lqestim.exceptions import ReadingWarning, ServiceRateWarning
 from lqestim.report._analysis import Analysis
-from lqestim.report._figures import figure
+from lqestim.report._job_model import fit_job_model
 from lqestim.report._options import JobOptions
-from lqestim.report._report import Report
+from lqestim.report._parts import Estimate
 from lqestim.report._source import read
 from lqestim.report.answers._arrivals import ask_about_arrivals
 from lqestim.report.answers._curves import draw_exponent, draw_sizes
 from lqestim.report.answers._questions import Questions
-from lqestim.report.answers._ruin import ask_about_ruin
-from lqestim.report.answers._waits import ask_about_busy_periods, ask_about_waits
+from lqestim.report.answers._route import Route, add_tail, choose_route
+from lqestim.report.answers._ruin import ask_about_ruin, wants_ruin
+from lqestim.report.answers._scenario import Scenario
+from lqestim.report.answers._target import ask_about_target
+from lqestim.report.answers._waits import (
+    ask_about_busy_periods,
+    ask_about_waits,
+    ask_what_if,
+    levels_of,
+    summary_of,
+)
 
 _MOST_RESAMPLES = 999
 #: The library's advice speaks of waits and servers.
@@ -178,5 +178,3 @@ def _route(questions: Questions, replay: Any) -> Route:
         return Estimate(found.probability, list(found.confidence_interval))
 
     return Route(questions, "jobs", observed, excess, present)
-
-

@@ -11,12 +11,12 @@ from lqestim.persistence import Persistent
 from lqestim.report._parts import (
     Arrivals,
     BufferLoss,
-    HeavyTail,
-    Readings,
     BusyPeriod,
     Delay,
     Estimate,
     Findings,
+    HeavyTail,
+    Readings,
     Resampling,
     Ruin,
     Sampling,
@@ -133,7 +133,9 @@ class Report(Persistent):
         if self.answers_from is None:
             return None
         if self.model is None:
-            raise ValueError("A row of a table of reports keeps no queue. Analyse its series alone.")
+            raise ValueError(
+                "A row of a table of reports keeps no queue. Analyse its series alone."
+            )
         queue = stages(self.replay if self.answers_from == "replay" else self.model)[1].queue_
         return queue if self.buffer is None else queue.with_buffer(self.buffer.size)
 

@@ -12,9 +12,9 @@ import pandas as pd
 from lqestim._base import message, message_of, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
 from lqestim.exceptions import IdleReadingsWarning
-from lqestim.methods import UnknownServiceRateError
 from lqestim.inference import service_level, stability_test, stages, wait_as_read
 from lqestim.io import read_workload
+from lqestim.methods import UnknownServiceRateError
 from lqestim.models import CompoundPoisson
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
@@ -162,7 +162,9 @@ def _add_exponent(questions: Questions, fit: WorkloadModel) -> None:
     alpha = report.alpha = analysis.alphas(_values(fit))
     report.exponent = Estimate(estimator.exponent(alpha).tolist())
     if not isinstance(estimator, ParametricEstimator):
-        report.exponent.interval = np.transpose(estimator.confidence_interval(alpha, level)).tolist()
+        report.exponent.interval = np.transpose(
+            estimator.confidence_interval(alpha, level)
+        ).tolist()
         return
     if report.replay is None:
         report.exponent = questions.ask(methodcaller("exponent", alpha))

@@ -96,7 +96,9 @@ class WorkloadModel:
         analysis, report = self.analysis, self.analysis.report
         options, stated = analysis.options, analysis.stated_buffer()
         is_brownian = options.family is not None and family_name(options.family) == "brownian"
-        looks = options.buffer != "none" and options.method in ("auto", "efficient") and not is_brownian
+        looks = (
+            options.buffer != "none" and options.method in ("auto", "efficient") and not is_brownian
+        )
         estimator = self._estimator().set_params(buffer="auto" if looks else None)
         estimator.fit(self.workloads)
         self.ceiling, self.noise = estimator.buffer_, getattr(estimator, "noise_", None)

@@ -11,10 +11,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.inference import TOO_FEW_BURSTS, BootstrapResult, bootstrap, stages, varied_percentile_interval
+from lqestim.inference import (
+    TOO_FEW_BURSTS,
+    BootstrapResult,
+    bootstrap,
+    stages,
+    varied_percentile_interval,
+)
 from lqestim.report._analysis import Analysis
-from lqestim.report.answers._scenario import AS_FITTED, Scenario
 from lqestim.report._parts import CurveEstimate, Estimate, Resampling
+from lqestim.report.answers._scenario import AS_FITTED, Scenario
 
 #: Maps a queue to some numbers. Where an unstable queue has no answer it gives the worst one,
 #: such as an endless wait: dropping those replicates would hide just that risk.
@@ -146,7 +152,8 @@ def _fill(asked: _Asked, result: BootstrapResult) -> bool:
     asked.estimate.interval = pairs(limits)
     if not supported.all():
         asked.estimate.interval = [
-            pair if ok else None for pair, ok in zip(asked.estimate.interval, supported, strict=True)
+            pair if ok else None
+            for pair, ok in zip(asked.estimate.interval, supported, strict=True)
         ]
         return False
     if isinstance(asked.estimate, CurveEstimate):

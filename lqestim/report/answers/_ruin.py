@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from lqestim._base import message
+from lqestim.report._options import JobOptions
 from lqestim.report._parts import Ruin
 from lqestim.report.answers._curves import draw_tail
 from lqestim.report.answers._route import Route
 from lqestim.report.answers._scenario import Scenario
-from lqestim.report._options import JobOptions
 
 #: The default curve reaches down to about this probability.
 _RAREST = 0.002

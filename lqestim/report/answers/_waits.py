@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lqestim.distributions import Law
+from lqestim.report._analysis import Analysis
 from lqestim.report._parts import (
     PERCENTILES,
     BufferLoss,
@@ -21,7 +22,6 @@ from lqestim.report.answers._curves import draw_tail
 from lqestim.report.answers._questions import Limits
 from lqestim.report.answers._route import Route
 from lqestim.report.answers._scenario import Scenario
-from lqestim.report._analysis import Analysis
 
 _LEVELS = (0.5, 0.9, 0.95, 0.99)
 _INSURER_LEVELS = (0.9, 0.95, 0.99, 0.995)
@@ -141,7 +141,9 @@ def _waits(route: Route, scenario: Scenario) -> Waits:
         waits.observed = summary_of(law, levels)
     estimator, queue = route.questions.estimator, route.questions.queue(scenario)
     is_only_faster = (
-        queue.buffer is None and scenario.growth == 1 and queue.service_rate > estimator.service_rate_
+        queue.buffer is None
+        and scenario.growth == 1
+        and queue.service_rate > estimator.service_rate_
     )
     if route.is_replay and route.over == "time" and is_only_faster:
         bounds = estimator.wait_bounds(queue.service_rate)

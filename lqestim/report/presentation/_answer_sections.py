@@ -6,17 +6,26 @@ import math
 from typing import TYPE_CHECKING
 
 from lqestim.report._figures import exact, figure
-from lqestim.report._parts import BufferLoss, ObservedWaits, BusyPeriod, Estimate, Ruin, Target, Waits, WhatIf
+from lqestim.report._parts import (
+    BufferLoss,
+    BusyPeriod,
+    Estimate,
+    ObservedWaits,
+    Ruin,
+    Target,
+    Waits,
+    WhatIf,
+)
 from lqestim.report.presentation._phrases import (
     Section,
     Table,
     chance,
     each_of,
     interval_column,
-    value_of,
     level_of,
     list_percentiles,
     span_of,
+    value_of,
     with_interval,
 )
 
@@ -157,7 +166,9 @@ def _capacity(target: Target, report: Report) -> Section:
     if (room := target.headroom) is not None and math.isfinite(room.value):
         traffic = "claims" if report.insurer else "traffic"
         bound = "at most " * bool(target.service_rate.lower_limit)
-        section.append(f"The target holds up to {bound}{with_interval(room)} times today's {traffic}.")
+        section.append(
+            f"The target holds up to {bound}{with_interval(room)} times today's {traffic}."
+        )
     return section
 
 
@@ -166,11 +177,13 @@ def _count(value: float) -> str:
 
 
 def write_what_if(other: WhatIf, report: Report) -> Section:
-    """Return the load, the waits and the ruin curve at another service rate or with more traffic."""
+    """Return the load, the waits and the ruin curve at another rate or with more traffic."""
     rate, insurer = other.service_rate, report.insurer
     changes = []
     if rate != report.service_rate or other.growth is None:
-        changes.append(f"at a {'premium' if insurer else 'service rate'} of {report.units.service(rate)}")
+        changes.append(
+            f"at a {'premium' if insurer else 'service rate'} of {report.units.service(rate)}"
+        )
     if other.growth is not None:
         more = f"{exact(100 * abs(other.growth - 1))}% {'more' if other.growth >= 1 else 'less'}"
         changes.append(f"with {more} traffic")
@@ -243,5 +256,7 @@ def _ruin_curve(ruin: Ruin, report: Report) -> Section:
     table = Table([(noun, "chance", f"{level_of(report)} band" if bands[0] else "")])
     for reserve, row, band in zip(ruin.reserve, each_of(ruin.probability), bands, strict=True):
         level = f"{exact(reserve / size)} {name}".strip()
-        table.append((level, value_of(row, chance), "" if row.lower_limit else span_of(band, chance)))
+        table.append(
+            (level, value_of(row, chance), "" if row.lower_limit else span_of(band, chance))
+        )
     return [text, table]

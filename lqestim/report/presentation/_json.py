@@ -39,7 +39,11 @@ def in_json_types(value: Any) -> Any:
     if is_dataclass(value):
         value = _attributes(value)
     if isinstance(value, dict):
-        return {k: in_json_types(v) for key, item in value.items() for k, v in _spread(key, item).items()}
+        return {
+            k: in_json_types(v)
+            for key, item in value.items()
+            for k, v in _spread(key, item).items()
+        }
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):

@@ -12,6 +12,7 @@ import numpy as np
 
 from lqestim._base import message_of, unit_length
 from lqestim.exceptions import UnstableQueueError
+from lqestim.inference import stages
 from lqestim.plotting import (
     DiagnosticsDisplay,
     ExponentDisplay,
@@ -22,9 +23,8 @@ from lqestim.plotting import (
     draw_page,
     save_page,
 )
-from lqestim.inference import stages
-from lqestim.report.answers._scenario import Scenario
 from lqestim.report._wording import in_command_terms
+from lqestim.report.answers._scenario import Scenario
 from lqestim.report.presentation._phrases import level_of
 from lqestim.report.presentation._sections import load_with_interval, rows_of
 

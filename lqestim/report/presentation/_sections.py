@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from lqestim._base import find_unit, long_unit_name
 from typing import TYPE_CHECKING, Any
 
+from lqestim._base import find_unit, long_unit_name
 from lqestim.io import FORMAT as PING
 from lqestim.io import count_of, quote
 from lqestim.report._figures import exact, figure, percent
@@ -14,9 +14,9 @@ from lqestim.report._parts import (
     Estimate,
     Finding,
     Findings,
-    Resampling,
     Prediction,
     Readings,
+    Resampling,
     Source,
     Stability,
     Truth,
@@ -41,7 +41,7 @@ _VERDICTS = {
     "undecided": "Undecided: the data do not show whether the load is below 1",
 }
 _BUFFER_VERDICTS = _VERDICTS | {
-    "unstable": "Overloaded: work arrives faster than it is served, and only losses bound the backlog"
+    "unstable": "Overloaded: work arrives faster than it is served, so the buffer overflows"
 }
 _INSURER_VERDICTS = {
     "stable": "Stable: the data show that the premium exceeds the claims",
