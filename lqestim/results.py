@@ -9,9 +9,14 @@ from lqestim.inference import (
     ServiceLevel,
     StabilityResult,
 )
+from lqestim.methods import Resolution, TailAssessment
+from lqestim.models import Admission
 from lqestim.report import Estimate, Report
 
 __all__ = [
+    "Admission",
+    "Resolution",
+    "TailAssessment",
     "BootstrapResult",
     "Check",
     "ConfidenceInterval",

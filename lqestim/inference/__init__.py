@@ -7,8 +7,9 @@ from lqestim.inference._planning import (
     required_observations,
 )
 from lqestim.inference._refitting import stages, transform
-from lqestim.inference._service_level import ServiceLevel, service_level
+from lqestim.inference._service_level import ServiceLevel, service_level, wait_as_read
 from lqestim.inference._stability import StabilityResult, stability_test
+from lqestim.inference._trend import trend
 from lqestim.inference.checks._model_check import check_model
 from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.resampling._bootstrap import bootstrap
@@ -35,5 +36,7 @@ __all__ = [
     "stability_test",
     "stages",
     "transform",
+    "trend",
     "varied_percentile_interval",
+    "wait_as_read",
 ]

@@ -5,11 +5,12 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Iterable
 from dataclasses import Field, dataclass, field, fields
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lqestim._base import joined, message, message_of, parameter
+from lqestim._base import check_generator, joined, message, message_of, parameter
 from lqestim.report import _values as values
 from lqestim.report._values import Quantity
 
@@ -80,6 +81,9 @@ class Options:
                 given[name] = given.pop(flag)
         for group in cls.exclusive:
             _allow_one(group, given)
+        if not isinstance(given.get("random_state", 0), str | Real):
+            # The report states its seed, so a generator is asked for one.
+            given["random_state"] = check_generator(given["random_state"]).integers(2**31 - 1)
         parsed = {f.name: _parsed(f, given[f.name]) for f in fields(cls) if f.name in given}
         if parsed.get("n_resamples") == 1:
             raise ValueError(message("{n_resamples} must be 0, or at least 2."))

@@ -14,6 +14,7 @@ from lqestim.report._parts import (
     PERCENTILES,
     BufferLoss,
     BusyPeriod,
+    Estimate,
     ObservedWaits,
     Waits,
     WhatIf,
@@ -111,11 +112,12 @@ def ask_about_busy_periods(route: Route) -> None:
     of_busy_period, limits = partial(of_law, "busy_period", None), _limits_of_moments(route)
     with analysis.part("busy_period"):
         values = queue.busy_period().ppf(np.divide(PERCENTILES, 100)).tolist()
-        mean, variance = (
-            questions.ask(partial(of_busy_period, moment, None), route.present, limits)
-            for moment in ("mean", "var")
-        )
-        route.mark(variance, route.present)
+        mean = questions.ask(partial(of_busy_period, "mean", None), route.present, limits)
+        spread = partial(of_busy_period, "var", None)
+        if queue.buffer is None or route.is_replay:
+            variance = route.mark(questions.ask(spread, route.present, limits), route.present)
+        else:  # With a buffer the model's is too slow to work out for every replicate.
+            variance = Estimate(spread(queue))
         analysis.report.busy_period = BusyPeriod(list(PERCENTILES), values, mean, variance)
 
 
