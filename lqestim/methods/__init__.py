@@ -54,9 +54,11 @@ from lqestim.methods.replay._resolution import Resolution, resolve_record, resol
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.service_rate._choice import (
     ServiceRate,
+    UnknownServiceRateError,
     check_service_rate,
     resolve_service_rate,
 )
+from lqestim.methods.service_rate._objection import objection_to_rate
 from lqestim.methods.service_rate._sensitivity import at_service_rate
 from lqestim.methods.sizes._from_exponent import jump_exponent
 from lqestim.methods.sizes._job_sums import job_sums
@@ -84,6 +86,7 @@ __all__ = [
     "TailAssessment",
     "Timeline",
     "TwoStepCurve",
+    "UnknownServiceRateError",
     "assess_sizes",
     "at_service_rate",
     "block_starts",
@@ -110,6 +113,7 @@ __all__ = [
     "jump_exponent",
     "load_error",
     "load_limits",
+    "objection_to_rate",
     "pareto_load_interval",
     "pointwise_level",
     "poisson_twin",

@@ -1,6 +1,6 @@
 """Lévy inputs, job-size laws, the queue and its simulation."""
 
-from lqestim.models._admission import optimal_admission
+from lqestim.models._admission import Admission, optimal_admission
 from lqestim.models._levy_queue import LevyQueue
 from lqestim.models._queue import Queue
 from lqestim.models._trace_queue import TraceQueue
@@ -26,6 +26,7 @@ from lqestim.models.sizes._size_law import JobSizeLaw
 from lqestim.models.trace._laws import SawtoothLaw
 
 __all__ = [
+    "Admission",
     "BrownianMotion",
     "CompoundPoisson",
     "DiscreteSizes",

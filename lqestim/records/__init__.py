@@ -3,7 +3,7 @@
 from lqestim.records._advice import DELAY_ADVICE, GRID_ESTIMATOR, give_times, use_delay_step
 from lqestim.records._frames import READING_INDEX, SEGMENT_INDEX, as_pandas
 from lqestim.records._increments import Increments
-from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, Replay, check_max_gap
+from lqestim.records._job_log import MAX_GAP_UNIT, JobLog, check_max_gap
 from lqestim.records._mistaken_columns import (
     Extent,
     check_not_fitted_times,
@@ -50,7 +50,6 @@ __all__ = [
     "Increments",
     "JobLog",
     "Record",
-    "Replay",
     "arrange_readings",
     "as_pandas",
     "check_max_gap",
