@@ -15,8 +15,6 @@ from lqestim.report import Estimate, Report
 
 __all__ = [
     "Admission",
-    "Resolution",
-    "TailAssessment",
     "BootstrapResult",
     "Check",
     "ConfidenceInterval",
@@ -24,6 +22,8 @@ __all__ = [
     "GoodnessOfFitResult",
     "ModelCheck",
     "Report",
+    "Resolution",
     "ServiceLevel",
     "StabilityResult",
+    "TailAssessment",
 ]

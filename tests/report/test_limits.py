@@ -77,7 +77,9 @@ def test_what_cannot_be_known_is_withheld(kind):
         values, options = 30 + rng.gamma(3, 1, 1500), {"unit": "ms", "delay": True}
     report = lq.analyze_workload(np.column_stack([times, values]), what_if="2x", **options)
     found = report.to_dict()
-    assert [found[key] for key in ("answers_from", "load", "stability", "wait", "what_if")] == [None] * 5
+    assert [found[key] for key in ("answers_from", "load", "stability", "wait", "what_if")] == [
+        None
+    ] * 5
     assert {"load", "stability", "wait", "what_if"} <= set(found["omitted"])
     assert str(report).startswith("Answers       Cannot tell.") and "Stable" not in str(report)
     scale = 1 if kind == "store" else 1000

@@ -40,7 +40,11 @@ def test_bursty_readings_are_replayed():
     low, high = np.transpose(report.what_if.wait.bounds)
     assert (low <= true).all() and (true <= high).all()
     needed = report.target.service_rate.value
-    assert share_of_time_above(log, 2, 1.03 * needed) < 0.01 < share_of_time_above(log, 2, 0.97 * needed)
+    assert (
+        share_of_time_above(log, 2, 1.03 * needed)
+        < 0.01
+        < share_of_time_above(log, 2, 0.97 * needed)
+    )
     assert pickle.loads(pickle.dumps(report)).to_dict() == report.to_dict()
 
 
