@@ -5,8 +5,6 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = project["optional-dependencies"]
-for requirement in (
-    project["dependencies"] + extras["plot"] + extras["excel"],
-    *extras["parquet"] + extras["dask"],
-):
+optional = [line for name in ("plot", "excel", "parquet", "dask") for line in extras[name]]
+for requirement in project["dependencies"] + optional:
     print(requirement.replace(">=", "=="))

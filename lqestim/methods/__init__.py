@@ -54,7 +54,6 @@ from lqestim.methods.replay._resolution import Resolution, resolve_record, resol
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.service_rate._choice import (
     ServiceRate,
-    UnknownServiceRateError,
     check_service_rate,
     resolve_service_rate,
 )
@@ -86,7 +85,6 @@ __all__ = [
     "TailAssessment",
     "Timeline",
     "TwoStepCurve",
-    "UnknownServiceRateError",
     "assess_sizes",
     "at_service_rate",
     "block_starts",

@@ -153,8 +153,9 @@ def _fit_replay(analysis: Analysis[JobOptions]) -> tuple[Any, str | None]:
         return None, "the claims so far are only one path to ruin or past it."
     if analysis.options.arrival_rate is not None:
         return None, message("{arrival_rate} takes the place of the logged times.")
+    servers = report.servers or 1
     replay = LogReplay(
-        service_rate=report.service_rate, servers=report.servers, max_gap=model.max_gap
+        service_rate=model.service_rate / servers, servers=servers, max_gap=model.max_gap
     )
     try:
         return replay.fit(report.data), None

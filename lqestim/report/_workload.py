@@ -148,7 +148,7 @@ def _add_stability(route: Route, fit: WorkloadModel) -> None:
     test = partial(
         stability_test,
         fit.workloads,
-        service_rate=report.service_rate,
+        service_rate=route.questions.estimator.service_rate_,
         idle_tol=fit.settings["idle_tol"],
     )
     is_plain = not (route.is_replay or fit.ceiling or report.service_rate_interval or fit.noise)

@@ -62,7 +62,7 @@ class WorkloadModel:
             if getattr(step, "base_varies_", False):
                 report.delay.baseline_range = list(step.baseline_range_)
             self.workloads, idle_tol = step.transform(report.data), None
-        self.spacing = {
+        self.spacing: dict[str, Any] = {
             "sampling_rate": units.to_rate(options.sampling_rate),
             "grid_step": units.to_time(options.grid_step),
         }

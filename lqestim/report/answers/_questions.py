@@ -12,7 +12,6 @@ import numpy as np
 
 from lqestim._base import Array
 from lqestim.inference import (
-    TOO_FEW_BURSTS,
     BootstrapResult,
     bootstrap,
     stages,
@@ -98,7 +97,9 @@ class Questions:
             stop = start + np.size(asked.estimate.value)
             is_whole = _fill(asked, _components(result, slice(start, stop)))
             if not is_whole and not any(asked.estimate is each for each in drawn):
-                self.analysis.omit("bootstrap.intervals", TOO_FEW_BURSTS)
+                self.analysis.omit(
+                    "bootstrap.intervals", "The record holds too few independent bursts."
+                )
             start = stop
         n_unstable = int(result.bootstrap_distribution[-1].sum())
         return Resampling(count, result.n_failed, n_unstable, result.scheme, options.random_state)
@@ -146,7 +147,7 @@ def _fill(asked: _Asked, result: BootstrapResult) -> bool:
         if len(stable):
             n_unstable = len(replicates) - len(stable)
             limits = varied_percentile_interval(stable, n_unstable, result.confidence_level)
-    supported = np.ones(1, bool) if result.supported is None else np.ravel(result.supported)
+    supported = np.ravel(getattr(result, "supported", True))
     if not supported.any():
         return False
     asked.estimate.interval = pairs(limits)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from lqestim.models import Queue
-
 
 class Scenario(NamedTuple):
     """By default, no change. A multiple of the service rate is of each replicate's own."""
@@ -15,7 +13,7 @@ class Scenario(NamedTuple):
     growth: float = 1.0
     buffer: float | None = None
 
-    def queue_of(self, estimator: Any) -> Queue:
+    def queue_of(self, estimator: Any) -> Any:
         """Return the estimator's queue, changed."""
         queue = estimator.queue_
         queue = queue.with_service_rate(self.service_rate or self.speedup * queue.service_rate)
