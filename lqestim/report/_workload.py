@@ -11,10 +11,9 @@ import pandas as pd
 
 from lqestim._base import message, message_of, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
-from lqestim.exceptions import IdleReadingsWarning
+from lqestim.exceptions import IdleReadingsWarning, UnknownServiceRateError
 from lqestim.inference import service_level, stability_test, stages, wait_as_read
 from lqestim.io import read_workload
-from lqestim.methods import UnknownServiceRateError
 from lqestim.models import CompoundPoisson
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
