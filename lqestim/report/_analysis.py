@@ -11,7 +11,13 @@ from typing import Any, Generic, TypeVar
 from scipy import special
 
 from lqestim._base import Array, Message, message_of, warn
-from lqestim.exceptions import FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning
+from lqestim.exceptions import (
+    AccuracyWarning,
+    BoundaryWarning,
+    FewCyclesWarning,
+    IdleReadingsWarning,
+    ServiceRateWarning,
+)
 from lqestim.inference import StabilityResult, check_model, stages
 from lqestim.records import natural_alphas
 from lqestim.report._options import Options
@@ -25,6 +31,7 @@ from lqestim.report._wording import for_analysis, in_command_terms
 _UNSHOWN = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ResourceWarning)
 #: These undermine the plots too.
 _DOUBTS = (FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning)
+_OF_FIGURES = (*_DOUBTS, AccuracyWarning, BoundaryWarning)
 
 SomeOptions = TypeVar("SomeOptions", bound=Options)
 
@@ -41,6 +48,7 @@ class Analysis(Generic[SomeOptions]):
         self.recorded_waits: Array | None = None
         #: The warnings that arose, in the terms of the options.
         self.warnings: list[Warning] = []
+        self._of_model: list[warnings.WarningMessage] = []
 
     def run(self, steps: Callable[[Analysis[SomeOptions]], None]) -> Report:
         """Take the ``steps``. Their warnings go into the report, and their errors are reworded."""
@@ -51,6 +59,8 @@ class Analysis(Generic[SomeOptions]):
             except ValueError as error:
                 error.args = (for_analysis(message_of(error), self.units),)
                 raise
+        is_used = self.report.answers_from == "model"
+        caught += [w for w in self._of_model if is_used or not issubclass(w.category, _OF_FIGURES)]
         # Refits repeat warnings.
         found = {str(w.message): w.message for w in caught if not issubclass(w.category, _UNSHOWN)}
         report = self.report
@@ -74,6 +84,12 @@ class Analysis(Generic[SomeOptions]):
         for warning in self.warnings:
             warn(warning)
         return report
+
+    @contextlib.contextmanager
+    def about_the_model(self) -> Iterator[None]:
+        """Hold back doubts of the model's figures, which matter only if those are given."""
+        with warnings.catch_warnings(record=True) as self._of_model:
+            yield
 
     def begin(self, command: str, data: Any, source: Source) -> Report:
         """Begin the report on some data that were read."""

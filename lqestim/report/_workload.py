@@ -92,7 +92,8 @@ def _fit_and_check(fit: WorkloadModel) -> str | None:
     """Fit the model and check it. Return why the readings allow no answers, if they do not."""
     analysis, report = fit.analysis, fit.analysis.report
     try:
-        fit.fit()
+        with analysis.about_the_model():
+            fit.fit()
     except UnknownServiceRateError as error:
         return message_of(error)
     except ValueError as error:
@@ -202,7 +203,8 @@ def _add_jobs(questions: Questions, fit: WorkloadModel) -> None:
     if fit.noise is not None:
         analysis.omit("jobs", "The noise in the readings hides the single jobs.")
         return
-    sizes = JobSizeEstimator(**fit.spacing, **fit.settings).fit(fit.workloads)
+    settings = {name: value for name, value in fit.settings.items() if name != "buffer"}
+    sizes = JobSizeEstimator(**fit.spacing, **settings).fit(fit.workloads)
     # This estimator is slower than the other, so it gets the fewest replicates that will do.
     about_sizes = Questions(analysis, sizes, fit.workloads, most=0)
     report.jobs, report._drawing.sizes = ask_about_arrivals(about_sizes), sizes

@@ -45,6 +45,8 @@ def ask_about_ruin(route: Route) -> None:
         if not reserves:
             law = queue.workload() if options.horizon is None else queue.workload_at(horizon)
             reserves = _round_steps(law.isf(min(_RAREST, law.sf(0) / 10)))
+            # A replay says nothing of levels that it never reached.
+            reserves = [level for level in reserves if not route.is_replay or law.sf(level) > 0]
         report.ruin = curve(route.present)
         if report.what_if is not None and wants_ruin(options):
             report.what_if.ruin = curve(Scenario(*report._drawing.scenario))

@@ -10,6 +10,7 @@ from lqestim.report._parts import (
     BufferLoss,
     BusyPeriod,
     Estimate,
+    HeavyTail,
     ObservedWaits,
     Ruin,
     Target,
@@ -112,6 +113,23 @@ def _differs_from_recorded(wait: Waits) -> bool:
     return any(max(pair) > _NOTABLE * min(pair) for pair in zip(*pairs, strict=True))
 
 
+def write_tail(tail: HeavyTail, report: Report) -> Section:
+    """Return what a heavy tail does to the answers."""
+    if report.answers_from == "model" or (report.ruin and report.ruin.answers_from == "model"):
+        return [tail.finding]
+    moments = [("mean", tail.infinite_mean), ("variance", tail.infinite_variance)]
+    endless = [
+        f" Their {name} {'is' if it == 'yes' else 'may be'} infinite."
+        for name, it in moments
+        if it != "no"
+    ]
+    return [
+        f"The job sizes have a heavy tail, of index {with_interval(tail.index)}.{''.join(endless)} "
+        "The replay holds no job larger than those logged, so in the long run its rarest waits "
+        "are only lower limits."
+    ]
+
+
 def write_buffer(buffer: BufferLoss, report: Report) -> Section:
     """Return the buffer, and what it loses."""
     amount = report.units.amount
@@ -167,7 +185,7 @@ def _capacity(target: Target, report: Report) -> Section:
         traffic = "claims" if report.insurer else "traffic"
         bound = "at most " * bool(target.service_rate.lower_limit)
         section.append(
-            f"The target holds up to {bound}{with_interval(room)} times today's {traffic}."
+            f"The target holds {'up to' if room.value >= 1 else 'only with'} {bound}{with_interval(room)} times today's {traffic}."
         )
     return section
 

@@ -24,7 +24,7 @@ def sections(report: Report) -> Iterator[tuple[str, Section]]:
         ("Readings", "readings", findings.write_readings),
         ("Parameters", "parameters", findings.write_parameters),
         ("Claims" if insurer else "Jobs", "jobs", findings.write_jobs),
-        ("Heavy tail", "tail", lambda tail, _: [tail.finding]),
+        ("Heavy tail", "tail", answers.write_tail),
         ("Ruin", "ruin", answers.write_ruin) if insurer else ("Wait", "wait", answers.write_wait),
         ("Target", "target", answers.write_target),
         ("What if", "what_if", answers.write_what_if),
