@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, nnls
 
 from lqestim._base import Array
 from lqestim.records import Increments
 
-#: The local load is a mean over this many gaps on either side: whichever predicts best.
-_REACHES = 2 * 3 ** np.arange(8)
+#: The local load blends the means over these numbers of gaps on either side.
+_REACHES = 3 ** np.arange(8)
 #: It is at least this share of the overall load, so that a job is possible anywhere.
 _QUIETEST = 0.05
 #: The sizes are read off the gaps of known input if there are this many that bring work,
@@ -72,16 +72,13 @@ def _local_loads(inputs: Array, drains: Array) -> Array:
     def around(reach: int) -> Array:
         return totals[:, pad + 1 + reach :][:, :n] - totals[:, pad - reach :][:, :n]
 
-    # A gap's neighbours share an end, and so an error, with it. They are left out.
-    near, best, gain = around(1), np.zeros(n), 0.0
-    for reach in reaches:
-        work, time = around(reach) - near
-        local = work / np.maximum(time, reach / 2)
-        predicted = local * lengths
-        match, spread = predicted @ excess, predicted @ predicted
-        if match > 0 and match**2 > gain * spread:
-            best, gain = local * min(match / spread, 1.0), match**2 / spread
-    return np.maximum(load + best, _QUIETEST * load)
+    sums = (around(reach) - around(0) for reach in reaches)
+    means = np.array([work / np.maximum(time, 1.0) for work, time in sums]).reshape(-1, n)
+    if not means.any():
+        return np.full(n, load)
+    predictors = means * lengths
+    shares = nnls(predictors.T, excess)[0]
+    return np.maximum(load + shares @ means, _QUIETEST * load)
 
 
 def _sizes(inputs: Array, expected: Array) -> tuple[float, float]:
