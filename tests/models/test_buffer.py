@@ -14,7 +14,7 @@ from lqestim.models.dynamics._clipped_walk import clipped_walk
 from tests.law_checks import assert_valid_law
 from tests.models.queues import KINDS, SERVICE_RATE, assert_mean, make_queue
 
-QUICK = ["gamma", "constant", "brownian", "flow and jobs"]
+QUICK = ["gamma", "brownian"]
 EVERY_KIND = [k if k in QUICK else pytest.param(k, marks=pytest.mark.slow) for k in KINDS]
 
 
@@ -159,7 +159,13 @@ def test_an_overloaded_queue_seldom_empties_once_it_has_filled():
 
 
 @pytest.mark.parametrize("load", [0.7, 1.0, 1.3])
-@pytest.mark.parametrize("kind", ["gamma", "constant", "brownian and jobs"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "gamma",
+        *(pytest.param(k, marks=pytest.mark.slow) for k in ("constant", "brownian and jobs")),
+    ],
+)
 def test_the_searches_just_meet_their_targets(kind, load):
     queue = make_queue(kind, load).with_buffer(9)
     loss = 1e-4 + max(1 - 1 / load, 0) + 0.01 * (load >= 1)
