@@ -7,11 +7,14 @@ sum gives the excess law Fₑ, and its slope gives the job sizes: 1 − F(x) = F
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, signal
 
-from lqestim._base import Array, either, message, parameter, quantity, setting
+from lqestim._base import Array, check_amounts, either, message, parameter, quantity, setting
+from lqestim.methods._variance import covariance
 from lqestim.models import PiecewiseSizes
 from lqestim.persistence import Persistent
 from lqestim.records import use_delay_step
@@ -20,6 +23,8 @@ from lqestim.records import use_delay_step
 _MAX_POINTS = 2**14
 # The kernel is cut off this many bandwidths from its centre.
 _KERNEL_REACH = 4
+# Beyond this many, neighbouring cycles are joined for the covariance, to save memory.
+_MOST_CYCLES = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +48,12 @@ class LatticeEstimate(Persistent):
     load: float
     workload_masses: Array
     excess_masses: Array
+    #: Each reading's cell, in time order; −1 if it is idle.
+    _cells: Array | None = None
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        state["_cells"] = None
 
     def __repr__(self) -> str:
         return f"<{len(self.excess_masses):,} lattice points, {self.step:.4g} apart>"
@@ -61,6 +72,49 @@ class LatticeEstimate(Persistent):
     def excess_cdf(self) -> Array:
         """The estimate of Fₑ at ``edges``. It need not be monotone, nor stay below 1."""
         return np.cumsum(self.excess_masses)
+
+    def excess_covariance(self, sizes: ArrayLike) -> Array:
+        """Estimate the covariance of ``excess_cdf``, by Theorem 2 of Hansen and Pitts.
+
+        Their limit is linear in the error of the readings' distribution function. With their two
+        series summed, a reading V adds [H(x − V) + 1{V > 0}(1 − Fₑ(x))] / (nρ(1 − ρ)) to the
+        estimate at x, where H is the distribution function of (δ₀ − ρFₑ) convolved with itself.
+        The covariance is that of these terms' sums over the cycles between idle readings, as in
+        their Theorem 1.
+
+        Parameters
+        ----------
+        sizes : float or array-like of shape (p,)
+            Each stands for the nearest of ``edges``.
+
+        Returns
+        -------
+        ndarray of shape (p, p)
+            The covariance of the estimates themselves, so it shrinks like 1/n.
+        """
+        points = check_amounts("sizes", sizes).ravel()
+        if (cells := self._cells) is None:
+            raise ValueError("This fit was saved without its readings. Fit it again.")
+        if points.max(initial=0.0) >= self.step * len(self.edges):
+            raise ValueError(
+                message(
+                    "The lattice ends at {end:.4g}, so there is no estimate at {size:.4g}.",
+                    end=quantity(self.edges[-1], "work"),
+                    size=quantity(points.max(), "work"),
+                )
+            )
+        idle = np.flatnonzero(cells < 0)
+        starts = np.union1d([0], idle[:: -(-len(idle) // _MOST_CYCLES)])
+        if len(starts) < 2:
+            raise ValueError("The record holds only one cycle between idle readings. Take more.")
+        inverse = signal.unit_impulse(len(self.edges)) - self.load * self.excess_masses
+        twice = np.append(0.0, np.cumsum(np.convolve(inverse, inverse)))
+        influence = np.empty((len(starts), len(points)))
+        for column, k in enumerate((points / self.step).astype(int)):
+            terms = twice[np.maximum(k + 1 - np.maximum(cells, 0), 0)]
+            terms += (cells >= 0) * (1 - self.excess_cdf[k])
+            influence[:, column] = np.add.reduceat(terms - terms.mean(), starts)
+        return covariance(influence / (len(cells) * self.load * (1 - self.load)))
 
 
 def busy_share(values: Array) -> float:
@@ -127,7 +181,8 @@ def inverse_panjer(values: Array, step: float) -> LatticeEstimate:
     excess = signal.lfilter([1.0], workload, top)
     diverged = np.flatnonzero(~(np.abs(excess) < 1e6))
     end = diverged[0] if len(diverged) else None
-    return LatticeEstimate(step, load, workload[:end], excess[:end])
+    cells = np.where(values > 0, cells, -1).astype(np.int16)
+    return LatticeEstimate(step, load, workload[:end], excess[:end], cells)
 
 
 def _excess_cells(lattice: LatticeEstimate, largest: float) -> tuple[Array, Array]:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqestim._base import either, message, parameter, quantity, warn
+from lqestim._base import either, message, parameter, quantity, setting, warn
 from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
 from lqestim.methods._sampling_scheme import TIMES_ADVICE, SampledRecord, require_increments
+from lqestim.methods._variance import standard_error
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.sizes._decompounding import (
     LatticeEstimate,
@@ -29,6 +30,8 @@ from lqestim.records import DELAY_ADVICE, Record
 # The stationary law is blended in once the readings are worth this many independent ones.
 _MIN_INDEPENDENT = 20
 _MIN_SUMS, _FEW_SUMS, _FEW_CYCLES = 3, 10, 5
+# Two arrival rates are far apart beyond this factor, and this many standard errors.
+_FAR_RATE, _CLEAR = 1.25, 4.0
 
 
 class Jobs(NamedTuple):
@@ -81,7 +84,45 @@ def by_decompounding(
         bandwidth, lattice = None, inverse_panjer(values, step or 1.5 * local_scale(values, 1 / 3))
         size = grenander_sizes(lattice, values.max())
     rate = service_rate * load / size.mean()
+    _warn_of_rate(rate, scheme, service_rate)
     return Jobs(rate, size, "hansen_pitts", lattice=lattice, bandwidth=bandwidth)
+
+
+def _warn_of_rate(rate: float, scheme: SampledRecord, service_rate: float) -> None:
+    """Hold the rate, which hangs on one slope at 0, against what the order of the readings says."""
+    if (seen := _rate_from_order(scheme, service_rate)) is None:
+        return
+    other, error = seen
+    if abs(np.log(rate / other)) > max(np.log(_FAR_RATE), _CLEAR * error):
+        warn(
+            message(
+                "{method=} finds {rate:.3g} jobs per unit of time, but the changes between "
+                "readings show about {other:.3g}, so the small sizes are wrong too. It rests on "
+                "the few readings just above 0. Use {default}.",
+                method="hansen_pitts",
+                rate=quantity(rate, "rate"),
+                other=quantity(other, "rate"),
+                default=setting("method", "auto"),
+            ),
+            AccuracyWarning,
+        )
+
+
+def _rate_from_order(scheme: SampledRecord, service_rate: float) -> tuple[float, float] | None:
+    """The arrival rate that neighbouring readings show, and its relative error, if they do."""
+    if scheme.record.steps is not None:
+        sums = job_sums(scheme.record, service_rate)
+        # The rarer of the gaps with and without jobs set the precision.
+        count = min(np.count_nonzero(sums.inputs), np.count_nonzero(sums.inputs == 0))
+        pilot = sums.pilot_rate() if count >= _FEW_SUMS else None
+        return None if pilot is None else (service_rate * pilot, float(count**-0.5))
+    if scheme.sampling_rate is None or scheme.record.n_cycles < _FEW_SUMS:
+        return None
+    curve = scheme.two_step_curve(service_rate)
+    alpha = np.array([choose_alpha(curve, 0.0)])
+    rate = float(jump_exponent(curve, alpha)[0])
+    error = alpha[0] * standard_error(curve.influence(alpha)[1])[0]
+    return (rate, float(error / rate)) if rate > 0 else None
 
 
 def by_exponent(scheme: SampledRecord, service_rate: float, alpha_max: float | None) -> Jobs:
