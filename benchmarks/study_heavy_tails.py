@@ -57,7 +57,8 @@ def one_run(rng, source, name):
     """The estimate, one replicate, and the marks."""
     X, levels = source(name, rng), true_queue(name).workload().isf(CHANCES)
     model = fit(source, X)
-    result = lq.bootstrap(model, X, partial(log_chances, levels), 2, random_state=rng)
+    scheme = "cycles" if source is readings else "jobs"
+    result = lq.bootstrap(model, X, partial(log_chances, levels), 2, scheme, random_state=rng)
     marked = model.tail_.is_lower_limit(model.queue_, CHANCES)
     findings = model.tail_.is_heavy, model.tail_.extended, model.queue_.is_stable
     return result.estimate, result.bootstrap_distribution[:, 0], marked, findings

@@ -37,6 +37,8 @@ _THRESHOLD_SCORES = np.sinh(np.linspace(-2.0, 5.0, 200))
 _FREAKS = 2
 #: A smaller shape is 0. The law's transform loses digits there, and no sample could tell.
 _LEAST_SHAPE = 0.01
+#: Beyond this shape, most of a given mean would lie in values that never come.
+_LARGEST_SHAPE_WITH_MEAN = 0.8
 #: The searches end at θ = e^±this over the mean excess, and at this shape.
 _LOG_REACH, _LARGEST_SHAPE = 40.0, 50.0
 
@@ -68,11 +70,16 @@ class ParetoFit:
 
     @cached_property
     def law_with_same_mean(self) -> ParetoSizes:
-        """The likeliest law among those whose mean is that of the sample."""
+        """The likeliest law among those whose mean is that of the sample.
+
+        One giant value would drive its shape to 1, so that stays within a standard error above
+        the free estimate.
+        """
         mean = float(self.excesses.mean())
+        highest = self.shape + (1 + self.shape) / math.sqrt(self.count)
         shape = optimize.minimize_scalar(
             lambda shape: -_log_likelihood(self.excesses, self.count, shape, (1 - shape) * mean),
-            bounds=(_LEAST_SHAPE, 1.0),
+            bounds=(_LEAST_SHAPE, min(highest, _LARGEST_SHAPE_WITH_MEAN)),
             options={"xatol": 1e-7},
         ).x
         return ParetoSizes(shape, self.threshold, (1 - shape) * mean)
