@@ -41,6 +41,9 @@ from lqestim.models import LevyQueue
 from lqestim.records import refuse_load_of_job_log
 
 _INSTEAD = either("another family or JobSizeEstimator", message("another {family}, or none"))
+# Behind a buffer the exponent is itself a fit with few parameters, so that its errors at several α
+# cannot vouch for a miss by less than this share.
+_CENSORED_MISFIT = 0.1
 
 
 class ParametricEstimator(_WorkloadEstimator):
@@ -178,7 +181,7 @@ class ParametricEstimator(_WorkloadEstimator):
                 ),
                 BoundaryWarning,
             )
-        elif fit.misfit:
+        elif fit.misfit > (0.0 if buffer is None else _CENSORED_MISFIT):
             warn(
                 message(
                     "{family=} does not fit: it misses the estimated inflow curve by up to "

@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from benchmarks import decision_cases as cases
+from lqestim.exceptions import AccuracyWarning
 
 NAMES = ["independence", "constant_input", "service_rate", "timing", "cycles", "distribution"]
 
@@ -274,3 +275,23 @@ def test_bad_input():
             lq.check_model(other, X)
     with pytest.raises(ValueError, match="negative"):
         check(X - 1)
+
+
+def test_a_wrong_family_misses_the_distribution_and_the_right_one_does_not():
+    X = levy("grid", name="mice and elephants", n=20_000)
+    with pytest.warns(AccuracyWarning):
+        wrong = lq.ParametricEstimator("gamma").fit(X)
+    outcome = lq.check_model(wrong, X)["distribution"]
+    assert outcome.verdict == "failed"
+    level, seen = (float(outcome.finding.split()[i].rstrip("%")) for i in (4, 6))
+    assert seen == pytest.approx(100 * np.mean(X[:, 1] > level), abs=0.3)
+    right = lq.GridProbeExponentEstimator().fit(X)
+    assert lq.check_model(right, X)["distribution"].verdict == "passed"
+
+
+def test_the_distribution_is_only_compared_where_it_can_show():
+    X = levy("grid")
+    fitted = lq.GridProbeExponentEstimator().fit(X)
+    assert lq.check_model(fitted, X[:2500])["distribution"].verdict == "skipped"
+    X = levy("grid", load=1.1)
+    assert lq.check_model(fitted.fit(X), X)["distribution"].verdict == "skipped"
