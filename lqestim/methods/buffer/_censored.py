@@ -27,11 +27,11 @@ from lqestim.persistence import Persistent, stored_result
 
 # Each Gamma shape, and its number of mean sizes to the octave. The last stands for constant sizes.
 _SHAPES = dict.fromkeys([0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 6.0, 10.0], 5)
-_SHAPES |= {20.0: 8, 60.0: 12, 400.0: 24}
+_SHAPES |= {20.0: 8, 60.0: 12, 2500.0: 24}
 # The means span these octaves about the largest size that matters.
 _OCTAVES = (-11, 2)
 # Beside exponential streams, a mixture has those of these shapes.
-_SMOOTH, _NARROW = (2.8,), (2.8, 20.0, 400.0)
+_SMOOTH, _NARROW = (2.8,), (2.8, 20.0, 2500.0)
 # The means of those exponential streams are at most this share of the largest size that is seen.
 _LONGEST_TAIL = 0.6
 # A fit with the rate, the mean size and the shape fails if its misfit is less likely than this.
@@ -200,7 +200,9 @@ class _Fit:
         total = np.maximum(_ratio(target @ column, np.sum(column**2, axis=0)), 0)
         costs = np.sum((target[:, None] - total * column) ** 2, axis=0)
         shapes = self._shapes[:-1]
-        costs = np.where(shapes == self._shapes[1:], costs + _FOR_SHAPE * (shapes != 1), np.inf)
+        # A shape below 1 has a longer tail, and must earn more the further it extrapolates.
+        costs += _FOR_SHAPE * ((shapes != 1) + np.minimum(np.log(shapes), 0) ** 2)
+        costs[shapes != self._shapes[1:]] = np.inf
         j = int(costs.argmin())
         work = np.zeros(len(self._means))
         work[j : j + 2] = total[j] * np.array([1 - share[j], share[j]])

@@ -29,6 +29,8 @@ from lqestim.records import Record
 _N_POINTS, _SPAN = 128, 1000.0
 #: E and the integral of M are tabulated at these shares of the largest size that matters.
 POINTS = np.expm1(np.linspace(0, np.log1p(_SPAN), _N_POINTS)) / _SPAN
+# For jobs of one size, the table errs by about this share of the capacity where g has a corner.
+_TABLE_ERROR = 0.004
 _MOST_BLOCKS = 300
 # The levels lie at these quantiles of the busy readings. The lowest stays clear of the idle band.
 _QUANTILES = np.array([1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8])
@@ -164,7 +166,8 @@ class _Builder:
         weights = self._values(rows, edge - inputs, factors)
         weights -= self._values(rows, start - inputs, factors)
         observed = self._sums(rows, inputs * np.interp(inputs, [start, edge], [1, 0]))
-        return _Equation(observed, np.roll(weights, _N_POINTS, 1), np.zeros_like(weights), edge)
+        grain = np.hypot(edge, _TABLE_ERROR * self._service_rate * self._gaps[rows].sum())
+        return _Equation(observed, np.roll(weights, _N_POINTS, 1), np.zeros_like(weights), grain)
 
     def arrivals(self, rows: Array, size: float) -> list[_Equation]:
         """The equation for the jobs above about ``size``, made linear at its root, if any."""

@@ -22,8 +22,9 @@ _FEWEST_CYCLES, _FEWEST_LONG = 10, 20
 _SELDOM = 0.1
 # It then empties late in the gap, and is idle for about this share of the gaps that end idle.
 _LATE = 1 / 3
-# The record contradicts the method at this many standard errors.
-_SURE = 3.5
+# The record contradicts the method at this many standard errors, which are too small by a factor
+# of √2 in a resampled record.
+_SURE = 5.0
 # A smaller correlation of a long queue's falls moves the rate by less than its error.
 _CORRELATED = 0.1
 # Those falls are taken from above this quantile of all falls, where few are cut short.

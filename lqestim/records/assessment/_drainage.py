@@ -234,7 +234,8 @@ class Drainage:
         if count < max(2 * just_below, _PILE_SHARE * could, 1):
             return Evidence()
         speed = float(sizes[piled].sum() / service[piled].sum())
-        if abs(speed - 1) < _SLACK:
+        # Of rounded falls, the pile may hold only those that were rounded up.
+        if abs(speed - 1) < max(_SLACK, self._noise / service[piled].mean()):
             return Evidence(1.0, speed)
         return Evidence(float(special.bdtr(faster, faster + count, _FASTER_BY_CHANCE)), speed)
 
