@@ -50,8 +50,8 @@ class _StreamFields(NamedTuple):
     work: Array
     #: Each block's share of the error of ``work``.
     influence: Array
-    #: The size beyond which the record says nothing.
-    largest: float
+    #: The size beyond which the record says too little.
+    ample: float
 
 
 class Streams(_StreamFields, Persistent):
@@ -78,8 +78,8 @@ class CensoredCurve(ExponentCurve):
     def influence(self, alpha: Array) -> tuple[Array, Array]:
         streams = self._streams
         remaining = streams.remaining(alpha)
-        beyond = streams.work * (1 - _cut_off(streams.shapes, streams.largest / streams.means))
-        doubt = _DOUBT * (beyond @ remaining) * np.exp(-alpha * streams.largest)
+        beyond = streams.work * (1 - _cut_off(streams.shapes, streams.ample / streams.means))
+        doubt = _DOUBT * (beyond @ remaining) * np.exp(-alpha * streams.ample)
         return self.slope(alpha), with_further_error(-streams.influence @ remaining, doubt)
 
     @stored_result
@@ -174,8 +174,8 @@ class _Fit:
         work, _, free = solution
         solver = np.linalg.pinv(whiten @ self._design[:, free], 1e-12) @ whiten
         influence = self._residuals(work) @ solver.T
-        largest = self._equations.largest
-        return Streams(self._shapes[free], self._means[free], work[free], influence, largest)
+        ample = self._equations.ample
+        return Streams(self._shapes[free], self._means[free], work[free], influence, ample)
 
     def best(self, whiten: Array) -> _Solution:
         """One stream, or else a smooth mixture, or else any mixture: each must earn its place."""

@@ -40,6 +40,8 @@ _RUNG, _MOST_RUNGS = 1.5, 12
 _SMALLEST, _QUIET = 1 / 3, 1 / 24
 # An equation needs this many transitions that bring a job.
 _FEWEST = 30
+# Sizes are well seen up to the room that this share of the jobs found.
+_OFTEN = 0.05
 # Two equations give the rate and the mean size, and a third tells whether that fits.
 _FEWEST_EQUATIONS = 3
 # Noise feigns inputs of up to this many times this quantile of the negative ones.
@@ -62,6 +64,8 @@ class Equations(NamedTuple):
     #: The least and the largest size of which the record says something.
     smallest: float
     largest: float
+    #: The room that jobs found so often that the work beyond it is no more than extrapolated.
+    ample: float
 
 
 def censored_equations(
@@ -90,13 +94,16 @@ def censored_equations(
     if len(parts) < _FEWEST_EQUATIONS:
         return None
     observed, weights, turned_away, grains = zip(*parts, strict=True)
-    largest = _found_by_enough(buffer.clear - record.before[inputs > quiet])
+    rooms = buffer.clear - record.before[inputs > quiet]
+    largest = float(np.clip(_found_by_enough(rooms), quiet, builder.unit))
+    ample = float(np.clip(np.quantile(rooms, 1 - _OFTEN), quiet, largest)) if len(rooms) else quiet
     return Equations(
         *(np.stack(each, axis=1) for each in (observed, weights, turned_away)),
         np.array(grains),
         builder.unit,
         quiet,
-        float(np.clip(largest, quiet, builder.unit)),
+        largest,
+        ample,
     )
 
 
