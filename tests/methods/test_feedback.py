@@ -6,6 +6,7 @@ from scipy import signal
 
 import lqestim as lq
 from benchmarks import bursty_cases as cases
+from lqestim.exceptions import ServiceRateWarning
 
 DURATION = 15_000.0
 
@@ -34,7 +35,7 @@ def test_a_backlog_that_hovers_below_what_one_gap_drains():
     level = np.where(np.arange(800) % 40 < 8, 0.0, np.maximum(level, 0.0))
     level[50:70] += 300
     model = lq.ReplayEstimator(0.2, service_rate=1250.0).fit(level)
-    assert "the input matches the service rate" in model.feedback_
+    assert "the input matches it" in model.feedback_
     assert "feedback" in model.summary()
 
 
@@ -54,3 +55,9 @@ def test_a_backlog_that_hovers_below_what_one_gap_drains():
 @pytest.mark.parametrize("gap", [1.0, 5.0])
 def test_traffic_that_ignores_the_queue_is_not_accused(source, gap):
     assert feedback(source, gap) is None
+
+
+def test_a_service_rate_that_the_falls_contradict_is_not_taken_for_feedback():
+    X = cases.read(cases.bursts()(DURATION, np.random.default_rng(0)), np.arange(0, DURATION, 0.5))
+    with pytest.warns(ServiceRateWarning):
+        assert lq.ReplayEstimator(service_rate=50.0).fit(X).feedback_ is None

@@ -46,7 +46,7 @@ _RAMPS = (0.02, 0.98), (0.8, 0.98)
 _MATTERS, _LEAST_FALL = 0.5, 0.2
 
 _CONSEQUENCE = (
-    " So the senders seem to react to the queue, as TCP does, or users who wait for each answer. "
+    " The senders seem to react to the queue, as TCP does, or users who wait for each answer. "
     "At another service rate they would send other traffic, which no record can show."
 )
 
@@ -55,6 +55,8 @@ def find_feedback(implied: ImpliedInput) -> Message | None:
     """Say why the input seems to follow the queue, or return None."""
     if np.count_nonzero(implied.gaps.before) < _FEWEST:
         return None
+    if implied.record.assessment.drainage(implied.service_rate).fault not in (None, "noise"):
+        return None  # Against a wrong service rate, any input can seem to match it.
     for sign in (_slows_down, _matches_server, _stays_up, _creeps_and_backs_off):
         if finding := sign(implied):
             return Message(finding, _CONSEQUENCE)
@@ -118,8 +120,8 @@ def _matches_server(implied: ImpliedInput) -> str | None:
         share = np.count_nonzero(still & (high < ceiling)) / np.count_nonzero(levels)
         if share > 1 / 2:
             return (
-                f"For {share:.0%} of the time that the queue is busy, the input matches the "
-                f"service rate to within {tolerance:.1%}, although the load is {implied.load:.2f}."
+                f"If the service rate is right, the input matches it to within {tolerance:.1%} "
+                f"for {share:.0%} of the busy time, although the load is {implied.load:.2f}."
             )
     return None
 
