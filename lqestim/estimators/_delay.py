@@ -18,12 +18,25 @@ from lqestim._base import (
     quantity,
     warn,
 )
-from lqestim.estimators._base import Estimator
+from lqestim.estimators._base import Estimator, keeps_holes
 from lqestim.estimators._summary import Rows
 from lqestim.exceptions import IdleReadingsWarning
-from lqestim.records import MIN_READINGS, idle_ceiling, split_columns
+from lqestim.records import (
+    MIN_READINGS,
+    Columns,
+    Record,
+    as_pandas,
+    far_below,
+    follow_base,
+    idle_ceiling,
+    split_columns,
+)
+
+# Delays that only scatter are centred at this quantile, so that enough of them count as idle.
+_SCATTER_CENTRE = 0.25
 
 
+@keeps_holes
 class DelayToWorkload(TransformerMixin, Estimator):
     """Turn measured delays into workloads, with idle readings of exactly 0.
 
@@ -33,10 +46,15 @@ class DelayToWorkload(TransformerMixin, Estimator):
 
         workload = scale * (delay - baseline)  if delay - baseline > idle_tol  else 0
 
+    It follows a base that drifts or steps. Two kinds of delay come out negative, for the estimator
+    to deal with: wild ones far below the base, such as lost probes logged as 0, and the lower part
+    of jitter that is too wide for any band to part the idle readings from the busy ones.
+
     Parameters
     ----------
     baseline : float or "auto", default "auto"
-        The delay through the idle queue. "auto" takes the median of the idle readings.
+        The delay through the idle queue. "auto" takes the median of the idle readings, and
+        follows it over time if it moves. Later rows get the last base that was seen.
     idle_tol : float or "auto", default "auto"
         How far above the baseline a delay still means idle, in the unit of the delays. "auto" ends
         the band where the idle readings thin out into the busy ones.
@@ -47,7 +65,11 @@ class DelayToWorkload(TransformerMixin, Estimator):
     Attributes
     ----------
     baseline_, idle_tol_ : float
-        The values used, in the unit of the delays.
+        The values used, in the unit of the delays. Of a base that moves, ``baseline_`` is the median.
+    base_varies_ : bool
+        Whether the base moves.
+    baseline_range_ : tuple of float
+        The lowest and the highest base.
     idle_share_ : float
         The share of the fitted readings that are idle.
 
@@ -92,15 +114,14 @@ class DelayToWorkload(TransformerMixin, Estimator):
             tolerance = check_positive("idle_tol", tolerance, allow_zero=True)
         self._check_record(X, y)
         columns = split_columns(X, "delay")
-        delays = columns.values
-        if baseline is None or tolerance is None:
-            idle = delays[delays <= _ceiling(delays)]
-            if baseline is None:
-                baseline = float(np.median(idle))
-            if tolerance is None:
-                tolerance = max(float(idle.max() - baseline), 0.0)
-        self.baseline_, self.idle_tol_ = baseline, tolerance
-        self.idle_share_ = float(np.mean(delays - baseline <= tolerance))
+        ordered = columns.take(columns.order())
+        self._base_path = _base_path(ordered) if baseline is None else None
+        delays = ordered.values - self._shift(ordered)
+        self.baseline_, self.idle_tol_, self._idle_from = _idle_band(delays, baseline, tolerance)
+        shifts = np.zeros(1) if self._base_path is None else self._base_path[1]
+        self.base_varies_ = self._base_path is not None
+        self.baseline_range_ = tuple((self.baseline_ + np.quantile(shifts, [0, 1])).tolist())
+        self.idle_share_ = float(np.mean(delays - self.baseline_ <= self.idle_tol_))
         self._origin = columns.origin
         self._timed = columns.times is not None
         self._remember_columns(X, columns)
@@ -121,10 +142,12 @@ class DelayToWorkload(TransformerMixin, Estimator):
             one seen in ``fit``. Readings whose index states their holes come back as a DataFrame,
             whose index does too.
         """
+        X = as_pandas(X)
         self._check_columns(X)
         columns = split_columns(X, "delay", origin=self._origin)
-        excess = columns.values - self.baseline_
-        workload = np.where(excess > self.idle_tol_, self.scale * excess, 0.0)
+        excess = columns.values - self._shift(columns) - self.baseline_
+        idle = (self._idle_from <= excess) & (excess <= self.idle_tol_)
+        workload = np.where(idle, 0.0, self.scale * excess)
         table = {"workload": workload}
         if columns.times is not None:
             table = {"time": columns.times} | table
@@ -134,9 +157,22 @@ class DelayToWorkload(TransformerMixin, Estimator):
 
         return pd.DataFrame(table, index=X.index)
 
+    def _shift(self, columns: Columns) -> Array | float:
+        """How far the base lies above ``baseline_`` at each row."""
+        if self._base_path is None:
+            return 0.0
+        return np.interp(_clock(columns), *self._base_path)
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        if "baseline_" in state:
+            state.update(_base_path=None, _idle_from=-np.inf, base_varies_=False)
+            state["baseline_range_"] = (state["baseline_"],) * 2
+
     def _summary_rows(self, level: float) -> Rows:
+        moving = ", moving from {:.4g} to {:.4g}".format(*self.baseline_range_)
         return [
-            ("base delay", f"{self.baseline_:.4g}"),
+            ("base delay", f"{self.baseline_:.4g}" + moving * self.base_varies_),
             ("idle up to", f"{self.baseline_ + self.idle_tol_:.4g}"),
             ("idle readings", f"{self.idle_share_:.1%}"),
         ]
@@ -170,7 +206,40 @@ def _is_auto(name: str, value: Any) -> bool:
     return isinstance(value, str) and check_choice(name, value, ("auto",)) == "auto"
 
 
-def _ceiling(delays: Array) -> float:
+def _clock(columns: Columns) -> Array:
+    return np.arange(len(columns.values), dtype=float) if columns.clock is None else columns.clock
+
+
+def _base_path(ordered: Columns) -> tuple[Array, Array] | None:
+    """The corners of a base that moves: their times, and their heights above its median."""
+    # A long outage that is logged as 0 would pass for a base of its own.
+    kept = ~(far_below(ordered.values) & (ordered.values <= 0))
+    clock = _clock(ordered)[kept].astype(float)
+    base = follow_base(ordered.values[kept], clock)
+    return None if base is None else (clock, base - np.median(base))
+
+
+def _idle_band(
+    delays: Array, baseline: float | None, tolerance: float | None
+) -> tuple[float, float, float]:
+    """The base, and how far above and below it a delay means idle. What is given is kept."""
+    wild, lowest = far_below(delays), -np.inf
+    if wild.any():
+        lowest = (delays[wild].max() + delays[~wild].min()) / 2
+    if baseline is None or tolerance is None:
+        delays = delays[~far_below(delays, beside_queue=False)]
+        ceiling = _ceiling(delays)
+        if ceiling is None and baseline is None and tolerance is None:
+            return _blurred_base(delays), 0.0, 0.0
+        if ceiling is None:
+            ceiling = _blurred_base(delays)
+        idle = delays[delays <= ceiling]
+        baseline = float(np.median(idle)) if baseline is None else baseline
+        tolerance = max(float(idle.max() - baseline), 0.0) if tolerance is None else tolerance
+    return baseline, tolerance, lowest - baseline
+
+
+def _ceiling(delays: Array) -> float | None:
     if len(delays) < MIN_READINGS:
         raise ValueError(
             message(
@@ -181,16 +250,24 @@ def _ceiling(delays: Array) -> float:
                 fewest=MIN_READINGS,
             )
         )
-    ceiling = idle_ceiling(delays)
-    if ceiling is None:
-        warn(
-            message(
-                "No group of idle readings stands out among the delays, so only the smallest, "
-                "{smallest}, is taken as idle. The queue may never empty, or the jitter may be as "
-                "large as the queueing. If you know the base delay and the jitter, give {baseline} "
-                "and {idle_tol}.",
-                smallest=quantity(delays.min(), "work"),
-            ),
-            IdleReadingsWarning,
-        )
-    return float(delays.min()) if ceiling is None else ceiling
+    return idle_ceiling(delays)
+
+
+def _blurred_base(delays: Array) -> float:
+    """The base of delays whose idle ones run into the busy ones, or that are never idle."""
+    base = smallest = float(delays.min())
+    blur = Record(delays).assessment.blur(None) if smallest > 0 else None
+    if blur is not None and blur.hump is not None:
+        return min(blur.noise.base, blur.hump.top - blur.noise.step / 2)
+    if blur is not None and blur.independent and 2 * smallest > np.median(delays):
+        base = float(np.quantile(delays, _SCATTER_CENTRE, method="lower"))
+    warn(
+        message(
+            "No group of idle readings stands out among the delays, so the base is only a guess, "
+            "{base}. The queue may never empty, or the jitter may be as large as the queueing. If "
+            "you know the base delay and the jitter, give {baseline} and {idle_tol}.",
+            base=quantity(base, "work"),
+        ),
+        IdleReadingsWarning,
+    )
+    return base

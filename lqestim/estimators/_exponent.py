@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_choice, check_count, check_probability, message, quantity
+from lqestim._base import (
+    Array,
+    Seed,
+    check_choice,
+    check_count,
+    check_generator,
+    check_probability,
+    message,
+    quantity,
+)
 from lqestim.estimators._curve import _CurveEstimator
 from lqestim.methods import (
     CensoredCurve,
+    Diagnosis,
     ExponentCurve,
     ServiceRate,
+    TailAssessment,
     closed_form_covariance,
     covariance,
     half_width,
@@ -54,12 +66,20 @@ class _ExponentEstimator(_CurveEstimator):
     def _from_format_1(state: dict[str, Any]) -> None:
         state.setdefault("buffer", None)
         if "_curve" in state:
-            state["buffer_"] = None
+            state.update(buffer_=None, cannot_tell_=None, noise_=None, set_aside_=np.empty(0))
 
     def _store(
-        self, X: Any, columns: Columns, curve: ExponentCurve, method: str, rate: ServiceRate
+        self,
+        X: Any,
+        columns: Columns,
+        diagnosis: Diagnosis,
+        curve: ExponentCurve,
+        method: str,
+        rate: ServiceRate,
     ) -> None:
         refuse_load_of_job_log(columns, curve.load)
+        self.cannot_tell_ = diagnosis.judge(curve)
+        self.noise_, self.set_aside_ = curve.noise, curve.record.set_aside
         self.load_ = curve.load
         self._curve, self._rate = curve, rate
         self.buffer_ = curve.buffer.size if isinstance(curve, CensoredCurve) else None
@@ -67,6 +87,41 @@ class _ExponentEstimator(_CurveEstimator):
         self.n_observations_ = len(curve.record.values)
         self.n_cycles_ = curve.record.n_cycles
         self._remember_columns(X, columns)
+
+    def _load_interval(self, level: float) -> tuple[float, float]:
+        if self.cannot_tell_ is not None:
+            return self.cannot_tell_.load_range
+        return super()._load_interval(level)
+
+    def _slope_interval(self, alpha: Array, level: float) -> Array:
+        if self.cannot_tell_ is None:
+            return super()._slope_interval(alpha, level)
+        # The inflow at any α lies between 0 and that at α = 0.
+        spare = np.array([[1 - self.cannot_tell_.load_range[1]], [1.0]])
+        return np.repeat(self._curve.service_rate * spare, len(alpha), axis=1)
+
+    def _exponent_interval(self, alpha: Array, level: float) -> Array:
+        return alpha * np.where(alpha > 0, self._slope_interval(alpha, level), 0.0)
+
+    def redraw(self, random_state: Seed = None) -> Self:
+        """Move the fit at random by those of its errors that resampling cannot see.
+
+        On blurred readings the fit has to guess how much work hides under the noise, and which way
+        they were rounded. :func:`lqestim.bootstrap` calls this on each replicate, so that its
+        intervals allow for that. On exact readings it changes nothing.
+
+        Parameters
+        ----------
+        random_state : int, Generator, RandomState or None
+
+        Returns
+        -------
+        self
+        """
+        if self.noise_ is not None:
+            self._curve = self._curve.redrawn(check_generator(random_state))
+            self.load_ = self._curve.load
+        return self
 
     def covariance(self, alpha: ArrayLike, kind: str = "sample") -> Array:
         """Estimate the covariance of ``exponent(alpha)``.
@@ -114,7 +169,7 @@ class _ExponentEstimator(_CurveEstimator):
         level = check_probability("confidence_level", confidence_level)
         check_is_fitted(self)
         flat, shape = self._alphas(alpha)
-        low, high = flat * self._slope_interval(flat, level)
+        low, high = self._exponent_interval(flat, level)
         return low.reshape(shape)[()], high.reshape(shape)[()]
 
     def confidence_band(self, alpha: ArrayLike, confidence_level: float = 0.95) -> tuple[Any, Any]:
@@ -137,6 +192,8 @@ class _ExponentEstimator(_CurveEstimator):
         level = check_probability("confidence_level", confidence_level)
         check_is_fitted(self)
         flat, shape = self._alphas(alpha)
+        if self.cannot_tell_ is not None:
+            return self.confidence_interval(alpha, level)
         slope, influence = self._slope_influence(flat)
         level = pointwise_level(influence[:, flat > 0], level)
         width = half_width(influence, level)
@@ -165,7 +222,15 @@ class _ExponentEstimator(_CurveEstimator):
     def load_standard_error_(self) -> float:
         """The standard error of ``load_``."""
         check_is_fitted(self)
+        if self.cannot_tell_ is not None:
+            return float(np.ptp(self.cannot_tell_.load_range) / 2)
         return float(standard_error(self._load_influence()[1])[0])
+
+    @property
+    def tail_(self) -> TailAssessment | None:
+        """Whether the jobs are heavy-tailed. None with a buffer, which cuts the large ones off."""
+        check_is_fitted(self)
+        return None if self.buffer_ is not None else self._curve.tail
 
     @property
     def queue_(self) -> LevyQueue:

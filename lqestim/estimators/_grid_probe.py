@@ -48,7 +48,8 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         - "all_points": the limit of "probe" on a long record as ``n_resamples`` grows.
         - "efficient": adds the exact input over each gap in which the queue cannot have emptied.
           It works on unstable queues.
-        - "auto": "probe" if ``sampling_rate`` is given, else "efficient".
+        - "auto": "probe" if ``sampling_rate`` is given, else "efficient". Where jitter, rounding
+          or a base blur the readings, it uses "noisy", which allows for them.
 
         With a buffer, "auto" and "efficient" become "censored", and the others are refused.
     n_resamples : int, default 1
@@ -77,6 +78,12 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         The service rate that was used, and its standard error if it was estimated.
     buffer_ : float or None
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
+    noise_ : ReadingNoise or None
+        The jitter, rounding step and base that "noisy" allowed for.
+    set_aside_ : ndarray
+        The times of the readings that cannot be right, and were left out.
+    cannot_tell_ : CannotTell or None
+        Why the record does not tell the load, if it does not. Only the intervals then mean anything.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
@@ -138,11 +145,15 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         service = resolve_service_rate(self.service_rate, record, step)
         service_rate = service.value
         diagnosis = Diagnosis(record, service_rate, step, poisson=False)
+        record = diagnosis.record
 
         curve: ExponentCurve
         other = None if method == "efficient" else message("{method=}", method=method)
         if censored := self._censored_curve(record, service_rate, step, other):
             curve, method = censored, "censored"
+            diagnosis.warn_of_wrong_drain()
+        elif self.method == "auto" and rate is None and diagnosis.is_blurred:
+            curve, method = diagnosis.noisy_curve(), "noisy"
         elif method == "efficient":
             curve = diagnosis.efficient_curve()
         else:
@@ -151,6 +162,6 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         if method == "probe":
             seed = int(check_generator(self.random_state).integers(2**32))
             curve = ProbeCurve(record, service_rate, rate or 1 / step, n_resamples, seed)
-        self._store(X, columns, curve, method, service)
+        self._store(X, columns, diagnosis, curve, method, service)
         self.grid_step_ = step
         return self

@@ -52,6 +52,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         - "efficient": adds the exact input over each gap in which the queue cannot have emptied.
           It needs the times and no Brownian part, and works on unstable queues.
         - "auto": "efficient" where it is valid and no ``psi_estimator`` is given, else "two_step".
+          Where jitter, rounding or a base blur the readings, it uses "noisy", which allows for them.
 
         With a buffer, "auto" and "efficient" become "censored", and the others are refused.
     psi_estimator : estimator, optional
@@ -84,6 +85,12 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         The service rate that was used, and its standard error if it was estimated.
     buffer_ : float or None
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
+    noise_ : ReadingNoise or None
+        The jitter, rounding step and base that "noisy" allowed for.
+    set_aside_ : ndarray
+        The times of the readings that cannot be right, and were left out.
+    cannot_tell_ : CannotTell or None
+        Why the record does not tell the load, if it does not. Only the intervals then mean anything.
     n_observations_, n_cycles_ : int
         The number of readings used, and how often they show the queue emptying.
 
@@ -148,10 +155,13 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         service = resolve_service_rate(self.service_rate, record, 1 / rate)
         service_rate = service.value
         diagnosis = Diagnosis(record, service_rate, 1 / rate, poisson=True)
+        record = diagnosis.record
         other = None if self.psi_estimator is None else message("{psi_estimator}")
         if method not in ("auto", "efficient"):
             other = message("{method=}", method=method)
-        if method == "auto":
+        if method == "auto" and self.psi_estimator is None and diagnosis.is_blurred:
+            method = "noisy"
+        elif method == "auto":
             efficient = self.psi_estimator is None and diagnosis.obstacle_to_increments is None
             method = "efficient" if efficient else "two_step"
 
@@ -159,6 +169,9 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         first_step = None
         if censored := self._censored_curve(record, service_rate, 1 / rate, other):
             curve, method = censored, "censored"
+            diagnosis.warn_of_wrong_drain()
+        elif method == "noisy":
+            curve = diagnosis.noisy_curve()
         elif method == "efficient":
             curve = diagnosis.efficient_curve()
         elif method == "direct":
@@ -168,7 +181,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
             template = self._first_step(diagnosis, rate, service_rate)
             first_step = clone(template).fit(record.as_table())
             curve = TwoStepCurve(record, service_rate, rate, _psi_of(first_step, template, record))
-        self._store(X, columns, curve, method, service)
+        self._store(X, columns, diagnosis, curve, method, service)
         self.psi_estimator_ = first_step
         self.sampling_rate_ = rate
         self._unthinned_rate = unthinned_rate

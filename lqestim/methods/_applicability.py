@@ -7,19 +7,25 @@ import numpy as np
 from lqestim._base import Message, either, message, quantity, warn
 from lqestim.exceptions import (
     BoundaryWarning,
+    CannotTellWarning,
     FewCyclesWarning,
     IdleReadingsWarning,
     ServiceRateWarning,
 )
+from lqestim.methods._identification import CannotTell, why_not_identified
 from lqestim.methods._variance import half_width
+from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.exponent._efficient import EfficientCurve
+from lqestim.methods.exponent._noisy import NoisyCurve
 from lqestim.records import (
     DELAY_ADVICE,
     MIN_READINGS,
     Record,
     gaps_look_exponential,
     give_times,
+    use_delay_step,
     warn_if_shuffled,
+    warn_of_wild_rows,
 )
 
 _MIN_CYCLES = 5
@@ -35,11 +41,13 @@ class Diagnosis:
     """A record, examined. Each public method stands for the choice of one kind of method.
 
     ``gap`` is the mean time between readings, and ``poisson`` says whether the gaps are random.
+    The attribute ``record`` is without the readings that cannot be right.
     """
 
     def __init__(self, record: Record, service_rate: float, gap: float, poisson: bool) -> None:
-        self.record, self.service_rate, self.poisson = record, service_rate, poisson
-        record.assessment.reject_base_delay()
+        self.record = record = record.without_wild_rows(service_rate)
+        self.service_rate, self._gap, self.poisson = service_rate, gap, poisson
+        warn_of_wild_rows(record)
         self._idleness = record.assessment.idleness
         self.idle_usable = self._idleness.usable
         self._exactness = None
@@ -54,8 +62,46 @@ class Diagnosis:
             )
 
     @property
+    def is_blurred(self) -> bool:
+        """Whether jitter, rounding or a base matter, so that only ``noisy_curve`` is valid."""
+        return self.record.assessment.blur(self.service_rate) is not None
+
+    def noisy_curve(self) -> NoisyCurve:
+        """The estimate that allows for the blur."""
+        poisson = self.poisson and (
+            self.record.steps is None or gaps_look_exponential(self.record.gaps)
+        )
+        curve = NoisyCurve.of(self.record, self.service_rate, 1 / self._gap if poisson else None)
+        noise = curve.noise
+        if not curve.fit.has_evidence:
+            return curve
+        if not self.warn_of_wrong_drain(noise.reach) and curve.fit.loads_at_odds is not None:
+            by_idle, by_drift = curve.fit.loads_at_odds
+            finding = f"the load at {by_idle:.3g}, but the changes of the workload put it at "
+            self._warn_of_disagreement(Message(f"{finding}{by_drift:.3g}"))
+        if noise.base > 2 * noise.reach:
+            warn(
+                message(
+                    "The readings rest at about {base:.4g}, which is taken as a base delay and not "
+                    "as work. To take it off the readings themselves, {step}.",
+                    base=quantity(noise.base, "work"),
+                    step=use_delay_step(),
+                ),
+                IdleReadingsWarning,
+            )
+        return curve
+
+    def judge(self, curve: ExponentCurve) -> CannotTell | None:
+        """Warn if the record does not tell the load, and return why."""
+        verdict = why_not_identified(curve)
+        if verdict is not None:
+            warn(verdict.reason + " " + verdict.remedy, CannotTellWarning)
+        return verdict
+
+    @property
     def obstacle_to_increments(self) -> Message | None:
         """Why the exact input over some gaps cannot be read off this record, if it cannot."""
+        self._require_workloads()
         if self._exactness is None:
             return message(
                 "{X} has no times. {give_times}, or use 'two_step'.", give_times=give_times("Pass")
@@ -102,12 +148,13 @@ class Diagnosis:
         poisson = self.poisson and gaps_look_exponential(self.record.gaps)
         curve = EfficientCurve(self.record, self.service_rate, self.idle_usable, poisson)
         self._warn_of_jitter()
-        if not self._warn_of_wrong_drain() and self.idle_usable:
+        if not self.warn_of_wrong_drain() and self.idle_usable:
             self._compare_parts(curve)
         return curve
 
     def rely_on_idle_readings(self, method: str, advice: str) -> None:
         """Refuse a method that counts idle readings where it would return an exponent near 0."""
+        self._require_workloads()
         if not self.idle_usable:
             cause = "no reading is idle (0)"
             if self._idleness.jittery:
@@ -121,13 +168,27 @@ class Diagnosis:
                     advice=advice,
                 )
             )
-        self._warn_of_wrong_drain()
+        self.warn_of_wrong_drain()
         self._warn_of_few_cycles(method)
 
     def do_without_idle_readings(self) -> None:
         """Allow a method that learns from the readings near empty, Brownian input or not."""
+        self._require_workloads()
         if self._exactness is None or not self._exactness.loses_work:
             self._warn_of_jitter()
+
+    def _require_workloads(self) -> None:
+        """Refuse a method that takes the readings as they are, if they cannot be workloads."""
+        self.record.assessment.reject_base_delay()
+        if self.record.undershoot and self.is_blurred:
+            raise ValueError(
+                message(
+                    "Negative values in data: noise takes the readings down to about {low:.3g}, "
+                    "which only the default method of the exponent estimators allows for. Or set "
+                    "{idle_tol} to the size of the noise.",
+                    low=quantity(-self.record.undershoot, "work"),
+                )
+            )
 
     @property
     def _stated(self) -> Message:
@@ -159,12 +220,12 @@ class Diagnosis:
                 FewCyclesWarning,
             )
 
-    def _warn_of_wrong_drain(self) -> bool:
+    def warn_of_wrong_drain(self, jitter: float = 0.0) -> bool:
         """Warn if the workload does not fall at the service rate, by more than jitter explains."""
         if self.record.steps is None:
             return False
-        drainage = self.record.assessment.drainage(self.service_rate)
-        if drainage.fault in (None, "noise"):
+        drainage = self.record.assessment.drainage(self.service_rate, jitter)
+        if drainage.fault in (None, "noise") or (jitter and drainage.fault == "lost_work"):
             return False
         seen = quantity(drainage.speed, "service_rate")
         other = "the readings are noisy, work is dropped, or the input has a Brownian part."
@@ -193,20 +254,27 @@ class Diagnosis:
         alpha, (by_idle, by_increments), influence = curve.disagreement()
         noise = half_width(influence[:, :1] - influence[:, 1:], 1 - 1e-6)[0]
         if abs(by_idle - by_increments) > max(noise, 0.05 * abs(by_idle)):
-            warn(
-                message(
-                    "With {stated}, the idle readings put the exponent at {by_idle:.4g} for "
-                    "{alpha=:.3g}, but the changes of the workload put it at {by_increments:.4g}. "
-                    "Either {service_rate} is wrong, or the input changes over time or comes in "
-                    "bursts, so the results are not valid. {check} tells which.",
-                    stated=self._stated,
-                    by_idle=quantity(alpha * by_idle, "rate"),
-                    alpha=alpha,
-                    by_increments=quantity(alpha * by_increments, "rate"),
-                    check=either("check_model", "The model check"),
-                ),
-                ServiceRateWarning,
+            finding = message(
+                "the exponent at {by_idle:.4g} for {alpha=:.3g}, but the changes of the workload "
+                "put it at {by_increments:.4g}",
+                by_idle=quantity(alpha * by_idle, "rate"),
+                alpha=alpha,
+                by_increments=quantity(alpha * by_increments, "rate"),
             )
+            self._warn_of_disagreement(finding)
+
+    def _warn_of_disagreement(self, finding: Message) -> None:
+        warn(
+            message(
+                "With {stated}, the idle readings put {finding}. Either {service_rate} is wrong, "
+                "or the input changes over time or comes in bursts, so the results are not valid. "
+                "{check} tells which.",
+                stated=self._stated,
+                finding=finding,
+                check=either("check_model", "The model check"),
+            ),
+            ServiceRateWarning,
+        )
 
     def _warn_if_nothing_to_go_on(self) -> None:
         assert self._exactness is not None

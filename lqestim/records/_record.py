@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,26 +10,35 @@ import numpy as np
 
 from lqestim._base import (
     Array,
+    Message,
     Seed,
     check_generator,
     check_positive,
     coarse_bins,
     either,
+    joined,
     message,
     parameter,
     quantity,
     warn,
 )
-from lqestim.exceptions import SamplingWarning
+from lqestim.exceptions import SamplingWarning, WildRowsWarning
 from lqestim.persistence import Persistent
 from lqestim.records._advice import GRID_ESTIMATOR, give_times, use_delay_step
 from lqestim.records._increments import Increments
 from lqestim.records._sampling import find_holes, gaps_look_exponential, mostly_tied, share_to_keep
 from lqestim.records._table import Columns, split_columns, state_holes
 from lqestim.records.assessment._assessment import Assessment
+from lqestim.records.assessment._wild_rows import MOST_WILD, far_below, impossible_rows
 
 #: The fewest readings that any estimator is fitted on.
 MIN_READINGS = 10
+# Noise about 0, even if skewed, puts at most this many readings below 0 for each one just above.
+_LOPSIDED = 3
+# The depth of negative readings is taken at this quantile of all, below which wild ones may lie.
+_DEPTH = 0.01
+# A warning names this many wild rows.
+_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +59,10 @@ class Record(Persistent):
         The date, in UTC, of time 0, if the times were dates.
     numbers : ndarray of int of shape (n,) or None
         The numbers that ``X`` gave to untimed readings.
+    set_aside : ndarray
+        The ``clock`` of the readings that could not be right, and left holes.
+    undershoot : float
+        How far below 0 noise took the readings that count as idle.
     """
 
     values: Array
@@ -58,10 +71,12 @@ class Record(Persistent):
     times: Array | None = None
     origin: np.datetime64 | None = None
     numbers: Array | None = None
+    set_aside: Array = field(default_factory=lambda: np.empty(0))
+    undershoot: float = 0.0
 
     @staticmethod
     def _from_format_1(state: dict[str, Any]) -> None:
-        state.update(times=None, origin=None, numbers=None)
+        state.update(times=None, origin=None, numbers=None, set_aside=np.empty(0), undershoot=0.0)
 
     @property
     def clock(self) -> Array:
@@ -83,6 +98,40 @@ class Record(Persistent):
         linked = np.ones(len(self.values) - 1, bool) if self.linked is None else self.linked.copy()
         linked[after] = False
         return replace(self, linked=None if linked.all() else linked)
+
+    def without_wild_rows(self, service_rate: float | None = None) -> Record:
+        """The record with a hole in place of each reading that cannot be right."""
+        record = self._without(np.flatnonzero(far_below(self.values)))
+        linked = np.ones(len(record.values) - 1, bool) if record.linked is None else record.linked
+        gaps = np.broadcast_to(1.0 if record.steps is None else record.steps, linked.shape)
+        rate = 0.0 if record.steps is None else service_rate or 0.0
+        return record._without(impossible_rows(record.values, gaps, linked, rate))
+
+    def _without(self, rows: Array) -> Record:
+        if not len(rows):
+            return self
+        kept, clock = np.delete(np.arange(len(self.values)), rows), self.clock
+        linked = (np.diff(kept) == 1) & (True if self.linked is None else self.linked[kept[:-1]])
+        timed = isinstance(self.steps, np.ndarray)
+        return replace(
+            self,
+            values=self.values[kept],
+            steps=np.diff(clock[kept]) if timed else self.steps,
+            linked=None if linked.all() else linked,
+            times=clock[kept] if timed else None,
+            numbers=None if timed else kept if self.numbers is None else self.numbers[kept],
+            set_aside=np.sort(np.append(self.set_aside, clock[rows])),
+        )
+
+    @property
+    def cells(self) -> Array:
+        """The time that is nearer to each reading than to any other, holes left out."""
+        assert self.steps is not None
+        half = self.steps / 2 if self.linked is None else self.steps * self.linked / 2
+        cells = np.zeros(len(self.values))
+        cells[1:] += half
+        cells[:-1] += half
+        return cells
 
     @cached_property
     def before(self) -> Array:
@@ -141,7 +190,8 @@ class Record(Persistent):
     def assessment(self) -> Assessment:
         """What the readings show of idle time, noise and drainage."""
         gaps = None if self.steps is None else self.gaps
-        return Assessment(self.values, self.before, self.after, gaps, self.mean_change)
+        ends = self.before, self.after
+        return Assessment(self.values, *ends, gaps, self.mean_change, self.undershoot)
 
     def increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
         """What some transitions, by default all, reveal of the input. Needs ``steps``."""
@@ -164,7 +214,7 @@ def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
     idle_tol = check_positive("idle_tol", idle_tol, allow_zero=True)
     columns = split_columns(X)
     values = columns.values
-    if values.min() < -idle_tol:
+    if values.min() < -idle_tol and not _passes_for_noise(values, idle_tol):
         row = int(np.argmax(values < -idle_tol))
         raise ValueError(
             message(
@@ -176,6 +226,15 @@ def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
             )
         )
     return columns
+
+
+def _passes_for_noise(values: Array, idle_tol: float) -> bool:
+    """Whether the negative values are wild rows, or scatter about 0 rather than rest below it."""
+    negative = values[values < -idle_tol]
+    if len(values) < 2 * MIN_READINGS or len(negative) <= MOST_WILD * len(values):
+        return len(values) >= 2 * MIN_READINGS
+    mirrored = (values >= -idle_tol) & (values <= -2 * np.median(negative))
+    return bool(len(negative) <= _LOPSIDED * np.count_nonzero(mirrored))
 
 
 def read_record(
@@ -204,12 +263,15 @@ def read_record(
 
 def record_from_columns(columns: Columns, idle_tol: float = 0.0, poisson: bool = False) -> Record:
     """Order checked columns and find their holes. The record shares no memory with them."""
-    values = np.abs(columns.values)
-    if idle_tol > 0 or columns.values.min() < 0:
-        values[columns.values <= idle_tol] = 0.0
     if columns.clock is not None:
-        _reject_swapped_columns(columns.clock, values)
-    record = arrange_readings(columns._replace(values=values), poisson)
+        _reject_swapped_columns(columns.clock, columns.values)
+    record = arrange_readings(columns._replace(values=columns.values + 0.0), poisson)
+    if record.values.min() < -idle_tol:
+        record = record._without(np.flatnonzero(far_below(record.values)))
+        depth = -float(np.quantile(record.values, _DEPTH))
+        record = replace(record, undershoot=depth if depth > idle_tol else 0.0)
+    if idle_tol > 0 or record.values.min() < 0:
+        record.values[record.values <= idle_tol] = 0.0
     if isinstance(record.steps, np.ndarray) and mostly_tied(record.steps):
         raise ValueError(
             "Most readings share their time with another one. Give finer times, or one queue's "
@@ -324,7 +386,8 @@ def _thin(record: Record, share: float, rng: np.random.Generator) -> Record:
     linked = None
     if record.linked is not None:
         linked = np.diff(np.append(0, np.cumsum(~record.linked))[kept]) == 0
-    return Record(record.values[kept], steps, linked, record.clock[kept], record.origin)
+    thinned = {"values": record.values[kept], "times": record.clock[kept], "numbers": None}
+    return replace(record, steps=steps, linked=linked, **thinned)
 
 
 def grid_record(X: Any, grid_step: float | None, idle_tol: float = 0.0) -> tuple[Record, float]:
@@ -367,3 +430,27 @@ def natural_alphas(values: Array) -> Array:
             message("Every reading is idle, so the record has no scale. Give {alpha}.")
         )
     return np.array([0.5, 2.0, 8.0]) / busy.mean()
+
+
+def warn_of_wild_rows(record: Record) -> None:
+    """Count and name the readings that were set aside, if there are any."""
+    n, first = len(record.set_aside), record.set_aside[:_NAMED]
+    if not n:
+        return
+    if record.times is None:
+        step = record.steps if isinstance(record.steps, float) else 1.0
+        where = Message("in row " + ", ".join(f"{x / step:.0f}" for x in first))
+    else:
+        since = first - min(record.times[0], first[0])
+        times = joined(", ", (message("{t:.6g}", t=quantity(x, "time")) for x in since))
+        where = "at " + times + " from the start"
+    warn(
+        message(
+            "{n:,} reading(s) cannot be right, and were set aside as holes: {where}{more}. They lie "
+            "far below the rest, or the queue could not have drained to them or from them.",
+            n=n,
+            where=where,
+            more=f", and {n - _NAMED:,} more" if n > _NAMED else "",
+        ),
+        WildRowsWarning,
+    )

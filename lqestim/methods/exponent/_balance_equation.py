@@ -151,16 +151,6 @@ class LevelCurve(ExponentCurve):
         first, last = self.record.segments
         return self.record.values[first], self.record.values[last]
 
-    def _cells(self) -> Array:
-        """The time that is nearer to each reading than to any other, holes left out."""
-        record = self.record
-        assert record.steps is not None
-        half = record.steps / 2 if record.linked is None else record.steps * record.linked / 2
-        cells = np.zeros(len(record.values))
-        cells[1:] += half
-        cells[:-1] += half
-        return cells
-
     def _weighted_balance(self, weights: Array, first: Array, last: Array) -> Balance:
         values = self.record.values
         unused = self.service_rate * sum(weights[k] @ (values[k] == 0) for k in chunks(len(values)))
@@ -200,7 +190,7 @@ class AllPointsCurve(LevelCurve):
         return half, half
 
     def _new_balance(self) -> Balance:
-        return self._weighted_balance(self._cells(), *self._ends())
+        return self._weighted_balance(self.record.cells, *self._ends())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,7 +209,7 @@ class ProbeCurve(LevelCurve):
         """For each draw, how many probes round to each reading, after the probe at the start."""
         # NumPy freezes this generator's stream, so a pickled model gives the same draws for ever.
         rng = np.random.RandomState(self.seed)
-        expected = self._cells()
+        expected = self.record.cells
         expected *= self.sampling_rate
         return (rng.poisson(expected) for _ in range(self.n_resamples))
 

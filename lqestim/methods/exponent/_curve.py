@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from lqestim.methods.exponent._queue_fit import fit_queue, fitting_alphas
 from lqestim.methods.tails._assessment import TailAssessment, assess_rises, extend
 from lqestim.models import LevyQueue
 from lqestim.persistence import Persistent, stored_result
-from lqestim.records import Record
+from lqestim.records import ReadingNoise, Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +39,15 @@ class ExponentCurve(Persistent, ABC):
     def allows_brownian(self) -> bool:
         """Whether the estimate leaves room for a Brownian part in the input."""
         return False
+
+    @property
+    def noise(self) -> ReadingNoise | None:
+        """The errors of the readings that the estimate allows for, if any."""
+        return None
+
+    def redrawn(self, rng: np.random.Generator) -> Self:
+        """The estimate, moved at random by those of its errors that resampling cannot see."""
+        return self
 
     @stored_result
     def load(self) -> float:

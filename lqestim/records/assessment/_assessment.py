@@ -11,6 +11,7 @@ import numpy as np
 from lqestim._base import Array, chunks, message, quantity
 from lqestim.records._advice import DELAY_ADVICE
 from lqestim.records._increments import Increments
+from lqestim.records.assessment._blur import Blur, assess_blur, spread_runs
 from lqestim.records.assessment._drainage import (
     Drainage,
     Exactness,
@@ -34,10 +35,16 @@ class Assessment:
     """
 
     def __init__(
-        self, values: Array, before: Array, after: Array, gaps: Array | None, mean_change: float
+        self,
+        values: Array,
+        before: Array,
+        after: Array,
+        gaps: Array | None,
+        mean_change: float,
+        undershoot: float,
     ) -> None:
         self._values, self._before, self._after, self._gaps = values, before, after, gaps
-        self._mean_change = mean_change
+        self._mean_change, self._undershoot = mean_change, undershoot
         self._parts: dict[tuple[Any, ...], Any] = {}
 
     @cached_property
@@ -62,6 +69,13 @@ class Assessment:
                 )
             )
 
+    def blur(self, service_rate: float | None) -> Blur | None:
+        """The jitter, rounding and base of the readings, or None if they can be taken as exact.
+
+        Without a service rate, or without gaps, only their distribution is judged.
+        """
+        return self._once(Assessment._blur, service_rate)
+
     def jitter(self, service_rate: float) -> Jitter:
         """What a gap without jobs seems to bring. Needs the gaps."""
         return self._once(Assessment._jitter, service_rate)
@@ -85,9 +99,17 @@ class Assessment:
             self._parts[key] = assess(self, *arguments)
         return self._parts[key]
 
-    def _increments(self, service_rate: float, rows: slice = slice(None)) -> Increments:
+    def _increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
         assert self._gaps is not None
         return Increments(self._before[rows], self._after[rows], self._gaps[rows], service_rate)
+
+    def _blur(self, service_rate: float | None) -> Blur | None:
+        rows = spread_runs(len(self._before))
+        exact = None
+        if self._gaps is not None and service_rate is not None:
+            exact = self._increments(service_rate, rows)
+        ends = self._before[rows], self._after[rows]
+        return assess_blur(*ends, exact, self.idleness, self._undershoot, len(self._before))
 
     def _jitter(self, service_rate: float) -> Jitter:
         exact = self._increments(service_rate)

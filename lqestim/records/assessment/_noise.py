@@ -12,6 +12,10 @@ from lqestim._base import Array
 _LEVEL_SAMPLE = 2**15
 # Unrounded readings of constant jobs lie on a lattice too, but on few points of it.
 _MANY_LEVELS = 20
+# Low readings are on a lattice if this many levels above the lowest repeat this often on average.
+_LOW_LEVELS, _REPEATS = 10, 3
+# Levels that differ by less than this share of their range are one, but for the floats' own errors.
+_DUST = 1e-10
 
 # Jitter may leave this share of the visible jobs on the wrong side of the floor.
 _LEAK = 0.005
@@ -60,6 +64,20 @@ def assess_rounding(values: Array) -> Rounding:
     levels = np.unique(busy)
     spacing = float(np.diff(levels).min()) if len(levels) > 1 else 0.0
     return Rounding(spacing, len(levels), len(busy))
+
+
+def lowest_step(ordered: Array) -> float:
+    """The step of the lattice among the lowest of some ``ordered`` readings, or 0 if there is none.
+
+    It may be coarser higher up, as when an instrument prints three digits.
+    """
+    rises = np.diff(ordered)
+    ends = np.flatnonzero(rises > _DUST * (ordered[-1] - ordered[0]))[: _LOW_LEVELS + 1]
+    if not len(ends):
+        return 0.0
+    last = ends[-1] if len(ends) > _LOW_LEVELS else len(rises)
+    repeats = last - ends[0] >= _REPEATS * min(len(ends), _LOW_LEVELS)
+    return float(f"{rises[ends].min():.12g}") if repeats else 0.0
 
 
 class Jitter(NamedTuple):

@@ -1,0 +1,120 @@
+"""The exponent from noisy readings, by how they move while the queue is surely busy.
+
+Let Y = base + V + ε, with independent errors ε of any law. If the queue cannot empty between two
+readings Y and Y′ that are T apart, then
+
+    E z (e^{−αY′ − φ(α)T} − e^{−αY}) = 0
+
+for any weight z that depends on earlier readings only, because the base and the transform of ε
+are factors of both terms. At α = 0 this says that the readings fall at the rate c(1 − load).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lqestim._base import Array
+from lqestim.methods._empirical_transform import discounted
+from lqestim.records import Blur, Record
+
+# The equation needs this many transitions.
+_FEWEST = 30
+# A rounded reading may choose its own transition if a gap serves this many steps of the lattice.
+_STEPS_IN_A_GAP = 8
+# The chosen transitions may end idle this often, or a third of the load's standard error.
+_LEAK = 0.004
+# The lowest readings stand for the idle ones as if the queue were idle at least this often.
+_LEAST_IDLE = 0.1
+# Over many gaps a queue moves at least this many times as far as over one. Noise does not.
+_WANDERING = 1.5
+_MAX_EXPONENT = 100.0
+
+
+class BusyDrift:
+    """The transitions that start so far above idle that the queue cannot have emptied.
+
+    Attributes
+    ----------
+    rows : ndarray of int
+        The reading at which each starts. There are none if too few qualify.
+    """
+
+    def __init__(self, record: Record, service_rate: float, blur: Blur) -> None:
+        self._service_rate, noise, values = service_rate, blur.noise, record.values
+        assert record.steps is not None
+        steps = np.broadcast_to(record.steps, len(values) - 1)
+        linked = np.ones(len(steps), bool) if record.linked is None else record.linked
+        if (
+            noise.jitter == 0
+            and service_rate * record.gaps.mean() >= _STEPS_IN_A_GAP * noise.step > 0
+        ):
+            rows = np.flatnonzero(linked)
+            expected = values[rows]
+        else:
+            rows = np.flatnonzero(linked[1:] & linked[:-1]) + 1
+            expected = values[rows - 1] - service_rate * steps[rows - 1]
+        changes = record.after - record.before
+        self._rises, self._time = changes[changes > 1.5 * noise.reach], record.gaps.sum()
+
+        unit = noise.reach or record.mean_change / 10
+        clearance = (expected - service_rate * steps[rows] - noise.base) / unit
+        idle_share = max(blur.hump.idle_share if blur.hump else 0.0, _LEAST_IDLE)
+        ordered, margin = np.sort(values), 0.5
+        # The noise's tail is unknown, so the margin grows until next to no transition ends idle.
+        while True:
+            chosen = np.flatnonzero(clearance > margin)
+            self._weights = np.minimum(clearance[chosen] - margin, 1.0)
+            self.rows, self._gaps = rows[chosen], steps[rows[chosen]]
+            if self._weights.sum() < _FEWEST or not self._gaps.any():
+                break
+            self._changes = values[self.rows + 1] - values[self.rows]
+            self._surprises = values[self.rows] - expected[chosen]
+            times = self._weights * self._gaps
+            self._slope_at_zero = float(-(self._weights @ self._changes) / times.sum())
+            idle = min(max(self._slope_at_zero / service_rate, idle_share), 1.0)
+            low = ordered[int(idle / 2 * len(values))]
+            usual = np.searchsorted(ordered, low, side="right") / len(values)
+            leak = idle * (times @ (values[self.rows + 1] <= low)) / (usual * times.sum())
+            if leak <= min(max(_LEAK, self.least_error(0.0) / service_rate / 3), idle / 10):
+                if self._wanders(values):
+                    return
+                break
+            margin = 1.5 * margin + 0.25
+        self.rows = self.rows[:0]
+
+    def solve(self, alpha: float) -> tuple[float, Array]:
+        """The estimate of φ(α)/α, and each transition's share of its error."""
+        gaps, slope = self._gaps, self._slope_at_zero
+        inflow = max(self._service_rate - slope, 0.0)
+        # Long gaps nearly always bring work, so e^{−αJ} says little about them.
+        weights = self._weights / (1 + (alpha * inflow * gaps) ** 2)
+        weights = weights * np.exp(np.minimum(-alpha * self._surprises, _MAX_EXPONENT))
+        lowest = -_MAX_EXPONENT / alpha if alpha else -np.inf
+        for _ in range(int(2 * _MAX_EXPONENT)):
+            residuals = discounted(alpha, np.maximum(self._changes + slope * gaps, lowest))
+            derivative = (weights * gaps) @ (1 - alpha * residuals)
+            if not derivative > 0:
+                return slope, np.full(len(gaps), self._service_rate)
+            step = np.clip(
+                weights @ residuals / derivative, -self._service_rate, self._service_rate
+            )
+            slope -= step
+            if abs(step) < 1e-7 * self._service_rate:
+                break
+        return float(slope), -weights * residuals / derivative
+
+    def least_error(self, alpha: float) -> float:
+        """The standard error that the jobs of the whole record lead to expect.
+
+        Under light load the chosen transitions may hold no job, and so show no error of their own.
+        """
+        rises, times = discounted(alpha, self._rises), self._weights * self._gaps
+        return float(np.sqrt(rises @ rises / self._time * (self._weights @ times)) / times.sum())
+
+    def _wanders(self, values: Array) -> bool:
+        """Whether the high readings move on as a queue does, rather than rest on a higher base."""
+        one = np.median(np.abs(self._changes))
+        lag = int(max(8, 4 * one / (self._service_rate * self._gaps.mean())))
+        lag = min(lag, max(len(values) // 4, 8))
+        later = values[np.minimum(self.rows + lag, len(values) - 1)]
+        return bool(np.median(np.abs(later - values[self.rows])) > _WANDERING * one)

@@ -1,0 +1,314 @@
+"""The method ``"noisy"``: the exponent from readings with jitter, rounding or a base.
+
+It joins two estimates of θ(α) = φ(α)/α, by generalised least squares at each α:
+
+- the drift of the readings while the queue is surely busy (:class:`BusyDrift`);
+- the Pollaczek-Khinchine formula θ(α) = c P(V = 0) / E e^{−αV}, on the readings' distribution with
+  the hump of idle readings taken apart (:class:`Hump`).
+
+The first is exact for any noise, but needs long queues and frequent readings. The second needs
+neither, but rests on guesses: how much hides under the hump, and where its centre is. Their errors
+enter the variance beside those of sampling.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from lqestim._base import Array
+from lqestim.methods.exponent._busy_drift import BusyDrift
+from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.records import Blur, Hump, ReadingNoise, Record
+
+# The errors that resampling cannot see. They follow the blocks in each vector of errors.
+_HIDDEN, _CENTRE, _UNSEEN_JOBS, _DETAIL = range(-4, 0)
+_N_GUESSES = 4
+# In the influence, each of them is spread over this many rows of its own pattern.
+_GUESS_ROWS = 64
+_MOST_BLOCKS, _FEWEST_BLOCKS = 200, 8
+# The readings resolve no α above this, over the reach of the noise. There the inflow may be off by
+# the second figure, as a share.
+_RESOLUTION, _DETAIL_ERROR = 1.5, 0.03
+# Two estimates that are this many standard errors apart contradict each other.
+_CONTRADICTION = 4.0
+# Readings remember a queue if their ranks are this many standard errors above the middle.
+_MEMORY = 4.0
+# Without a hump, its centre is known to this share of the noise's reach.
+_BLIND_CENTRE = 0.2
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """A number, with each block's and each guess's share of its error."""
+
+    value: float
+    errors: Array
+
+    @property
+    def error(self) -> float:
+        return float(np.linalg.norm(self.errors))
+
+    def __sub__(self, other: _Estimate) -> _Estimate:
+        return _Estimate(self.value - other.value, self.errors - other.errors)
+
+    def given(self, zero: _Estimate, lowest: float = -np.inf, highest: float = np.inf) -> _Estimate:
+        """Corrected by regression on an estimate of 0, with a coefficient within limits."""
+        share = np.clip(self.errors @ zero.errors / max(zero.error**2, 1e-300), lowest, highest)
+        return _Estimate(self.value - share * zero.value, self.errors - share * zero.errors)
+
+    def contradicts(self, other: _Estimate) -> bool:
+        difference = self - other
+        return abs(difference.value) > _CONTRADICTION * difference.error
+
+
+class NoisyFit:
+    """The two estimates on one blurred record.
+
+    Attributes
+    ----------
+    has_evidence : bool
+        Whether either estimate exists. If not, the fit is that no work arrives.
+    loads_at_odds : tuple of float, or None
+        The load by the idle readings and by the drift, if they contradict each other.
+    """
+
+    def __init__(self, record: Record, service_rate: float, poisson: bool) -> None:
+        blur = record.assessment.blur(service_rate)
+        assert blur is not None
+        self.record, self.service_rate, self.blur = record, service_rate, blur
+        self._drift = None if record.steps is None else BusyDrift(record, service_rate, blur)
+        if self._drift is not None and not len(self._drift.rows):
+            self._drift = None
+        hump = blur.hump if self._is_a_queue(blur) else None
+        self._blocks = self._cut(hump)
+        self._n_blocks = int(self._blocks[-1]) + 1
+        self._weights = _time_shares(record, poisson)
+        self.has_evidence = hump is not None or self._drift is not None
+        self.loads_at_odds: tuple[float, float] | None = None
+
+        by_drift = self._by_drift(0.0)
+        self._at_zero = by_drift or _Estimate(service_rate, self._guess(_HIDDEN, service_rate / 2))
+        self._top, self._centre = 0.0, _Estimate(blur.noise.base, self._guess(_CENTRE, 0.0))
+        self._empties = False
+        if hump is not None:
+            self._empties = self._use_hump(hump, by_drift)
+        if not self._empties and by_drift and blur.reverts and by_drift.value > 3 * by_drift.error:
+            self._place_hump(min(by_drift.value / service_rate, 1.0))
+        self._empties &= self._at_zero.value > 0
+
+    @property
+    def noise(self) -> ReadingNoise:
+        noise = self.blur.noise
+        placed = self._empties and self.blur.hump is None
+        return replace(noise, base=self._centre.value) if placed else noise
+
+    def estimate(self, alpha: float) -> _Estimate:
+        """θ(α). Beyond what the readings resolve, the jobs count as exponential."""
+        if alpha == 0 or not self.has_evidence:
+            return self._at_zero
+        rate, resolved = self.service_rate, min(alpha, self._highest_alpha)
+        slope = self._resolved(alpha) if alpha < self._highest_alpha else self._at_highest
+        inflow, total = max(rate - slope.value, 0.0), max(rate - self._at_zero.value, 0.0)
+        shrink = 1.0
+        if alpha > resolved and inflow > 0:
+            shrink = 1 / (1 + max(1 - inflow / max(total, inflow), 0.0) * (alpha / resolved - 1))
+        # The inflow at α falls as α grows, but no faster than 1/α.
+        doubt = _DETAIL_ERROR * (resolved / self._highest_alpha) ** 2 * shrink
+        doubt += (shrink - resolved / alpha) / 2
+        errors = shrink * slope.errors + self._guess(_DETAIL, doubt * inflow)
+        return _Estimate(rate - shrink * inflow, errors)
+
+    def influence(self, alpha: float, errors: Array) -> Array:
+        """The errors as rows of blocks. Those of detail are unrelated at α an octave apart."""
+        detail = 8 + 2 * np.clip(np.log2(max(alpha / self._highest_alpha, 1e-9)), -2, 11)
+        angles = np.outer(np.arange(_GUESS_ROWS) + 0.5, [1, 2, 3, detail]) * 2 * np.pi / _GUESS_ROWS
+        guesses = np.sqrt(2 / _GUESS_ROWS) * np.cos(angles) @ errors[-_N_GUESSES:]
+        return np.append(errors[:-_N_GUESSES], guesses)
+
+    def denoised(self) -> Record:
+        """The record less its base, with the readings under the hump dealt out by their rank."""
+        values = self.record.values
+        levels = np.maximum(values - self._centre.value, 0.0)
+        if not self.has_evidence:
+            levels[:] = 0.0
+        elif self._empties:
+            low = np.flatnonzero(values < self._top)
+            # Among equal readings, those with the lowest neighbours are the likeliest to be idle.
+            neighbours = np.convolve(values, [1, 0, 1], "same")[low]
+            low = low[np.lexsort((neighbours, values[low]))]
+            n_idle = min(round(self._at_zero.value / self.service_rate * len(values)), len(low))
+            busy = len(low) - n_idle
+            levels[low[:n_idle]] = 0.0
+            levels[low[n_idle:]] = self._depth * (np.arange(busy) + 0.5) / max(busy, 1)
+        return replace(self.record, values=levels, undershoot=0.0)
+
+    @property
+    def _depth(self) -> float:
+        """The longest queue that hides under the hump."""
+        return max(self._top - self._centre.value, 0.0)
+
+    @cached_property
+    def _highest_alpha(self) -> float:
+        return _RESOLUTION / (self.blur.noise.reach or self.record.mean_change / 10 or 1.0)
+
+    @cached_property
+    def _at_highest(self) -> _Estimate:
+        return self._resolved(self._highest_alpha)
+
+    def _resolved(self, alpha: float) -> _Estimate:
+        by_drift = self._by_drift(alpha)
+        if not self._empties:
+            return by_drift or self._at_zero
+        by_levels = self._by_levels(alpha)
+        if by_drift is None or by_levels.contradicts(by_drift):
+            return by_levels
+        return by_levels.given(by_levels - by_drift, 0, 1)
+
+    def _by_drift(self, alpha: float) -> _Estimate | None:
+        if self._drift is None:
+            return None
+        slope, terms = self._drift.solve(alpha)
+        errors = self._summed(terms, self._drift.rows)
+        missing = max(self._drift.least_error(alpha) ** 2 - errors @ errors, 0.0)
+        return _Estimate(slope, errors + self._guess(_UNSEEN_JOBS, np.sqrt(missing)))
+
+    def _by_levels(self, alpha: float) -> _Estimate:
+        values, centre, idle = self.record.values, self._centre, self._at_zero
+        low = values < self._top
+        under_hump = special.exprel(-alpha * self._depth)
+        # A rounded reading stands for its whole cell.
+        half_step = alpha * self.blur.noise.step / 2
+        cell = np.sinh(half_step) / half_step if half_step else 1.0
+        above = cell * np.exp(-alpha * np.maximum(values - centre.value, 0.0))
+        factors = self._mean(np.where(low, under_hump, above))
+        gain = (1 - under_hump) / self.service_rate
+        transform = factors.value + gain * idle.value
+        # A higher centre shortens the queues above the hump, and by half as much those under it.
+        hidden = self._weights @ low - idle.value / self.service_rate
+        shift = alpha * (self._weights @ (above * ~low) + under_hump * hidden / 2)
+        errors = factors.errors + gain * idle.errors + shift * centre.errors
+        slope = idle.value / transform
+        return _Estimate(slope, (idle.errors - slope * errors) / transform)
+
+    def _use_hump(self, hump: Hump, by_drift: _Estimate | None) -> bool:
+        """Join the hump's share of idle time to the drift. Return whether it was of use."""
+        values, rate, n = self.record.values, self.service_rate, len(self.record.values)
+        cells = np.searchsorted(hump.top + hump.width * np.arange(3), values, side="right")
+        # The hidden share, to first order in the shares of the two cells above the hump.
+        lever = (1 + hump.reach / hump.width) / 2
+        near, far = (hump.hidden / (share + 2 / n) for share in (hump.near, hump.far))
+        terms = np.array([1.0, -(1 + lever) * near, lever * far, 0.0])[cells]
+        centre = _Estimate(hump.centre, self._guess(_CENTRE, hump.centre_error))
+        errors = self._mean(terms).errors + self._guess(_HIDDEN, hump.hidden_error)
+        errors += hump.density * centre.errors
+        below = float(self._weights @ (cells == 0))
+        by_hump = _Estimate(rate * max(below - hump.hidden, 0.0), rate * errors)
+        if by_drift is not None and by_hump.contradicts(by_drift):
+            if not hump.is_sharp or hump.reach <= self.blur.noise.step < 4 * rate * hump.error:
+                return False
+            self.loads_at_odds = 1 - by_hump.value / rate, 1 - by_drift.value / rate
+            by_drift = self._drift = None
+        if by_drift is not None:
+            difference = by_hump - by_drift
+            by_hump, centre = by_hump.given(difference, 0, 1), centre.given(difference)
+        self._top, self._centre = hump.top, replace(centre, value=min(centre.value, hump.top))
+        self._at_zero = replace(by_hump, value=min(by_hump.value, rate * below))
+        return True
+
+    def _place_hump(self, idle_share: float) -> None:
+        """Put the idle readings where the share that the drift gives them must lie."""
+        noise = self.blur.noise
+        centre, most = np.quantile(self.record.values, [0.6 * idle_share, idle_share])
+        self._top = float(max(centre + noise.reach, most + noise.step / 2))
+        error = np.hypot(_BLIND_CENTRE * (self._top - centre), noise.step / 3)
+        self._centre = _Estimate(float(centre), self._guess(_CENTRE, float(error)))
+        self._empties = True
+
+    def _is_a_queue(self, blur: Blur) -> bool:
+        """Whether the readings above the hump are a queue, rather than the tail of the noise."""
+        hump, record = blur.hump, self.record
+        if hump is None or hump.is_sharp or blur.counts or self._drift is not None:
+            return hump is not None
+        if record.steps is None:
+            return False
+        lasting = record.before - self.service_rate * record.gaps > hump.centre + hump.reach / 2
+        ordered, later = np.sort(record.after), record.after[lasting]
+        ranks = np.searchsorted(ordered, later, "left") + np.searchsorted(ordered, later, "right")
+        return bool((ranks / len(ordered) - 1).sum() > _MEMORY * np.sqrt(len(later) / 3))
+
+    def _cut(self, hump: Hump | None) -> Array:
+        """The block of each reading. Blocks start at the lowest readings, where a queue forgets."""
+        values, n = self.record.values, len(self.record.values)
+        starts = np.arange(0, n, max(-(-n // _MOST_BLOCKS), min(20, n // _FEWEST_BLOCKS), 1))
+        if hump is not None or self.blur.reverts:
+            low = np.flatnonzero(values <= (hump.centre if hump else self.blur.noise.base))
+            moved = np.union1d([0], low[np.minimum(np.searchsorted(low, starts), len(low) - 1)])
+            starts = moved if len(moved) >= _FEWEST_BLOCKS else starts
+        return np.repeat(np.arange(len(starts)), np.diff(starts, append=n))
+
+    def _mean(self, terms: Array) -> _Estimate:
+        mean = float(self._weights @ terms)
+        return _Estimate(mean, self._summed(self._weights * (terms - mean), slice(None)))
+
+    def _summed(self, terms: Array, rows: Array | slice) -> Array:
+        return np.bincount(self._blocks[rows], terms, self._n_blocks + _N_GUESSES)
+
+    def _guess(self, which: int, error: float) -> Array:
+        errors = np.zeros(self._n_blocks + _N_GUESSES)
+        errors[which] = error
+        return errors
+
+
+def _time_shares(record: Record, poisson: bool) -> Array:
+    """The share of the time that each reading stands for."""
+    cells = np.ones(len(record.values)) if poisson or record.steps is None else record.cells
+    return cells / cells.sum()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NoisyCurve(ExponentCurve):
+    """The exponent from a blurred record. Its ``record`` holds the denoised levels."""
+
+    readings: Record
+    #: The rate of the readings, if they came at Poisson times.
+    sampling_rate: float | None
+    #: By how many of its standard errors each guess is moved.
+    draws: tuple[float, ...] = (0.0,) * _N_GUESSES
+
+    @classmethod
+    def of(cls, readings: Record, service_rate: float, sampling_rate: float | None) -> Self:
+        fit = NoisyFit(readings, service_rate, sampling_rate is not None)
+        return cls(fit.denoised(), service_rate, readings, sampling_rate)._keeping(fit)
+
+    @cached_property
+    def fit(self) -> NoisyFit:
+        return NoisyFit(self.readings, self.service_rate, self.sampling_rate is not None)
+
+    @property
+    def noise(self) -> ReadingNoise:
+        return self.fit.noise
+
+    def redrawn(self, rng: np.random.Generator) -> Self:
+        return replace(self, draws=tuple(rng.standard_normal(_N_GUESSES).tolist()))._keeping(
+            self.fit
+        )
+
+    def slope(self, alpha: Array) -> Array:
+        return np.array([self._drawn(self.fit.estimate(a)) for a in alpha])
+
+    def influence(self, alpha: Array) -> tuple[Array, Array]:
+        estimates = [self.fit.estimate(a) for a in alpha]
+        columns = [self.fit.influence(a, e.errors) for a, e in zip(alpha, estimates, strict=True)]
+        return np.array([self._drawn(e) for e in estimates]), np.column_stack(columns)
+
+    def _drawn(self, estimate: _Estimate) -> float:
+        return min(estimate.value + estimate.errors[-_N_GUESSES:] @ self.draws, self.service_rate)
+
+    def _keeping(self, fit: NoisyFit) -> Self:
+        vars(self)["fit"] = fit
+        return self

@@ -1,0 +1,209 @@
+"""Whether jitter or rounding blurs a record so much that its readings cannot be taken as exact."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lqestim._base import Array, Message, joined, message, quantity
+from lqestim.persistence import Persistent
+from lqestim.records._increments import Increments
+from lqestim.records.assessment._idle_hump import Hump, find_hump
+from lqestim.records.assessment._idleness import Idleness
+from lqestim.records.assessment._noise import lowest_step
+
+# A long record is judged by this many runs of this many transitions.
+_N_RUNS, _RUN = 512, 128
+# This many readings of exactly 0 are no accident.
+_ATOM = 5
+# Blur is left alone while the readings that it may misplace are fewer than this many binomial
+# standard errors of the idle count, or than the second figure, which chance reaches once in 4,000.
+_NEGLIGIBLE, _FEWEST_MISPLACED = 0.75, 12
+# The root of a count has a standard error of one half, so chance does not add this much to it. Near
+# zero, a queue's density may exceed a straight line through its logarithm by the second factor.
+_ROOT_MARGIN, _BEND = 3, 1.3
+# Readings count as independent if the correlation of neighbours is below this.
+_INDEPENDENT = 0.3
+# The noise is sized from at least this many falls, and its kind is judged from this many pairs.
+_FEWEST_FALLS, _FEWEST_PAIRS = 20, 100
+# The median of |ε − ε′| for normal noise, in standard deviations of ε.
+_MEDIAN_DIFFERENCE = 0.954
+# Falls beyond this many standard deviations are glitches, which do not set the reach.
+_GLITCH = 8
+# n (1 − r), for the correlation r of neighbours, exceeds this for one random walk in 10,000.
+_REVERTING = 40
+# A correlation halfway between what noise and what a Brownian part give: of neighbouring quiet
+# changes (−0.25 or less, against 0), and of the excess of a fall with its gap (0, against 0.45).
+_ECHO, _GROWTH = -0.1, 0.2
+
+
+@dataclass(frozen=True)
+class ReadingNoise(Persistent):
+    """How the readings differ from the workload, in its unit.
+
+    Attributes
+    ----------
+    jitter : float
+        About the standard deviation of their random error, apart from rounding.
+    step : float
+        The step to which they were rounded, or 0.
+    base : float
+        What an idle queue typically reads.
+    reach : float
+        How far above ``base`` an idle queue may read.
+    """
+
+    jitter: float
+    step: float
+    base: float
+    reach: float
+
+    @property
+    def description(self) -> Message:
+        """What blurs the readings, in a sentence."""
+        sizes = {
+            "rest on a base of {size:.4g}": self.base if self.base > self.reach else 0.0,
+            "have jitter of about {size:.2g}": self.jitter,
+            "come in steps of {size:.3g}": self.step,
+        }
+        parts = [message(text, size=quantity(x, "work")) for text, x in sizes.items() if x > 0]
+        if not parts:
+            parts = [message("are 0 up to {size:.2g}", size=quantity(self.reach, "work"))]
+        return "The readings " + joined(" and ", parts) + "."
+
+
+class Blur(NamedTuple):
+    """What is known of the errors in a blurred record."""
+
+    noise: ReadingNoise
+    #: The idle readings, if they can be told from the rest.
+    hump: Hump | None
+    #: Whether the readings keep returning to a floor, as a queue does that empties.
+    reverts: bool
+    #: Whether neighbouring readings have next to nothing in common.
+    independent: bool
+    #: Whether they are whole numbers from 0 up.
+    counts: bool
+
+
+class _Falls:
+    """The falls that exceed the service: the errors of two readings, or a Brownian part."""
+
+    def __init__(self, exact: Increments) -> None:
+        self.before, self.after, self.drains = exact.before, exact.after, exact.drains
+        self.inputs = self.after - self.before + self.drains
+        # Times may be Unix seconds, which floats hold to a fraction of a microsecond.
+        self.precision = 1e-6 * (self.before.max() + self.drains.max())
+        self.too_fast = self.inputs < -self.precision
+        self.excess = -self.inputs[self.too_fast]
+        self.deviation = self.reach = 0.0
+        if len(self.excess) >= _FEWEST_FALLS:
+            median, upper = np.quantile(self.excess, [0.5, 0.95])
+            self.deviation = float(median / _MEDIAN_DIFFERENCE)
+            self.reach = float(min(upper, _GLITCH * self.deviation))
+
+    def are_noise(self) -> bool | None:
+        """Whether the excess lies in the readings, rather than in the path. None if unclear.
+
+        An error of reading is the same over any gap, and the next change takes it back.
+        """
+        if not self.deviation:
+            return None
+        gaps = self.drains[self.too_fast]
+        if gaps.std() > gaps.mean() / 2:
+            ranks = (np.argsort(np.argsort(x)) for x in (gaps, self.excess))
+            if _correlation(*ranks) > _GROWTH:
+                return False
+            return True if len(gaps) >= _FEWEST_PAIRS / 2 else None
+        floor = np.quantile(self.before, 0.01) + self.reach
+        quiet = np.abs(self.inputs) < 3 * self.deviation
+        pairs = quiet[:-1] & quiet[1:] & (self.after[:-1] == self.before[1:])
+        pairs &= self.before[:-1] > floor + self.drains[:-1] + self.drains[1:]
+        n_pairs = np.count_nonzero(pairs)
+        if n_pairs < _FEWEST_PAIRS:
+            return None
+        return _correlation(self.inputs[:-1][pairs], self.inputs[1:][pairs]) < _ECHO
+
+
+def spread_runs(n: int) -> slice | Array:
+    """The transitions by which a record of ``n`` is judged: all, or evenly spaced runs."""
+    if n <= _N_RUNS * _RUN:
+        return slice(None)
+    return (np.linspace(0, n - _RUN, _N_RUNS).astype(int)[:, None] + np.arange(_RUN)).ravel()
+
+
+def assess_blur(
+    before: Array,
+    after: Array,
+    exact: Increments | None,
+    idleness: Idleness,
+    undershoot: float,
+    n_all: int,
+) -> Blur | None:
+    """Judge some of the ``n_all`` transitions of a record, whose readings went down to ``-undershoot``."""
+    ordered, n = np.sort(after), len(after)
+    step = lowest_step(ordered)
+    counts = bool(step == 1 and ordered[0] == 0 and not undershoot)
+    falls = None if exact is None else _Falls(exact)
+    deviation, reach = (falls.deviation, falls.reach) if falls else (0.0, 0.0)
+    if falls and falls.excess.max(initial=0.0) <= step + falls.precision:
+        deviation = reach = 0.0
+
+    n_zeros = int(np.searchsorted(ordered, 0.0, side="right"))
+    if n_zeros == n:
+        return None
+    has_atom = n_zeros >= min(_ATOM, n / 10)
+    if has_atom:
+        chance = np.sqrt(n_zeros * (1 - n_zeros / n) * n / n_all)
+        negligible = max(_NEGLIGIBLE * chance * (1 + counts), _FEWEST_MISPLACED)
+        # As many busy readings may have been taken for idle as lie this far above the lowest.
+        width = max(ordered[n_zeros], undershoot) * (1 - 1e-6)
+        coarse = np.searchsorted(ordered, ordered[n_zeros] + width) - n_zeros > negligible
+        if not (coarse or idleness.jittery or _spike(ordered, 2 * deviation) > negligible):
+            return None
+    are_noise = falls.are_noise() if falls else None
+    starts_at_zero = 2 * ordered[0] <= ordered[n // 20]
+    if are_noise is False and not has_atom and (starts_at_zero or reverting < _REVERTING):
+        return None
+    if are_noise is False:
+        deviation = reach = 0.0
+
+    hump = find_hump(ordered, step, max(reach - step, undershoot), counts)
+    if hump is None and not has_atom and not are_noise:
+        # Either a queue that never empties, which moves like a random walk, or a blurred floor.
+        drains_exactly = falls and np.count_nonzero(np.abs(falls.inputs) <= falls.precision) > 1
+        scatters = reverting > _REVERTING or (independent and not drains_exactly)
+        if not scatters or (falls is None and starts_at_zero):
+            return None
+    if hump is None:
+        base, reach = float(ordered[n // 20]), max(reach, step, undershoot)
+        if not deviation and independent:
+            base, deviation = float(ordered[n // 2]), float(ordered.std())
+            reach = max(reach, float(ordered[-1 - n // 100]) - base)
+    else:
+        base, reach = (0.0, step) if hump.reach == 0 else (hump.centre, max(hump.reach, step))
+        if not deviation and hump.reach > step and not has_atom:
+            deviation = float(ordered[: int(hump.below * n)].std())
+    jitter = float(np.sqrt(max(deviation**2 - step**2 / 12, 0.0)))
+    return Blur(
+        ReadingNoise(jitter, step, base, reach),
+        hump,
+        bool(reverting > _REVERTING),
+        bool(independent),
+        counts,
+    )
+
+
+def _spike(ordered: Array, width: float) -> float:
+    """How many more readings lie within ``width`` of zero than a queue's own density explains."""
+    first, second, third = np.diff(np.searchsorted(ordered, width * np.arange(4), side="right"))
+    expected = second * np.clip((second + 2) / (third + 2), 1, 2)
+    beyond_chance = np.sqrt(first) > np.sqrt(expected) + _ROOT_MARGIN
+    return float(first - _BEND * expected) if beyond_chance else 0.0
+
+
+def _correlation(x: Array, y: Array) -> float:
+    x, y = x - x.mean(), y - y.mean()
+    return float(x @ y / max(np.sqrt((x @ x) * (y @ y)), 1e-300))

@@ -1,0 +1,162 @@
+"""The share of idle time, where noise or rounding has smeared the idle readings into a hump.
+
+Below the top of the hump lie the idle readings and the shortest queues. Without a Brownian part the
+workload has a smooth density just above zero, so the share of those short queues follows from the
+two cells above the hump, by extending the logarithm of the density in a straight line. The noise
+may have any shape. What the line may miss is kept as a standard error of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lqestim._base import Array
+
+# A queue is seen only if this many readings lie above the hump.
+_FEWEST_ABOVE = 20
+# Cells that thin out faster than this are the noise's own tail. The line is no steeper than the
+# second figure, and rises no faster than the third.
+_NOISE_RATIO, _STEEPEST, _FLATTEST = 6.0, 3.0, 0.7
+# The line misses the hidden share by the first of these, plus the second times its share of the
+# busy or of the lowest readings: the wider the hump beside the jobs, the more the density may bend.
+_LEAST_MISS, _MISS_BY_WIDTH = 0.1, 0.4
+# The mean of skewed noise is off its median by about this share of its reach.
+_SKEW = 0.1
+# About this share of the hidden readings falls below the centre, for noise that reaches 3.3 sd.
+_BELOW_CENTRE = 0.12
+# A hump holds this share more than the line explains, even if that is extended to its foot.
+_PROMINENCE = 0.2
+# On a lattice the lowest level may hold idle readings if it holds this share of all.
+_LOWEST_LEVEL = 0.02
+
+
+class Hump(NamedTuple):
+    """The idle readings, which lie about ``centre`` and below ``top``."""
+
+    centre: float
+    top: float
+    #: The width of each of the two cells above ``top``.
+    width: float
+    #: The shares of the readings below ``top``, and in the two cells.
+    below: float
+    near: float
+    far: float
+    #: The share that lies below ``top`` although the queue is busy.
+    hidden: float
+    #: The standard errors of ``hidden`` and of ``centre`` that more readings would not lower.
+    hidden_error: float
+    centre_error: float
+    #: The density of the busy readings at ``centre``.
+    density: float
+
+    @property
+    def idle_share(self) -> float:
+        return self.below - self.hidden
+
+    @property
+    def reach(self) -> float:
+        return self.top - self.centre
+
+    @property
+    def error(self) -> float:
+        """The standard error of ``idle_share`` that more readings would not lower."""
+        return float(np.hypot(self.hidden_error, self.density * self.centre_error))
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the readings above it spread so much wider that they cannot be its own tail."""
+        return 2 * self.hidden <= 1 - self.below and self.hidden <= self.idle_share
+
+
+def find_hump(ordered: Array, step: float, least_reach: float, counts: bool) -> Hump | None:
+    """The narrowest hump that stands out among the ``ordered`` readings and that has ended.
+
+    ``step`` is that of their lattice or 0, and the noise is known to reach ``least_reach``.
+    ``counts`` says that they count things, so that 0 most likely means none.
+    """
+    n = len(ordered)
+    humps = [_hump_below(ordered, top, step, counts) for top in _tops(ordered, step)]
+    for k, hump in enumerate(humps):
+        if hump.reach < least_reach and not counts:
+            continue
+        one_level = step > 0 and k == 0 and hump.below >= max(_LOWEST_LEVEL, hump.near / 2)
+        if hump.near * n + 2 > _NOISE_RATIO * (hump.far * n + 2) and not (one_level and counts):
+            continue
+        if not (one_level or _stands_out(ordered, hump, step)):
+            continue
+        # Past the end of the noise, a higher top finds no more idle readings.
+        wider = [other for other in humps[k + 1 : k + 3] if other.top > hump.top]
+        gains = [other.idle_share - hump.idle_share for other in wider]
+        allowed = [max(hump.error, other.error / 2) + 2 * _chance(other, n) for other in wider]
+        if all(gain <= limit for gain, limit in zip(gains, allowed, strict=True)):
+            leak = 0.0 if one_level else max([0.0, *gains])
+            return hump._replace(hidden_error=float(np.hypot(hump.hidden_error, leak)))
+    return None
+
+
+def _tops(ordered: Array, step: float) -> Iterator[float]:
+    """Half octaves above the lowest readings. On a lattice they lie between two levels."""
+    n = len(ordered)
+    if n <= _FEWEST_ABOVE:
+        return
+    # A few readings below the rest must not set the origin of the scale.
+    lowest, highest = ordered[n // 1000], ordered[-_FEWEST_ABOVE]
+    first = max(int(np.searchsorted(ordered, lowest + step / 2, side="right")), n // 100, 5)
+    if first >= n:
+        return
+    distance = max(ordered[first] - lowest - step / 2, 1e-6 * (highest - lowest))
+    while distance > 0 and lowest + distance <= highest:
+        yield float(lowest + distance)
+        wider = distance * np.sqrt(2)
+        distance = wider if step == 0 else step * (np.ceil(wider / step - 0.5) + 0.5)
+
+
+def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
+    n = len(ordered)
+    below = np.searchsorted(ordered, top) / n
+    hidden = 0.0
+    for _ in range(3):
+        rank = max(below - hidden, below / 4) / 2 + _BELOW_CENTRE * min(hidden, below)
+        centre = float(ordered[int(rank * n)])
+        reach = top - centre
+        width = reach if step == 0 else step * max(round(reach / step), 1)
+        near, far = np.diff(np.searchsorted(ordered, top + width * np.arange(3))) / n
+        ratio = float(np.clip((near * n + 2) / (far * n + 2), _FLATTEST, _STEEPEST))
+        hidden = _extended(near, ratio, reach / width)
+    share = hidden / max(min(1 - below + hidden, below), hidden, 1 / n)
+    miss = hidden * (_LEAST_MISS + _MISS_BY_WIDTH * share)
+    if reach > step:
+        density = near / width * ratio ** (0.5 + reach / width)
+        # Jitter blurs the lattice, so that the way of rounding shows less.
+        error = float(np.hypot(_SKEW * reach, step / 4))
+        return Hump(centre, top, width, below, near, far, hidden, miss, error, density)
+    # The level may end anywhere from just above idle (rounding up) to a step above it (down).
+    cell = min(_extended(near, ratio, 1.0), below)
+    if counts:
+        return Hump(top, top, width, below, near, far, 0.0, 0.0, step / 2, 1.1 * cell / step)
+    return Hump(centre, top, width, below, near, far, hidden, miss, step / 3, cell / step)
+
+
+def _extended(near: float, ratio: float, n_cells: float) -> float:
+    """The share in the ``n_cells`` below one that holds ``near``, each ``ratio`` times the next."""
+    if abs(ratio - 1) < 1e-6:
+        return near * n_cells
+    return float(near * ratio * (ratio**n_cells - 1) / (ratio - 1))
+
+
+def _chance(hump: Hump, n: int) -> float:
+    """The sampling error of the hidden share, for independent readings."""
+    return float(hump.hidden * np.sqrt(4 / (hump.near * n + 1) + 1 / (hump.far * n + 1)))
+
+
+def _stands_out(ordered: Array, hump: Hump, step: float) -> bool:
+    n = len(ordered)
+    foot = ordered[int(hump.below * n / 20)] - step / 2
+    ratio = max((hump.near * n + 2) / (hump.far * n + 2), 1.0)
+    # Far beyond a few cells the line explains any hump, and would overflow.
+    explained = _extended(hump.near, ratio, min((hump.top - foot) / hump.width, 10.0))
+    margin = 3 * np.hypot(np.sqrt(hump.below / n), _chance(hump, n))
+    return bool(hump.below - explained > max(_PROMINENCE * hump.below, margin))

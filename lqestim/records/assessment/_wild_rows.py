@@ -1,0 +1,105 @@
+"""Readings that cannot be right: a code for "lost", a drop-out, an overflow.
+
+A queue can rise by any amount but falls no faster than it is served. So a large job is never wild:
+it drains. A reading is wild if it lies far below the level at which the rest end, or if the fall to
+it or from it is impossible while its two neighbours fit each other.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lqestim._base import Array
+
+#: At most this share of the readings is wild. More are a feature of the record.
+MOST_WILD = 0.05
+# The speed of the fastest ordinary falls is taken at this quantile, and the size of their errors at
+# this quantile of the excess over it.
+_TOP_SPEED, _BULK = 0.95, 0.9
+# A fall is impossible at this many times that size. Exponential errors get there once in 10,000.
+_IMPOSSIBLE = 4
+# A high reading is wild only if it is also this many typical changes too high.
+_SPIKE = 10
+# Wild readings come in runs of at most this many.
+_LONGEST_RUN = 10
+# With fewer ordinary falls than this, nothing says what is ordinary.
+_FEWEST_FALLS = 20
+
+
+def far_below(values: Array, beside_queue: bool = True) -> Array:
+    """Mark the few readings that an empty stretch parts from a floor on which the others rest.
+
+    With ``beside_queue``, the stretch must not be small beside the queue itself.
+    """
+    n, none = len(values), np.zeros(len(values), bool)
+    most, next_few = int(MOST_WILD * n), max(n // 100, 5)
+    if most == 0 or np.count_nonzero(values == values.min()) > most:
+        return none
+    lowest = np.sort(np.partition(values, most + next_few)[: most + next_few + 1])
+    gaps = np.diff(lowest[: most + 1])
+    spreads = lowest[1 + next_few :] - lowest[1 : most + 1]
+    for k in np.flatnonzero(gaps > 3 * spreads)[::-1]:
+        floor = lowest[k + 1]
+        above = values[values > floor] - floor
+        # The gap must not be a step of the lattice.
+        if len(above) and gaps[k] <= max(2.5 * above.min(), beside_queue * above.mean() / 10):
+            continue
+        low = values < floor
+        # A queue that fills at the start and stays full never falls back.
+        if (low[1:] & ~low[:-1]).any():
+            return low
+    return none
+
+
+def impossible_rows(values: Array, gaps: Array, linked: Array, service_rate: float) -> Array:
+    """The positions of the drop-outs and spikes among readings that are ``gaps`` apart.
+
+    A queue that is seen to fall faster than ``service_rate``, which may be 0, is believed.
+    """
+    falls, none = values[:-1] - values[1:], np.empty(0, int)
+    excess = np.where(linked, falls - service_rate * gaps, -np.inf)
+    typical = float(np.abs(falls).mean())
+    if excess.max(initial=0.0) <= 1e-6 * typical:
+        return none
+    floor = values.min()
+    ordinary = linked & (falls > 0) & (values[1:] > floor) & (gaps > 0)
+    if np.count_nonzero(ordinary) < _FEWEST_FALLS and not service_rate:
+        return none
+    speed, tolerance, typical = service_rate, 0.0, float(np.median(np.abs(falls[falls != 0])))
+    if np.count_nonzero(ordinary) >= _FEWEST_FALLS:
+        # Over short gaps, noise would pass for speed.
+        long = ordinary & (gaps >= np.median(gaps[ordinary]))
+        speed = max(speed, float(np.quantile(falls[long] / gaps[long], _TOP_SPEED)))
+        excess = np.where(linked, falls - speed * gaps, -np.inf)
+        errors = excess[ordinary & (excess > 0)]
+        if len(errors) >= _FEWEST_FALLS / 2:
+            tolerance = _IMPOSSIBLE * float(np.quantile(errors, _BULK))
+    tolerance = max(tolerance, typical / 2)
+    suspects = np.flatnonzero(excess > tolerance)
+    if len(suspects) > MOST_WILD * len(values):
+        return none
+
+    clock, n = np.append(0.0, np.cumsum(gaps)), len(values)
+
+    def fit(first: int, last: int) -> bool:
+        served = speed * (clock[last] - clock[first])
+        return bool(values[first] - values[last] <= served + tolerance)
+
+    wild: list[int] = []
+    for i in suspects:
+        end = i + 1
+        while end < min(n, i + 1 + _LONGEST_RUN) and values[end] == floor:
+            end += 1
+        start = i
+        while start > max(0, i - _LONGEST_RUN) and values[start - 1] == values[i]:
+            start -= 1
+        if i + 1 < end < n and values[end] > floor and fit(i, end):
+            wild += range(i + 1, end)
+        elif excess[i] > max(_SPIKE * typical, 2 * tolerance) and (
+            start == 0 or fit(start - 1, i + 1)
+        ):
+            wild += range(start, i + 1)
+    # The last reading has no fall to show it up, but nothing rests on it either.
+    if n > 100 and linked[-1] and -falls[-1] > _SPIKE**2 * np.ptp(values[:-1]) > 0:
+        wild.append(n - 1)
+    return np.unique(np.array(wild, int))
