@@ -65,7 +65,7 @@ class DelayToWorkload(TransformerMixin, Estimator):
     Attributes
     ----------
     baseline_, idle_tol_ : float
-        The values used, in the unit of the delays. Of a base that moves, ``baseline_`` is the median.
+        The values used, in the unit of the delays. ``baseline_`` is a moving base's median.
     base_varies_ : bool
         Whether the base moves.
     baseline_range_ : tuple of float

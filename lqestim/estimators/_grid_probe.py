@@ -83,7 +83,7 @@ class GridProbeExponentEstimator(_ExponentEstimator):
     set_aside_ : ndarray
         The times of the readings that cannot be right, and were left out.
     cannot_tell_ : CannotTell or None
-        Why the record does not tell the load, if it does not. Only the intervals then mean anything.
+        Why the record does not tell the load, if it does not. Then only the intervals hold.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 

@@ -52,7 +52,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         - "efficient": adds the exact input over each gap in which the queue cannot have emptied.
           It needs the times and no Brownian part, and works on unstable queues.
         - "auto": "efficient" where it is valid and no ``psi_estimator`` is given, else "two_step".
-          Where jitter, rounding or a base blur the readings, it uses "noisy", which allows for them.
+          Where jitter, rounding or a base blur the readings, it uses "noisy" instead.
 
         With a buffer, "auto" and "efficient" become "censored", and the others are refused.
     psi_estimator : estimator, optional
@@ -90,7 +90,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
     set_aside_ : ndarray
         The times of the readings that cannot be right, and were left out.
     cannot_tell_ : CannotTell or None
-        Why the record does not tell the load, if it does not. Only the intervals then mean anything.
+        Why the record does not tell the load, if it does not. Then only the intervals hold.
     n_observations_, n_cycles_ : int
         The number of readings used, and how often they show the queue emptying.
 

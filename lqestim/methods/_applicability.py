@@ -45,7 +45,7 @@ class Diagnosis:
     """
 
     def __init__(self, record: Record, service_rate: float, gap: float, poisson: bool) -> None:
-        self.record = record = record.without_wild_rows(service_rate)
+        self.record = record = record.without_wild_rows(service_rate, gap)
         self.service_rate, self._gap, self.poisson = service_rate, gap, poisson
         warn_of_wild_rows(record)
         self._idleness = record.assessment.idleness
@@ -66,12 +66,14 @@ class Diagnosis:
         """Whether jitter, rounding or a base matter, so that only ``noisy_curve`` is valid."""
         return self.record.assessment.blur(self.service_rate) is not None
 
-    def noisy_curve(self) -> NoisyCurve:
-        """The estimate that allows for the blur."""
+    def noisy_curve(self, any_input: bool = False) -> NoisyCurve:
+        """The estimate that allows for the blur. For ``any_input``, only its load is valid."""
         poisson = self.poisson and (
             self.record.steps is None or gaps_look_exponential(self.record.gaps)
         )
-        curve = NoisyCurve.of(self.record, self.service_rate, 1 / self._gap if poisson else None)
+        curve = NoisyCurve.of(
+            self.record, self.service_rate, 1 / self._gap if poisson else None, any_input
+        )
         noise = curve.noise
         if not curve.fit.has_evidence:
             return curve

@@ -24,6 +24,7 @@ from lqestim.records._record import (
     read_columns,
     read_record,
     record_from_columns,
+    warn_of_wild_rows,
 )
 from lqestim.records._row_order import warn_if_shuffled
 from lqestim.records._sampling import (
@@ -33,8 +34,12 @@ from lqestim.records._sampling import (
     share_to_keep,
 )
 from lqestim.records._table import Columns, holds_dates, keep_holes, split_columns, state_holes
+from lqestim.records.assessment._blur import Blur, ReadingNoise
 from lqestim.records.assessment._drainage import FEWEST_FALLS, Drainage
 from lqestim.records.assessment._idle_band import idle_ceiling
+from lqestim.records.assessment._idle_hump import Hump
+from lqestim.records.assessment._moving_base import follow_base
+from lqestim.records.assessment._wild_rows import far_below
 
 __all__ = [
     "DELAY_ADVICE",
@@ -44,18 +49,23 @@ __all__ = [
     "MIN_READINGS",
     "READING_INDEX",
     "SEGMENT_INDEX",
+    "Blur",
     "Columns",
     "Drainage",
     "Extent",
+    "Hump",
     "Increments",
     "JobLog",
+    "ReadingNoise",
     "Record",
     "arrange_readings",
     "as_pandas",
     "check_max_gap",
     "check_not_fitted_times",
     "extent_of",
+    "far_below",
     "find_holes",
+    "follow_base",
     "gaps_look_exponential",
     "give_times",
     "grid_record",
@@ -78,4 +88,5 @@ __all__ = [
     "use_delay_step",
     "warn_if_not_a_job_log",
     "warn_if_shuffled",
+    "warn_of_wild_rows",
 ]

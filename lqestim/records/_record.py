@@ -34,6 +34,7 @@ from lqestim.records.assessment._wild_rows import MOST_WILD, far_below, impossib
 #: The fewest readings that any estimator is fitted on.
 MIN_READINGS = 10
 # Noise about 0, even if skewed, puts at most this many readings below 0 for each one just above.
+# It counts as slight if the readings reach this many times as far up as down.
 _LOPSIDED = 3
 # The depth of negative readings is taken at this quantile of all, below which wild ones may lie.
 _DEPTH = 0.01
@@ -99,13 +100,23 @@ class Record(Persistent):
         linked[after] = False
         return replace(self, linked=None if linked.all() else linked)
 
-    def without_wild_rows(self, service_rate: float | None = None) -> Record:
-        """The record with a hole in place of each reading that cannot be right."""
+    def without_wild_rows(
+        self, service_rate: float | None = None, mean_gap: float | None = None
+    ) -> Record:
+        """The record with a hole in place of each reading that cannot be right.
+
+        Unknown gaps count as exponential ones of mean ``mean_gap``.
+        """
         record = self._without(np.flatnonzero(far_below(self.values)))
-        linked = np.ones(len(record.values) - 1, bool) if record.linked is None else record.linked
-        gaps = np.broadcast_to(1.0 if record.steps is None else record.steps, linked.shape)
-        rate = 0.0 if record.steps is None else service_rate or 0.0
-        return record._without(impossible_rows(record.values, gaps, linked, rate))
+        n, steps = len(record.values) - 1, record.steps
+        if steps is None and service_rate and mean_gap:
+            # One record in a thousand has a longer gap than this.
+            steps = mean_gap * (np.log(n + 1) + 7)
+        if steps is None or n == 0:
+            return record
+        linked = np.ones(n, bool) if record.linked is None else record.linked
+        gaps = np.broadcast_to(steps, n)
+        return record._without(impossible_rows(record.values, gaps, linked, service_rate or 0.0))
 
     def _without(self, rows: Array) -> Record:
         if not len(rows):
@@ -234,7 +245,10 @@ def _passes_for_noise(values: Array, idle_tol: float) -> bool:
     if len(values) < 2 * MIN_READINGS or len(negative) <= MOST_WILD * len(values):
         return len(values) >= 2 * MIN_READINGS
     mirrored = (values >= -idle_tol) & (values <= -2 * np.median(negative))
-    return bool(len(negative) <= _LOPSIDED * np.count_nonzero(mirrored))
+    if np.mean(values == values.min()) > max(MOST_WILD, np.mean(values == 0)):
+        return False
+    slight = -_LOPSIDED * np.quantile(values, MOST_WILD) <= values.max()
+    return bool(slight and len(negative) <= _LOPSIDED * np.count_nonzero(mirrored))
 
 
 def read_record(
@@ -446,8 +460,8 @@ def warn_of_wild_rows(record: Record) -> None:
         where = "at " + times + " from the start"
     warn(
         message(
-            "{n:,} reading(s) cannot be right, and were set aside as holes: {where}{more}. They lie "
-            "far below the rest, or the queue could not have drained to them or from them.",
+            "{n:,} reading(s) cannot be right, and were set aside as holes: {where}{more}. They "
+            "lie far below the rest, or the queue could not have drained to them or from them.",
             n=n,
             where=where,
             more=f", and {n - _NAMED:,} more" if n > _NAMED else "",

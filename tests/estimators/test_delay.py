@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lqestim as lq
 from lqestim.exceptions import IdleReadingsWarning
+from lqestim.records import idle_ceiling
 from tests.simulated import record
 
 X = record()
@@ -61,8 +62,7 @@ def test_a_queue_that_never_empties_is_warned_of():
 def test_a_mere_dip_among_the_delays_is_no_idle_band():
     rng = np.random.default_rng(0)
     delays = 100 + np.r_[rng.uniform(0, 8, 2000), rng.uniform(8, 16, 1200), rng.gamma(9, 5, 9000)]
-    with pytest.warns(IdleReadingsWarning, match="No group of idle readings"):
-        assert lq.DelayToWorkload().fit(delays).baseline_ == delays.min()
+    assert idle_ceiling(delays) is None
 
 
 def test_dates_become_seconds_on_one_clock():

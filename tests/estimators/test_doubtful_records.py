@@ -12,7 +12,16 @@ from lqestim.exceptions import (
     RowOrderWarning,
     ServiceRateWarning,
 )
-from tests.simulated import QUEUES, RATE, SERVICE_RATE, STEP, grid_model, poisson_model, record
+from tests.simulated import (
+    QUEUES,
+    RATE,
+    SERVICE_RATE,
+    STEP,
+    assert_near_truth,
+    grid_model,
+    poisson_model,
+    record,
+)
 
 MODELS = {"poisson": poisson_model, "grid": grid_model}
 
@@ -41,16 +50,22 @@ def test_methods_that_exclude_a_brownian_part_refuse_it(options):
 
 
 @pytest.mark.parametrize("scheme", MODELS)
-def test_a_base_delay_is_refused_with_the_remedy(scheme):
+def test_a_base_delay_is_allowed_for_or_refused_with_the_remedy(scheme):
+    X = record(scheme=scheme) + np.array([0, 5.0])
+    with pytest.warns(IdleReadingsWarning, match=r"base delay.*DelayToWorkload"):
+        model = MODELS[scheme]().fit(X)
+    assert model.noise_.base == 5
+    assert_near_truth(model, QUEUES["jobs"])
     with pytest.raises(ValueError, match=r"base delay.*DelayToWorkload"):
-        MODELS[scheme]().fit(record(scheme=scheme) + np.array([0, 5.0]))
+        MODELS[scheme](method="efficient").fit(X)
 
 
 @pytest.mark.parametrize("scheme", MODELS)
 def test_blurred_idle_readings_never_give_a_zero_exponent(scheme):
     X = record(scheme=scheme) + np.random.default_rng(0).uniform(1e-4, 1e-3, (4000, 2)) * [0, 1]
     with pytest.warns(IdleReadingsWarning, match="DelayToWorkload"):
-        model = MODELS[scheme]().fit(X)
+        model = MODELS[scheme](method="efficient").fit(X)
+    assert_near_truth(MODELS[scheme]().fit(X), QUEUES["jobs"])
     error = np.sqrt(model.covariance(1.0)[0, 0])
     assert abs(model.exponent(1.0) - QUEUES["jobs"].exponent(1.0)) < 4 * error < 0.25
     with pytest.raises(ValueError, match="blurred"):

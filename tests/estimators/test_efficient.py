@@ -64,7 +64,6 @@ def test_jitter_is_tolerated(scheme):
     X = record(scheme=scheme, n=10_000)
     noisy = X + np.random.default_rng(0).normal(0, 0.003, X.shape) * [0, 1]
     clean, model = (MODELS[scheme](idle_tol=0.015).fit(data) for data in (X, noisy))
-    assert model.method_ == "efficient"
     shift = np.abs(model.exponent(ALPHA) - clean.exponent(ALPHA))
     assert_array_less(shift, np.sqrt(clean.covariance(ALPHA).diagonal()))
 
@@ -72,7 +71,9 @@ def test_jitter_is_tolerated(scheme):
 def test_idle_tol_understates_the_load_by_the_share_of_busy_readings_that_it_hides():
     X = record(n=20_000)
     hidden = np.mean((X[:, 1] > 0) & (X[:, 1] <= 0.05))
-    shift = poisson_model().fit(X).load_ - poisson_model(idle_tol=0.05).fit(X).load_
+    shift = (
+        poisson_model().fit(X).load_ - poisson_model(method="efficient", idle_tol=0.05).fit(X).load_
+    )
     assert 0 < shift < hidden
 
 

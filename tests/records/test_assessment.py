@@ -74,9 +74,9 @@ def test_fit_warns_just_when_the_check_blames_the_rate(n, factor, jitter, wrong)
         assert_allclose(read_record(X).assessment.drainage(factor * RATE).speed, RATE, rtol=0.01)
 
 
-def test_drop_outs_are_lost_work_and_no_wrong_rate():
+def test_drop_outs_too_many_to_be_wild_are_lost_work_and_no_wrong_rate():
     X = readings(step=0.05)
-    X[::60, 1] = 0
+    X[::8, 1] = 0
     with pytest.warns(ServiceRateWarning, match="on average by"):
         fitted = lq.GridProbeExponentEstimator(service_rate=RATE).fit(X)
     assert read_record(X).assessment.drainage(RATE).fault == "lost_work"

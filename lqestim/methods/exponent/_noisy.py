@@ -69,6 +69,8 @@ class _Estimate:
 class NoisyFit:
     """The two estimates on one blurred record.
 
+    With ``any_input`` the drift is left out, since it tells the load of a Lévy input only.
+
     Attributes
     ----------
     has_evidence : bool
@@ -77,7 +79,7 @@ class NoisyFit:
         The load by the idle readings and by the drift, if they contradict each other.
     """
 
-    def __init__(self, record: Record, service_rate: float, poisson: bool) -> None:
+    def __init__(self, record: Record, service_rate: float, poisson: bool, any_input: bool) -> None:
         blur = record.assessment.blur(service_rate)
         assert blur is not None
         self.record, self.service_rate, self.blur = record, service_rate, blur
@@ -85,6 +87,8 @@ class NoisyFit:
         if self._drift is not None and not len(self._drift.rows):
             self._drift = None
         hump = blur.hump if self._is_a_queue(blur) else None
+        if any_input:
+            self._drift = None
         self._blocks = self._cut(hump)
         self._n_blocks = int(self._blocks[-1]) + 1
         self._weights = _time_shares(record, poisson)
@@ -277,17 +281,28 @@ class NoisyCurve(ExponentCurve):
     readings: Record
     #: The rate of the readings, if they came at Poisson times.
     sampling_rate: float | None
+    any_input: bool = False
     #: By how many of its standard errors each guess is moved.
     draws: tuple[float, ...] = (0.0,) * _N_GUESSES
 
     @classmethod
-    def of(cls, readings: Record, service_rate: float, sampling_rate: float | None) -> Self:
-        fit = NoisyFit(readings, service_rate, sampling_rate is not None)
-        return cls(fit.denoised(), service_rate, readings, sampling_rate)._keeping(fit)
+    def of(
+        cls, readings: Record, service_rate: float, sampling_rate: float | None, any_input: bool
+    ) -> Self:
+        fit = NoisyFit(readings, service_rate, sampling_rate is not None, any_input)
+        return cls(fit.denoised(), service_rate, readings, sampling_rate, any_input)._keeping(fit)
 
     @cached_property
     def fit(self) -> NoisyFit:
-        return NoisyFit(self.readings, self.service_rate, self.sampling_rate is not None)
+        poisson = self.sampling_rate is not None
+        return NoisyFit(self.readings, self.service_rate, poisson, self.any_input)
+
+    @property
+    def guess_error(self) -> float:
+        """The part of the load's standard error that resampling cannot see."""
+        return float(
+            np.linalg.norm(self.fit.estimate(0.0).errors[-_N_GUESSES:]) / self.service_rate
+        )
 
     @property
     def noise(self) -> ReadingNoise:

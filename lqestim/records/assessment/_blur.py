@@ -18,16 +18,20 @@ from lqestim.records.assessment._noise import lowest_step
 _N_RUNS, _RUN = 512, 128
 # This many readings of exactly 0 are no accident.
 _ATOM = 5
-# Blur is left alone while the readings that it may misplace are fewer than this many binomial
-# standard errors of the idle count, or than the second figure, which chance reaches once in 4,000.
-_NEGLIGIBLE, _FEWEST_MISPLACED = 0.75, 12
+# Blur is left alone while the readings that it may misplace are fewer than this many standard
+# errors of the idle count, or than the second figure, which chance reaches once in 4,000.
+_NEGLIGIBLE, _FEWEST_MISPLACED = 0.6, 12
+# That standard error allows for a correlation of neighbours up to this.
+_MOST_LASTING = 0.98
 # The root of a count has a standard error of one half, so chance does not add this much to it. Near
 # zero, a queue's density may exceed a straight line through its logarithm by the second factor.
 _ROOT_MARGIN, _BEND = 3, 1.3
+# The exponential law has its 5% quantile at 0.074 of its median, which lies well within these.
+_EXPONENTIAL = 0.055, 0.095
 # Readings count as independent if the correlation of neighbours is below this.
 _INDEPENDENT = 0.3
 # The noise is sized from at least this many falls, and its kind is judged from this many pairs.
-_FEWEST_FALLS, _FEWEST_PAIRS = 20, 100
+_FEWEST_FALLS, _FEWEST_PAIRS = 20, 80
 # The median of |ε − ε′| for normal noise, in standard deviations of ε.
 _MEDIAN_DIFFERENCE = 0.954
 # Falls beyond this many standard deviations are glitches, which do not set the reach.
@@ -98,6 +102,7 @@ class _Falls:
         self.precision = 1e-6 * (self.before.max() + self.drains.max())
         self.too_fast = self.inputs < -self.precision
         self.excess = -self.inputs[self.too_fast]
+        self.uneven = bool(self.drains.std() > self.drains.mean() / 2)
         self.deviation = self.reach = 0.0
         if len(self.excess) >= _FEWEST_FALLS:
             median, upper = np.quantile(self.excess, [0.5, 0.95])
@@ -112,7 +117,7 @@ class _Falls:
         if not self.deviation:
             return None
         gaps = self.drains[self.too_fast]
-        if gaps.std() > gaps.mean() / 2:
+        if self.uneven:
             ranks = (np.argsort(np.argsort(x)) for x in (gaps, self.excess))
             if _correlation(*ranks) > _GROWTH:
                 return False
@@ -142,7 +147,7 @@ def assess_blur(
     undershoot: float,
     n_all: int,
 ) -> Blur | None:
-    """Judge some of the ``n_all`` transitions of a record, whose readings went down to ``-undershoot``."""
+    """Judge some of the ``n_all`` transitions of a record. ``undershoot`` is the record's."""
     ordered, n = np.sort(after), len(after)
     step = lowest_step(ordered)
     counts = bool(step == 1 and ordered[0] == 0 and not undershoot)
@@ -156,26 +161,37 @@ def assess_blur(
         return None
     has_atom = n_zeros >= min(_ATOM, n / 10)
     if has_atom:
-        chance = np.sqrt(n_zeros * (1 - n_zeros / n) * n / n_all)
+        lasting = np.clip(_correlation(before == 0, after == 0), 0, _MOST_LASTING)
+        chance = np.sqrt(n_zeros * (1 - n_zeros / n) * n / n_all * (1 + lasting) / (1 - lasting))
         negligible = max(_NEGLIGIBLE * chance * (1 + counts), _FEWEST_MISPLACED)
         # As many busy readings may have been taken for idle as lie this far above the lowest.
         width = max(ordered[n_zeros], undershoot) * (1 - 1e-6)
         coarse = np.searchsorted(ordered, ordered[n_zeros] + width) - n_zeros > negligible
         if not (coarse or idleness.jittery or _spike(ordered, 2 * deviation) > negligible):
             return None
+    # Ranks keep a few large jobs from deciding how much neighbours have in common.
+    memory = _correlation(*(np.searchsorted(ordered, ends) for ends in (before, after)))
+    independent, reverts = memory < _INDEPENDENT, n * (1 - memory) > _REVERTING
     are_noise = falls.are_noise() if falls else None
     starts_at_zero = 2 * ordered[0] <= ordered[n // 20]
-    if are_noise is False and not has_atom and (starts_at_zero or reverting < _REVERTING):
+    if are_noise is False and not has_atom and (starts_at_zero or not reverts):
         return None
     if are_noise is False:
         deviation = reach = 0.0
 
     hump = find_hump(ordered, step, max(reach - step, undershoot), counts)
+    if hump and max(third.min() for third in np.array_split(after, 3)[::2]) >= hump.top:
+        hump = None  # A queue that drifts away may linger anywhere on its way.
+    if falls is None and starts_at_zero and not (has_atom or idleness.jittery):
+        return None  # Without the falls, a Brownian part cannot be ruled out.
     if hump is None and not has_atom and not are_noise:
         # Either a queue that never empties, which moves like a random walk, or a blurred floor.
         drains_exactly = falls and np.count_nonzero(np.abs(falls.inputs) <= falls.precision) > 1
-        scatters = reverting > _REVERTING or (independent and not drains_exactly)
-        if not scatters or (falls is None and starts_at_zero):
+        scatters = reverts or (independent and not drains_exactly)
+        # A Brownian queue scatters too, but its readings are densest at 0, like exponential ones.
+        lowest, median = ordered[n // 20], ordered[n // 2]
+        brownian = starts_at_zero and _EXPONENTIAL[0] < lowest / median < _EXPONENTIAL[1]
+        if not scatters or brownian or (independent and starts_at_zero and falls and falls.uneven):
             return None
     if hump is None:
         base, reach = float(ordered[n // 20]), max(reach, step, undershoot)
@@ -187,13 +203,7 @@ def assess_blur(
         if not deviation and hump.reach > step and not has_atom:
             deviation = float(ordered[: int(hump.below * n)].std())
     jitter = float(np.sqrt(max(deviation**2 - step**2 / 12, 0.0)))
-    return Blur(
-        ReadingNoise(jitter, step, base, reach),
-        hump,
-        bool(reverting > _REVERTING),
-        bool(independent),
-        counts,
-    )
+    return Blur(ReadingNoise(jitter, step, base, reach), hump, reverts, independent, counts)
 
 
 def _spike(ordered: Array, width: float) -> float:

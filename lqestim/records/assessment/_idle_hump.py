@@ -29,6 +29,8 @@ _SKEW = 0.1
 _BELOW_CENTRE = 0.12
 # A hump holds this share more than the line explains, even if that is extended to its foot.
 _PROMINENCE = 0.2
+# And it does so by this many standard errors, since many tops are tried.
+_SURE = 4
 # On a lattice the lowest level may hold idle readings if it holds this share of all.
 _LOWEST_LEVEL = 0.02
 
@@ -157,6 +159,8 @@ def _stands_out(ordered: Array, hump: Hump, step: float) -> bool:
     foot = ordered[int(hump.below * n / 20)] - step / 2
     ratio = max((hump.near * n + 2) / (hump.far * n + 2), 1.0)
     # Far beyond a few cells the line explains any hump, and would overflow.
-    explained = _extended(hump.near, ratio, min((hump.top - foot) / hump.width, 10.0))
-    margin = 3 * np.hypot(np.sqrt(hump.below / n), _chance(hump, n))
+    explained = _extended(
+        max(hump.near, hump.far), ratio, min((hump.top - foot) / hump.width, 10.0)
+    )
+    margin = _SURE * np.hypot(np.sqrt(hump.below / n), _chance(hump, n))
     return bool(hump.below - explained > max(_PROMINENCE * hump.below, margin))

@@ -80,7 +80,7 @@ def follow_base(values: Array, clock: Array | None = None) -> Array | None:
         first = last
     if np.ptp(trend) > tolerance / 2:
         base += trend
-    return base if np.ptp(base) > tolerance / 2 else None
+    return base if np.ptp(base) > tolerance else None
 
 
 def _step(values: Array) -> float:

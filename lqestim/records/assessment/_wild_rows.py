@@ -20,6 +20,8 @@ _TOP_SPEED, _BULK = 0.95, 0.9
 _IMPOSSIBLE = 4
 # A high reading is wild only if it is also this many typical changes too high.
 _SPIKE = 10
+# An unknown service rate may be this many times the speed of the fastest ordinary falls.
+_UNKNOWN_RATE = 2
 # Wild readings come in runs of at most this many.
 _LONGEST_RUN = 10
 # With fewer ordinary falls than this, nothing says what is ordinary.
@@ -65,16 +67,19 @@ def impossible_rows(values: Array, gaps: Array, linked: Array, service_rate: flo
     ordinary = linked & (falls > 0) & (values[1:] > floor) & (gaps > 0)
     if np.count_nonzero(ordinary) < _FEWEST_FALLS and not service_rate:
         return none
-    speed, tolerance, typical = service_rate, 0.0, float(np.median(np.abs(falls[falls != 0])))
+    speed, typical = service_rate, float(np.median(np.abs(falls[falls != 0])))
     if np.count_nonzero(ordinary) >= _FEWEST_FALLS:
         # Over short gaps, noise would pass for speed.
         long = ordinary & (gaps >= np.median(gaps[ordinary]))
         speed = max(speed, float(np.quantile(falls[long] / gaps[long], _TOP_SPEED)))
-        excess = np.where(linked, falls - speed * gaps, -np.inf)
-        errors = excess[ordinary & (excess > 0)]
-        if len(errors) >= _FEWEST_FALLS / 2:
-            tolerance = _IMPOSSIBLE * float(np.quantile(errors, _BULK))
-    tolerance = max(tolerance, typical / 2)
+    errors = (falls - (service_rate or speed) * gaps)[ordinary]
+    errors = errors[(errors > 0) & (errors < _SPIKE * typical)]
+    noise = float(np.quantile(errors, _BULK)) if len(errors) else 0.0
+    # Rounding, or an idle band, makes a fall to the floor larger by the lowest level above it.
+    step = float(values[values > floor].min() - floor)
+    tolerance = max(_IMPOSSIBLE * noise, typical / 2) + step
+    speed *= 1 if service_rate else _UNKNOWN_RATE
+    excess = np.where(linked, falls - speed * gaps, -np.inf)
     suspects = np.flatnonzero(excess > tolerance)
     if len(suspects) > MOST_WILD * len(values):
         return none
