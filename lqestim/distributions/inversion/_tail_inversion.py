@@ -30,6 +30,8 @@ _DAMPING = 21.0
 _NOISE = 1e-9  # rounding and aliasing, relative to the size of the tilted tail
 _RELATIVE = 3e-5
 _MAX_OCTAVES = 240
+#: The fewest and the most octaves that are added at once. Each call has a cost of its own.
+_BATCH = 4, 32
 
 
 @lru_cache
@@ -147,12 +149,23 @@ class TailInversion:
             high = top = math.ceil(math.log2(self.highest / self.scale / (2 * OCTAVE_START))) + 1
         octaves = self._octaves(self.scale * 2.0 ** np.arange(low, high))
         while high < top and not self._ends(octaves[-1]):
-            octaves += self._octaves(self.scale * 2.0 ** np.arange(high, high + 4))
-            high += 4
+            more = np.arange(high, min(high + self._octaves_to_go(octaves[-1]), top))
+            for octave in self._octaves(self.scale * 2.0**more):
+                octaves.append(octave)
+                if self._ends(octave):
+                    break
+            high += len(more)
         while low > bottom and not self._starts(octaves[0]):
             more = np.arange(max(low - 5, bottom), low)
             octaves, low = self._octaves(self.scale * 2.0**more) + octaves, more[0]
         return octaves
+
+    def _octaves_to_go(self, octave: _Octave) -> int:
+        """Return how many octaves to add at once: for a heavy tail, those it needs to fade."""
+        first, last = octave.tilted[[0, -1]]
+        if self.decay or first <= last:
+            return _BATCH[0]
+        return int(np.clip(math.log(last / self._noise) / math.log(first / last) + 1, *_BATCH))
 
     def _ends(self, octave: _Octave) -> bool:
         tilted, exponent = octave.tilted[-1], self.decay * octave.x[-1]
