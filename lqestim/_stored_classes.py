@@ -39,6 +39,8 @@ STORED_CLASSES = {
     "GammaSizes": "lqestim.models.sizes._gamma",
     "GoodnessOfFitResult": "lqestim.inference._goodness_of_fit",
     "GridProbeExponentEstimator": "lqestim.estimators._grid_probe",
+    "Group": "lqestim.report.groups._result",
+    "GroupReport": "lqestim.report.groups._result",
     "HeavyTail": "lqestim.report._parts",
     "InflowDisplay": "lqestim.plotting._inflow",
     "InputSum": "lqestim.models.inputs._base",

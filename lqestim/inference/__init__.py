@@ -13,7 +13,9 @@ from lqestim.inference._trend import trend
 from lqestim.inference.checks._model_check import check_model
 from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.resampling._bootstrap import bootstrap
+from lqestim.inference.resampling._cluster import dask_client
 from lqestim.inference.resampling._expectation import bootstrap_expectation
+from lqestim.inference.resampling._replicates import Isolation, progress_bar
 from lqestim.inference.resampling._result import BootstrapResult, ConfidenceInterval
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
 
@@ -22,6 +24,7 @@ __all__ = [
     "Check",
     "ConfidenceInterval",
     "GoodnessOfFitResult",
+    "Isolation",
     "ModelCheck",
     "ServiceLevel",
     "StabilityResult",
@@ -29,8 +32,10 @@ __all__ = [
     "bootstrap",
     "bootstrap_expectation",
     "check_model",
+    "dask_client",
     "goodness_of_fit",
     "optimal_sampling_rate",
+    "progress_bar",
     "required_observations",
     "service_level",
     "stability_test",

@@ -4,6 +4,7 @@ from lqestim.io._clocks import seconds_of
 from lqestim.io._jobs import read_jobs, read_jobs_and_waits
 from lqestim.io._options import count_of, notes_of, quote
 from lqestim.io._series import SeriesPart
+from lqestim.io._split import Split, split_series
 from lqestim.io._times import to_seconds
 from lqestim.io._workload import read_workload
 from lqestim.io.formats._ping import FORMAT
@@ -11,6 +12,7 @@ from lqestim.io.formats._ping import FORMAT
 __all__ = [
     "FORMAT",
     "SeriesPart",
+    "Split",
     "count_of",
     "notes_of",
     "quote",
@@ -18,5 +20,6 @@ __all__ = [
     "read_jobs_and_waits",
     "read_workload",
     "seconds_of",
+    "split_series",
     "to_seconds",
 ]

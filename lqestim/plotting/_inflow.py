@@ -153,7 +153,9 @@ class InflowDisplay(_TimeDisplay):
         count = _count_windows(trace, window)
         path = _steps(trace, count)
         return cls(
-            *path,
+            path.times,
+            path.values,
+            path.holes,
             service_rate=trace.service_rate * trace.servers,
             window=trace.duration / count,
             **calendar_for(path.times, clock, given),
@@ -183,7 +185,7 @@ class InflowDisplay(_TimeDisplay):
 
 def _count_windows(trace: TraceQueue, window: float | None) -> int:
     if window is None:
-        return min(_WINDOWS, max(np.count_nonzero(trace.sizes) // _JOBS_IN_A_WINDOW, 1))
+        return min(_WINDOWS, max(int(np.count_nonzero(trace.sizes)) // _JOBS_IN_A_WINDOW, 1))
     count = trace.duration / check_positive("window", window)
     if count > _MOST_WINDOWS:
         raise ValueError(

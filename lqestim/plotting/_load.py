@@ -104,7 +104,10 @@ class LoadDisplay(_TimeDisplay):
         steps = [_steps(table[own]) for own in rows.values()]
         lines = []
         for name, (at, loads, low, high) in zip(self.ranking[:_NAMED_LINES], steps, strict=False):
-            style = {"label": legend_entry(name) if name else None, "linewidth": 1.4}
+            style: dict[str, Any] = {
+                "label": legend_entry(name) if name else None,
+                "linewidth": 1.4,
+            }
             lines += ax.plot(at, loads, **style | line_kw)
             if len(steps) <= _MOST_BANDS:
                 ax.fill_between(at, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0)
@@ -120,7 +123,8 @@ class LoadDisplay(_TimeDisplay):
     def _draw_rows(self, ax: Axes, line_kw: dict[str, Any]) -> Line2D:
         rows = np.argsort(-self.loads, kind="stable")[:_NAMED_ROWS]
         y = np.arange(len(rows))
-        (line,) = ax.plot(self.loads[rows], y, **{"marker": "o", "linestyle": "none"} | line_kw)
+        style: dict[str, Any] = {"marker": "o", "linestyle": "none"}
+        (line,) = ax.plot(self.loads[rows], y, **style | line_kw)
         ax.hlines(y, *self.intervals[rows].T, color=line.get_color())
         ax.axvline(1, color="0.2", linewidth=1, linestyle="--")
         ax.set_yticks(y, [legend_entry(self.series[row]) for row in rows])

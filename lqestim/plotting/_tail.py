@@ -35,6 +35,7 @@ _QUANTITIES = {
 }
 _POINTS = 41
 _RAREST = 1e-3
+_FOR_EVER = 1e300
 #: The tail of a replayed log is traced at these probabilities, which reach its longest wait.
 _LEVELS = np.append(np.linspace(1 - 1e-9, 0.1, 200), np.geomspace(0.1, 1e-8, 300))
 
@@ -172,7 +173,8 @@ class TailDisplay(_SurvivalDisplay):
         Raises
         ------
         UnstableQueueError
-            If the fitted load is 1 or more, except for ruin within a finite horizon.
+            If the fitted load is 1 or more, except for a queue with a buffer, for busy
+            periods, and for ruin within a finite horizon.
         """
         request, fitted = Request(ax, options), Fitted(estimator, X)
         wanted = BandRequest(
@@ -282,6 +284,8 @@ def _law(queue: Any, quantity: str, over: str | None, horizon: float) -> Any:
         return getattr(queue, quantity)()
     if isinstance(queue, TraceQueue):
         raise ValueError("A replay is one path, and gives no chance of ruin. That takes a model.")
+    if queue.buffer is not None:
+        raise ValueError("A queue with a buffer has no ruin curve. Show its workload instead.")
     # By duality, as in LevyQueue.ruin_probability.
     return queue.workload() if math.isinf(horizon) else queue.workload_at(horizon)
 
@@ -298,14 +302,18 @@ def _points(law: Any, x: ArrayLike | None, xscale: str) -> Array:
     check_choice("xscale", xscale, SCALES)
     if x is not None:
         return check_points("x", x)
-    busy = float(law.sf(0.0))
-    end = float(law.isf(min(_RAREST, busy / 100))) if busy else 0.0
+    # In an overloaded queue some busy periods never end, and the tail levels off at their share.
+    endless = float(law.sf(_FOR_EVER)) if math.isinf(law.isf(_RAREST)) else 0.0
+    busy = float(law.sf(0.0)) - endless
+    end = float(law.isf(endless + min(_RAREST, busy / 100))) if busy else 0.0
     if not 0 < end < math.inf:
         raise ValueError(
             "The law has no positive and finite 99.9th percentile to end at." + either(" Give x.")
         )
     if xscale == "log":
-        return np.geomspace(min(law.isf(0.9 * busy), end / 100) or end / 100, end, _POINTS)
+        return np.geomspace(
+            min(law.isf(endless + 0.9 * busy), end / 100) or end / 100, end, _POINTS
+        )
     # The points crowd near 0, where a tail bends most.
     return end * np.linspace(0, 1, _POINTS) ** 1.5
 

@@ -184,7 +184,8 @@ class WorkloadDisplay(_TimeDisplay):
 
     @classmethod
     def _of(cls, path: Path, kind: str, clock: Clock | None, given: Options, labels: Any) -> Self:
-        return cls(*path, kind=kind, **calendar_for(path.times, clock, given), **labels)
+        labels |= calendar_for(path.times, clock, given)
+        return cls(path.times, path.values, path.holes, kind=kind, **labels)
 
     def _measures(self) -> Any:
         return super()._measures(), self.kind == "numbered"

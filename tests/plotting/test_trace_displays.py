@@ -82,7 +82,7 @@ def test_a_what_if_lines_up_with_the_record_and_lies_on_top(rush):
 def test_a_replays_tail_is_that_of_its_readings(rush):
     _, X, model = rush
     x = np.array([0.5, 2.0])
-    display = TailDisplay.from_estimator(model, X, x=x, n_resamples=9, random_state=0, draw=False)
+    display = TailDisplay.from_estimator(model, X, x=x, n_resamples=4, random_state=0, draw=False)
     read = (X["backlog"].to_numpy()[:, None] / 2.5 > x).mean(axis=0)
     assert_allclose(display.probability, read, atol=0.01)
     assert display.name == "Replay" and (display.low < display.high).all()
@@ -116,6 +116,14 @@ def test_a_buffer_ends_the_tail_of_either_queue(queue, rush, ax):
         display = TailDisplay.from_queue(limited, quantity="workload", ax=ax)
         assert 1.5 < display.x[-1] <= 2.0
         assert_allclose(display.probability, limited.workload().sf(display.x))
+
+
+def test_an_overloaded_queues_busy_periods_level_off(queue):
+    """An M/M/1 queue at load 1.5 never empties with probability 1 − 1/1.5."""
+    display = TailDisplay.from_queue(queue.with_service_rate(1), quantity="busy_period", draw=False)
+    assert display.probability[-1] == pytest.approx(1 / 3, abs=0.002)
+    with pytest.raises(ValueError, match="buffer has no ruin curve"):
+        TailDisplay.from_queue(queue.with_buffer(2), quantity="ruin", draw=False)
 
 
 def test_only_a_trace_has_a_path(queue, rush):
