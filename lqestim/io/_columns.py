@@ -376,8 +376,11 @@ def _find_value(table: Table, free: list[int], role: Role, has_time: bool) -> in
     numeric = [i for i in free if table.kinds[i] in ("number", "clock")]
     hinted, weak = _hinted(table, free, role)
     varying = [i for i in numeric if len(numeric) > 1 and table.cells[i].nunique() > 1]
+    if len(varying) == 1 and words_in(table, varying[0]) & KIND_WORDS:
+        varying = []
     for found in [hinted] if hinted else [numeric, varying, weak]:
         if len(found) == 1:
+            _refuse_free_text(table, found[0], role)
             return found[0]
     if not numeric and not hinted:
         if {"date", "clock"} >= set(table.kinds):
@@ -418,6 +421,20 @@ def _find_value(table: Table, free: list[int], role: Role, has_time: bool) -> in
     )
 
 
+def _refuse_free_text(table: Table, column: int, role: Role) -> None:
+    """Refuse the lines of an unknown tool, of which only a constant such as "64 bytes" is read."""
+    if any(table.names) or len(table.cells) <= _IN_ORDER_BY_CHANCE or "text" not in table.kinds:
+        return
+    if spread(table.cells[column]).nunique() == 1 and len(set(table.kinds) - {"text"}) == 1:
+        texts = (spread(table.cells[i]) for i, kind in enumerate(table.kinds) if kind == "text")
+        if any(cells.astype(str).str.contains(r"\d[.,]\d").all() for cells in texts):
+            raise ValueError(
+                f"The lines have numbers among words, and the only column of plain ones never "
+                f"changes from {quote(table.cells[column].iloc[0])}. Cut the times and the "
+                f"{role.noun}s out into columns of their own."
+            )
+
+
 def _unlikeliness(table: Table, column: int, role: Role) -> tuple[bool, ...]:
     """Return the signs, the weightiest first, that a column is something else than the values."""
     cells = spread(table.cells[column]).dropna()
@@ -435,7 +452,7 @@ def _unlikeliness(table: Table, column: int, role: Role) -> tuple[bool, ...]:
 
 def _with_samples(table: Table, columns: list[int]) -> str:
     """Return "'delay' (such as 0.25), 'ttl' (64)"."""
-    shown = []
+    shown: list[str] = []
     for column in columns[:_MOST_SUGGESTIONS]:
         cells = spread(table.cells[column]).dropna()
         text = label_text(cells.iloc[len(cells) // 2]) if len(cells) else "empty"

@@ -112,7 +112,7 @@ def _read_log(
         )
     _refuse_negative(series)
     sized = ~np.isnan(series.values)
-    details = {"n_missing": len(sized) - int(sized.sum())}
+    details: dict[str, Any] = {"n_missing": len(sized) - int(sized.sum())}
     details |= dict.fromkeys(["servers", "server_column", "wait_column"])
     if details["n_missing"]:
         fate = "They were left out" if series.times is None else "They still count as arrivals"

@@ -162,7 +162,7 @@ class Series:
         if self.columns.time == self.table.time and earlier["time_column"] is not None:
             keys.append("time_column")
         if n_kept == len(self.values) == earlier.get("n_kept"):
-            keys += ["n_rows", "n_missing"]
+            keys += ["n_rows", "n_missing", *({"servers", "server_column"} & set(earlier))]
         return {key: earlier[key] for key in keys}
 
 

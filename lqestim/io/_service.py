@@ -43,7 +43,7 @@ def waits_in_turn(table: Table, columns: Columns, arrivals: Array, stays: Array)
     ends = arrivals - arrivals[0] + stays
     waits = np.maximum(np.append(0, ends[:-1] - (arrivals[1:] - arrivals[0])), 0)
     rounding = 4 * np.spacing(np.abs(arrivals).max())
-    if not (waits <= stays + rounding).all():
+    if (waits > stays + rounding).any():
         raise ValueError(
             message(
                 "The sizes are not in the {whole}: {column} seems to hold times, such as "

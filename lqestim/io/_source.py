@@ -20,6 +20,7 @@ import numpy as np
 from lqestim import _limits
 from lqestim._base import message
 from lqestim.io._options import GUESSED_ENCODING, Remarks, count_of, quote, quote_all
+from lqestim.io.formats._broken_lines import are_few, report_broken
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
 
@@ -122,19 +123,29 @@ def as_text(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
         data = _from_unmarked(data, remarks)
     # A crash leaves zeros at the end of a log, and DOS ends its files with Ctrl-Z.
     data = data.rstrip(b"\x00\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\x00" in data:
-        line = data.count(b"\n", 0, data.index(b"\x00")) + 1
+        data = _without_zeros(data, remarks)
+    if not data or data.isspace():
+        raise ValueError("The file is empty.")
+    _limits.check_rows(_count_lines(data) - 1)
+    return data
+
+
+def _without_zeros(data: bytes, remarks: Remarks) -> bytes:
+    """Empty the few lines in which a crash has left zero bytes."""
+    lines = data.split(b"\n")
+    broken = {i: line.decode() for i, line in enumerate(lines, 1) if b"\x00" in line}
+    if not are_few(len(broken), len(lines) - len(broken)):
+        line = min(broken)
         raise ValueError(
             f"The file is not text: it begins with {quote(data[:16].decode(errors='replace'))} and "
             f"has a zero byte in line {line}. Give a table, ping output, JSON, Parquet, .npy "
             "or .xlsx."
         )
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not data or data.isspace():
-        raise ValueError("The file is empty.")
-    _limits.check_rows(_count_lines(data) - 1)
-    return data
+    report_broken(broken, remarks)
+    return b"\n".join(b"" if i in broken else line for i, line in enumerate(lines, 1))
 
 
 def _count_lines(data: bytes) -> int:

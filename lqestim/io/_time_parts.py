@@ -22,6 +22,10 @@ from lqestim.io._times import Times, read_times, spells_days
 Parts: TypeAlias = dict[str, int]
 
 _CALENDAR = ("year", "month", "day")
+_DAY_WORDS = DATE_WORDS | {"day", "yymmdd"}
+#: Smaller numbers count days, and larger ones spell dates.
+_FIRST_SPELLED = 10_000
+_SAMPLE = 100
 _UNITS_OF_CLOCK = {"hour": "h", "minute": "min", "second": "s"}
 #: The days on which spreadsheets and libraries put a time of day that has no date.
 _NO_DAY = re.compile(r"^(?:1899-12-3[01]|19(?:00|04|70)-01-01)[ T]")
@@ -46,10 +50,30 @@ def holds_days(table: Table, column: int) -> bool:
         )
     if table.kinds[column] != "number":
         return False
-    numbers = pd.to_numeric(spread(table.cells[column]), errors="coerce").dropna()
-    is_named = has_word(table, column, DATE_WORDS | {"day", "yymmdd"})
+    try:
+        numbers = pd.Series(read_numbers(table.take(_spread_rows(table)), column)[0]).dropna()
+    except ValueError:
+        # Reading such a column as dates names the cell.
+        return has_word(table, column, DATE_WORDS)
+    if has_word(table, column, _DAY_WORDS) and not (numbers % 1).any() and numbers.max() < 1e8:
+        return numbers.median() >= _FIRST_SPELLED or _counts_days(table, column, numbers)
     is_beside_clock = not table.names[column] and table.kinds[column + 1 : column + 2] == ["clock"]
-    return spells_days(numbers, is_named or is_beside_clock)
+    return spells_days(numbers, is_beside_clock)
+
+
+def _spread_rows(table: Table) -> Array:
+    return np.unique(np.linspace(0, len(table.cells) - 1, _SAMPLE).astype(int))
+
+
+def _counts_days(table: Table, column: int, numbers: pd.Series) -> bool:
+    """Tell whether whole numbers are day 1, day 2 and so on, for the clocks beside them."""
+    is_alone = words_in(table, column) <= _DAY_WORDS and "clock" in table.kinds
+    return (
+        is_alone
+        and numbers.is_monotonic_increasing
+        and numbers.min() >= 0
+        and numbers.max() < _FIRST_SPELLED
+    )
 
 
 def holds_clocks(table: Table, column: int, day: int | None = None) -> bool:
@@ -117,6 +141,12 @@ def join(table: Table, parts: Parts) -> Table:
         times, names[first] = pd.to_datetime(frame, errors="coerce"), "date"
     elif re.search("%[HIXT]", options.date_format or "") and "clock" in parts:
         times = _texts(table.cells[first]) + " " + _texts(table.cells[parts["clock"]])
+    elif _are_counted(table, parts):
+        days = read_numbers(table, first)[0]
+        spelled = pd.Series(days, table.cells.index).map("{:.0f} days ".format, na_action="ignore")
+        times = spelled.astype(object) + _texts(table.cells[parts["clock"]]).str.removeprefix(
+            "0 days "
+        )
     else:
         times = _on_days(table, parts, _read_days(table, first))
         options = replace(options, date_format=None)
@@ -125,6 +155,16 @@ def join(table: Table, parts: Parts) -> Table:
     joined = replace(table, cells=cells, names=names, options=options)
     joined.kinds = ["date" if i == first else kind for i, kind in enumerate(table.kinds)]
     return joined
+
+
+def _are_counted(table: Table, parts: Parts) -> bool:
+    day = parts["date"]
+    if "clock" not in parts or [table.kinds[day], table.kinds[parts["clock"]]] != [
+        "number",
+        "clock",
+    ]:
+        return False
+    return bool(np.fmax.reduce(read_numbers(table, day)[0]) < _FIRST_SPELLED)
 
 
 def _texts(cells: pd.Series) -> pd.Series:
@@ -138,15 +178,15 @@ def _read_days(table: Table, column: int) -> pd.Series:
     days = table.cells[column]
     if days.dtype.kind != "M":
         # The name vouches for numbers as dates, and no day is moved for a zone.
-        names = [f"{name or column + 1} (date)" for name in table.names]
+        names = list(table.names)
+        if table.kinds[column] == "number" and not has_word(table, column, DATE_WORDS):
+            names[column] = f"{table.name(column)} (date)"
         options = replace(table.options, timezone="UTC", unit=None, time_unit=None)
-        is_number = table.kinds[column] == "number"
-        named = replace(table, names=names if is_number else table.names, options=options)
-        days = read_times(named, column).values
+        days = read_times(replace(table, names=names, options=options), column).values
     if days.dtype.kind != "M":
         raise ValueError(
             message(
-                "The cells of {column}, such as {cell}, are no dates that go with a clock. Give "
+                "The cells of {column}, such as {cell}, are not all dates. Correct them, or give "
                 "their spelling, as in {date_format=}.",
                 column=table.title(column),
                 cell=quote(table.cells[column].dropna().iloc[0]),
@@ -167,9 +207,9 @@ def _on_days(table: Table, parts: Parts, days: pd.Series) -> pd.Series:
     elif table.cells[clock].dtype.kind == "m":
         return days + table.cells[clock]
     elif table.kinds[clock] == "number":
-        seconds = _numbers_as_clocks(read_numbers(table, clock)[0])
-        if seconds is None:
+        if (clocks := _numbers_as_clocks(read_numbers(table, clock)[0])) is None:
             raise ValueError(f"The numbers in {table.title(clock)} are not all times of day.")
+        seconds = clocks
     else:
         # As text, a clock keeps its zone and its "PM" for the reader of dates.
         codes, distinct = pd.factorize(days)

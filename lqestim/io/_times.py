@@ -19,6 +19,8 @@ _UNIX_RANGE = (6.3e8, 4.1e9)
 _UNIX_UNITS = {unit: f"{long_unit_name(unit)}s" for unit in ("s", "ms", "us", "ns")}
 #: A spreadsheet's day numbers for 1900, 2000 and 2050, and for the Unix epoch.
 _SERIAL_1900, _SERIAL_2000, _SERIAL_2050, _SERIAL_EPOCH = 367, 36526, 54789, 25569
+#: The share of numbers that must be dates in some order, for that order to be considered.
+_LEAST_VALID = 0.75
 _DIGIT_DATES = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -119,16 +121,14 @@ def to_seconds(numbers: Array | pd.Series, unit: str) -> Array | pd.Series:
 
 
 def spells_days(numbers: pd.Series, expected: bool) -> bool:
-    """Tell whether numbers are dates, as 20240131 is. 240131 and 45322 are if that is expected."""
+    """Tell whether numbers are dates, as 20240131 is. 240131 is if a date is expected."""
     if numbers.empty or (numbers % 1).any():
         return False
     low, high = numbers.min(), numbers.max()
     if 1800_00_00 < low <= high < 2100_00_00:
         digits = numbers.astype(np.int64).astype(str)
         return not pd.to_datetime(digits, format=_DIGIT_DATES[8], errors="coerce").hasnans
-    return expected and (
-        _SERIAL_2000 / 2 < low <= high < _SERIAL_2050 or bool(_six_digit_spans(numbers.unique()))
-    )
+    return expected and bool(_six_digit_spans(numbers.unique()))
 
 
 def _six_digit_spans(distinct: Array) -> dict[str, float]:
@@ -139,7 +139,8 @@ def _six_digit_spans(distinct: Array) -> dict[str, float]:
     spans = {}
     for form in ("%y%m%d", "%d%m%y", "%m%d%y", "%Y%m"):
         dates = pd.to_datetime(digits, format=form, errors="coerce")
-        if not dates.hasnans and dates.dt.year.between(1900, 2099).all():
+        # One slip of the pen must not make way for an order in which the dates span decades.
+        if dates.dt.year.between(1900, 2099).mean() >= _LEAST_VALID:
             spans[form] = (dates.max() - dates.min()).days
     return spans
 
@@ -153,11 +154,23 @@ def _six_digit_dates(table: Table, column: int, numbers: Array) -> Array | None:
     spans = _six_digit_spans(distinct)
     if not spans or (distinct.max() < _SERIAL_2050 and np.ptp(distinct) <= min(spans.values())):
         return None
-    is_monthly = "%Y%m" in spans and len(distinct) == len(numbers) and distinct.min() > 1970_00
+    is_monthly = (
+        "%Y%m" in spans
+        and (distinct % 100 <= 12).all()
+        and len(distinct) == len(numbers)
+        and distinct.min() > 1970_00
+    )
     form = "%Y%m" if is_monthly else min(spans, key=spans.__getitem__)
     digits = [f"{number:06.0f}" for number in distinct]
     if form.lower().startswith("%y"):
-        texts = list(pd.to_datetime(digits, format=form).strftime("%Y-%m-%d"))
+        dates = pd.to_datetime(digits, format=form, errors="coerce")
+        if dates.hasnans:
+            row = (codes == dates.isna().argmax()).argmax()
+            raise ValueError(
+                f"{table.row_word} {table.cells.index[row]} of {table.title(column)} holds "
+                f"{numbers[row]:.0f}, which is no date as the others are. Correct it."
+            )
+        texts = list(dates.strftime("%Y-%m-%d"))
     else:
         # Whether the day or the month comes first is settled as for any other date.
         texts = [f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in digits]

@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import clone
 
 import lqestim as lq
 from lqestim.exceptions import ReadingWarning
-from lqestim.records._table import split_columns
+from lqestim.records._table import split_columns, state_holes
 
 pl = pytest.importorskip("polars")
 pa = pytest.importorskip("pyarrow")
@@ -89,3 +90,15 @@ def test_an_estimator_fits_any_frame_and_keeps_its_names(convert):
     expected = lq.MG1Estimator().fit(np.column_stack([arrivals, sizes]))
     assert fitted.load_ == pytest.approx(expected.load_, rel=1e-6)
     assert fitted.feature_names_in_.tolist() == ["at", "service"]
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_holes_survive_polars_as_a_transformers_output(timed):
+    rng = np.random.default_rng(0)
+    delays, holes = 1 + np.maximum(rng.normal(size=200), 0), rng.random(199) < 0.05
+    X = state_holes(np.column_stack([np.arange(200.0), delays]) if timed else delays, holes)
+    step = clone(lq.DelayToWorkload(baseline=1, idle_tol=0).set_output(transform="polars"))
+    once = step.fit_transform(X)
+    for result in (once, step.transform(X), clone(step).fit_transform(once)):
+        assert isinstance(result, pl.DataFrame)
+        assert_array_equal(split_columns(result).stated_holes(), holes)

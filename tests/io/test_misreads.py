@@ -109,6 +109,9 @@ def test_a_clock_that_goes_forward_is_noticed_without_a_zone(step, zone, day):
         ("stamp\n2024-03-05 22:10:00\n2024-03-05 22:11:00\n", None, "no column of readings"),
         (",".join(map(str, VALUES * 3)), None, "18 numbers in one row"),
         ("time,x\n1,5\n2,\x000\n", None, "zero byte in line 3"),
+        ("".join(f"at {i}.5: ok; 64 bytes; took {i}.2\n" for i in range(30)), None, "among words"),
+        ("date,x\n210301,1\n210302,2\n210399,2\n210304,0\n", None, "Line 4 .*210399"),
+        ("time,shift,desks\n1,1,1\n2,2,1\n", lq.read_jobs, "Several columns"),
         ("arrival,departure\n1,5\n2,4\n3,9\n", lq.read_jobs, "such as departures"),
         ("".join(f"{i} {i + 0.5}\n" for i in range(30)), lq.read_jobs, "size='2'"),
     ],
@@ -126,6 +129,7 @@ def test_what_would_be_misread_is_refused(content, reader, message):
         lambda row: [*row[:2], *row],
         lambda row: ["connection reset"],
         lambda row: [row[0], '"cut'],
+        lambda row: ["\0\0" + row[0], *row[1:]],
     ],
 )
 def test_a_few_broken_lines_are_left_out_and_the_first_is_named(separator, spoil):

@@ -78,6 +78,12 @@ def test_six_digits_without_a_clock_and_without_names():
     )
 
 
+def test_days_may_be_counted():
+    frame = read("day,time,x\n1,9:00,5\n1,9:30,0\n3,10:00,2\n")
+    assert (frame.iloc[:, 0] / 3600).tolist() == [33, 33.5, 82]
+    assert not frame.attrs["dated"]
+
+
 @pytest.mark.parametrize("name", ["duration", "AHT"])
 def test_a_duration_beside_a_date_is_no_clock(name):
     frame = read(f"date,desk,{name}\n2024-01-01,a,0:03:20\n2024-01-02,a,0:00:10\n", lq.read_jobs)

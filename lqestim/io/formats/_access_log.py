@@ -65,7 +65,7 @@ def _fields(line: str) -> dict[str, str | None]:
     if match is None:
         return {}
     site, client, user, time, request, status, size, rest = match.groups()
-    method, path, *_ = (*request[1:-1].split(" "), None)
+    method, path, *_ = f"{request[1:-1]} ".split(" ")
     # Apache writes "-" for no bytes.
     row = {"time": time, "bytes": size.replace("-", "0"), "status": status, "method": method}
     row |= {"path": path, "client": client, "user": user, "site": site}

@@ -54,7 +54,8 @@ def find_broken(
     def line(number: int) -> str:
         return text[ends[number - 1] + 1 if number else 0 : ends[number]].decode()
 
-    broken, continuing = {}, []
+    broken: dict[int, str] = {}
+    continuing: list[int] = []
     for first, last in _quoted_spans(np.flatnonzero(is_open), line, separator, width):
         cells[first : (last or first) + 1] = width
         if last is None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lqestim.io._cells import kind_of, words_of
 from lqestim.io._names import ARRIVAL_WORDS, READINGS, SIZES, TIME_WORDS
-from lqestim.io._options import Options, Remarks, quote
+from lqestim.io._options import GUESSED_ENCODING, Options, Remarks, quote
 from lqestim.io._rows import columns_named_in
 from lqestim.io._table import Table
 from lqestim.io.formats._broken_lines import are_few, report_broken
@@ -59,7 +59,8 @@ def _parse(text: bytes, remarks: Remarks) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        damage = ValueError(f"The JSON is damaged or cut short: {error}.")
+        advice = " " + GUESSED_ENCODING if GUESSED_ENCODING in remarks.notes else ""
+        damage = ValueError(f"The JSON is damaged or cut short: {error}." + advice)
     records, broken = [], {}
     for number, line in enumerate(text.decode().split("\n"), 1):
         try:

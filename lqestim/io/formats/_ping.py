@@ -26,7 +26,7 @@ def is_ping(text: bytes) -> bool:
     head = text[:_SNIFFED_BYTES]
     if re.search(rb"(?m)^PING6?[ (].*\d\(\d+\)|^PING6?[ (].*bytes|^Pinging .* bytes", head):
         return True
-    if not re.search(rb"[=<] ?\d|\d\], ", head) or head.lstrip().startswith((b"{", b"[{")):
+    if not re.search(rb"[=<] ?\d|: \[\d+\]", head) or head.lstrip().startswith((b"{", b"[{")):
         return False
     lines = head.decode(errors="replace").split("\n")
     return any(parse_reply(line) for line in lines if len(line) < _LONGEST_LINE)

@@ -25,8 +25,9 @@ _ADDRESS = re.compile(r"\d+\.\d+\.\d+\.\d+|[\da-f]*::[\da-f]|(?:[\da-f]+:){7}[\d
 _BYTES_FROM = re.compile(r"(?<![\d:.,/-])\d{1,5} \D*$")
 _STAMP = re.compile(r".*\d(?: ?[AP]M\b|Z\b)?")
 _FPING = re.compile(
-    r"(.*?)(\S+?) *: (duplicate for )?\[(\d+)\], (?:\d+ bytes, (\d+(?:[.,]\d+)?) ms|timed out)"
+    r"(.*?)(\S+?) ?: (duplicate for )?\[(\d+)\]\W+(?:\d+ bytes\W+(\d+(?:[.,]\d+)?) ?ms|timed out)"
 )
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _COLONS = (":", "：")
 _HEADER = re.compile(r"\bPING6?[ (]")
 # Sent and received, the share lost, and on Linux the milliseconds taken.
@@ -67,7 +68,8 @@ class Run:
 
 def parse_reply(line: str) -> Reply | None:
     """Return the reply in a line of ping or fping, if it holds one."""
-    if "], " in line and (match := _FPING.match(line)):
+    line = " ".join(_COLOUR.sub("", line).split())
+    if ": " in line and "]" in line.partition(": ")[2] and (match := _FPING.match(line)):
         return Reply(match[1], match[2], int(match[4]), _number(match[5] or "nan"), bool(match[3]))
     delay = _DELAY.search(line)
     if delay is None:
