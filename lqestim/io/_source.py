@@ -15,11 +15,10 @@ import zlib
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-import numpy as np
-
 from lqestim import _limits
 from lqestim._base import message
 from lqestim.io._options import GUESSED_ENCODING, Remarks, count_of, quote, quote_all
+from lqestim.io.formats._body import count_byte
 from lqestim.io.formats._broken_lines import are_few, report_broken
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[Any]"
@@ -129,7 +128,7 @@ def as_text(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
         data = _without_zeros(data, remarks)
     if not data or data.isspace():
         raise ValueError("The file is empty.")
-    _limits.check_rows(_count_lines(data) - 1)
+    _limits.check_rows(count_byte(data, "\n") - 1)
     return data
 
 
@@ -146,12 +145,6 @@ def _without_zeros(data: bytes, remarks: Remarks) -> bytes:
         )
     report_broken(broken, remarks)
     return b"\n".join(b"" if i in broken else line for i, line in enumerate(lines, 1))
-
-
-def _count_lines(data: bytes) -> int:
-    """Several times faster than ``bytes.count``."""
-    codes, step = np.frombuffer(data, np.uint8), 2**16
-    return sum(int(np.count_nonzero(codes[i : i + step] == 10)) for i in range(0, len(data), step))
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -7,11 +7,21 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from lqestim.io._options import Remarks, count_of, quote
 from lqestim.io.formats._layout import COMMENT, is_footer, split
 
 LONGEST_LINE = 100_000
 _FOOTER_LINES = 20
+
+
+def count_byte(data: bytes | memoryview, character: str) -> int:
+    """Several times faster than ``bytes.count``."""
+    codes, code, step = np.frombuffer(data, np.uint8), ord(character), 2**16
+    return sum(
+        int(np.count_nonzero(codes[i : i + step] == code)) for i in range(0, len(data), step)
+    )
 
 
 class Body(NamedTuple):
@@ -40,6 +50,13 @@ class Body(NamedTuple):
         for number in numbers:
             lines[number] = b""
         return Body(b"\n".join(lines), 0)
+
+    def is_even(self, separator: str, width: int) -> bool:
+        """Tell quickly that there are no quotes, and as many separators as ``width`` cells need."""
+        rows = memoryview(self.text)[self.offset : len(self.text) - self.text.endswith(b"\n")]
+        if separator == " " or self.text.find(b'"', self.offset) >= 0:
+            return False
+        return count_byte(rows, separator) == (count_byte(rows, "\n") + 1) * (width - 1)
 
     def stream(self) -> io.BytesIO:
         """Return the rows as an open file."""

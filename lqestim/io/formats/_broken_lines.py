@@ -10,6 +10,7 @@ import numpy as np
 from lqestim._base import Array
 from lqestim.io._cells import kind_of
 from lqestim.io._options import Remarks, count_of, quote
+from lqestim.io.formats._body import Body
 from lqestim.io.formats._layout import NO_SEPARATOR, Row, filled, split
 
 #: With fewer whole lines for each broken one, the layout may have been misjudged.
@@ -38,18 +39,18 @@ def report_broken(lines: dict[int, str], remarks: Remarks) -> None:
 
 
 def find_broken(
-    text: bytes, separator: str, sample: list[Row], columns: list[int]
+    body: Body, separator: str, sample: list[Row], columns: list[int]
 ) -> tuple[dict[int, str], list[int]]:
     """Return a table's broken lines if they are few, and the lines that only continue a cell.
 
     Lines count from 0. ``sample`` holds the first rows, and ``columns`` those of numbers and times.
     """
-    widths = np.bincount([len(row) for row in sample])
-    width, n_lines = int(widths.argmax()), text.count(b"\n") + 1
-    is_even = separator != " " and text.count(separator.encode()) == n_lines * (width - 1)
-    if separator == NO_SEPARATOR or width < 2 or (is_even and b'"' not in text):
+    width = int(np.bincount([len(row) for row in sample], minlength=1).argmax())
+    if separator == NO_SEPARATOR or width < 2 or body.is_even(separator, width):
         return {}, []
+    text = body.read()
     ends, cells, is_open = _measure(text, separator)
+    n_lines = len(ends)
 
     def line(number: int) -> str:
         return text[ends[number - 1] + 1 if number else 0 : ends[number]].decode()

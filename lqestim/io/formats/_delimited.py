@@ -47,7 +47,7 @@ def read_delimited(text: bytes, options: Options, remarks: Remarks) -> Table:
         raise ValueError(f"The file has {len(columns):,} numbers in one row. {_ONE_ROW_EACH}")
     # Cells in quotes may have made the header and the titles longer than a line each.
     start = text.count(b"\n", 0, offset)
-    broken, continuing = find_broken(body.read(), separator, rows, columns)
+    broken, continuing = find_broken(body, separator, rows, columns)
     if broken:
         report_broken({start + 1 + i: line for i, line in broken.items()}, remarks)
         body = body.without(broken)

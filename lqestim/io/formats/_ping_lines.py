@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from lqestim.io._cells import kind_of
@@ -17,9 +18,11 @@ FIRST_NUMBERS = 10
 
 # "=12.5 ms", "<1ms" or "=12,5мс". A word before a further "=" is no unit.
 _DELAY = re.compile(r"[=<] ?(\d+(?:[.,]\d+)?) ?[^\s\d.,=<(][^\s=<(]{0,3}(?![^\s(])(?! ?[=<])")
-_FIELD = re.compile(r"([^\s=:：,]+) ?=(\d+)")
+_FIELD = re.compile(r"(?<![^\s=:：,])([^\s=:：,]++) ?=(\d+)")
 # A name or an address, perhaps the address after the name, and the mark that ends them.
-_HOST = re.compile(r"([\w.:%-]*\w)(?: ?\([\w.:%-]+\))?[^:：,\d]{0,12}[:：,] ?\D*$", re.ASCII)
+_HOST = re.compile(
+    r"(?<![\w.:%-])([\w.:%-]*\w)\b(?: ?\([\w.:%-]+\))?[^:：,\d]{0,12}+[:：,]\D*+$", re.ASCII
+)
 _ADDRESS = re.compile(r"\d+\.\d+\.\d+\.\d+|[\da-f]*::[\da-f]|(?:[\da-f]+:){7}[\da-f]+")
 # What stands between a stamp and the host: "64 bytes from ", or on Windows "Reply from ".
 _BYTES_FROM = re.compile(r"(?<![\d:.,/-])\d{1,5} \D*$")
@@ -28,6 +31,7 @@ _FPING = re.compile(
     r"(.*?)(\S+?) ?: (duplicate for )?\[(\d+)\]\W+(?:\d+ bytes\W+(\d+(?:[.,]\d+)?) ?ms|timed out)"
 )
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _COLONS = (":", "：")
 _HEADER = re.compile(r"\bPING6?[ (]")
 # Sent and received, the share lost, and on Linux the milliseconds taken.
@@ -66,11 +70,34 @@ class Run:
     adaptive_gap: float = 0.0
 
 
+class _Places(NamedTuple):
+    """Where the parts of a reply stand in its line."""
+
+    prefix: slice
+    host: slice
+    number: slice | None
+    delay: slice | None
+    is_marked: bool = False
+
+
 def parse_reply(line: str) -> Reply | None:
     """Return the reply in a line of ping or fping, if it holds one."""
     line = " ".join(_COLOUR.sub("", line).split())
-    if ": " in line and "]" in line.partition(": ")[2] and (match := _FPING.match(line)):
-        return Reply(match[1], match[2], int(match[4]), _number(match[5] or "nan"), bool(match[3]))
+    # But for their digits, the lines of a file take only a few shapes.
+    at = _find_places(line.encode().translate(_ZEROS))
+    if at is None:
+        return None
+    number = int(line[at.number]) if at.number else None
+    delay = _number(line[at.delay]) if at.delay else math.nan
+    return Reply(line[at.prefix], line[at.host], number, delay, at.is_marked)
+
+
+@lru_cache(maxsize=1024)
+def _find_places(shape: bytes) -> _Places | None:
+    line = shape.decode()
+    if match := _FPING.match(line):
+        milliseconds = _at(match, 5) if match[5] else None
+        return _Places(_at(match, 1), _at(match, 2), _at(match, 4), milliseconds, bool(match[3]))
     delay = _DELAY.search(line)
     if delay is None:
         return None
@@ -80,25 +107,25 @@ def parse_reply(line: str) -> Reply | None:
     host = _HOST.search(head[: fields[0].start()] if fields else head)
     if host is None:
         return None
-    before, milliseconds = head[: host.start()], _number(delay[1])
+    before = head[: host.start()]
+    stamp = _at(match, 0) if (match := _STAMP.match(before)) else slice(0)
     if "seq" in keys or (len(fields) > 1 and re.search("ttl|hlim", keys)):
-        number = next((match for match in fields if "seq" in match[1]), fields[0])[2]
-        count = _BYTES_FROM.search(before)
-        prefix = before[: count.start()] if count else _stamp_in(before)
-        return Reply(prefix, host[1], int(number), milliseconds, "!" in tail)
+        number = next((match for match in fields if "seq" in match[1]), fields[0])
+        prefix = slice(count.start()) if (count := _BYTES_FROM.search(before)) else stamp
+        return _Places(prefix, _at(host, 1), _at(number, 2), _at(delay, 1), "!" in tail)
     # Over IPv6, Windows prints nothing but the time.
-    is_bare = ":" in host[1] and not (fields or tail.strip() or "seq" in head)
+    is_bare = ":" in host[1] and not (fields or tail or "seq" in head)
     if _ADDRESS.search(host[1]) and (is_bare or re.match(r" ?TTL ?=", tail)):
-        return Reply(_stamp_in(before), host[1], None, milliseconds)
+        return _Places(stamp, _at(host, 1), None, _at(delay, 1))
     return None
+
+
+def _at(match: re.Match[str], group: int) -> slice:
+    return slice(*match.span(group))
 
 
 def _number(text: str) -> float:
     return float(text.replace(",", "."))
-
-
-def _stamp_in(text: str) -> str:
-    return match[0] if (match := _STAMP.match(text)) else ""
 
 
 def is_header(line: str) -> bool:
