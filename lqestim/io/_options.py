@@ -20,8 +20,15 @@ GUESSED_ENCODING = message(
     "The text is not UTF-8 and was read as Windows-1252. If names look wrong, pass {encoding=:s}.",
     encoding="NAME",
 )
+GUESSED_SPACING = message(
+    "The readings of a record share one stamp, and are taken to be a second apart. If they are "
+    "not, pass {interval=:s}.",
+    interval="SECONDS",
+)
 #: The notes that name a parameter, by their plain text.
-_NOTES_WITH_TERMS: dict[str, Message] = {str(note): note for note in [GUESSED_ENCODING]}
+_NOTES_WITH_TERMS: dict[str, Message] = {
+    str(note): note for note in [GUESSED_ENCODING, GUESSED_SPACING]
+}
 
 
 @dataclass

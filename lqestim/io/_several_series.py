@@ -32,7 +32,7 @@ def find_series(table: Table, columns: Columns, ties_count: bool, exempt: int | 
     if table.labels and table.value is not None:
         others = [i for i in others if i in table.labels]
     tied = 0
-    if others and ties_count and columns.time is not None and not table.shared_times:
+    if others and ties_count and columns.time is not None and table.places is None:
         tied = _count_ties(cells[columns.time])
     for column in sorted(others, key=lambda i: (i not in table.labels, not _is_named(table, i))):
         is_named = column in table.labels or _is_named(table, column)

@@ -50,8 +50,8 @@ class Table:
     delays: bool = False
     #: The whole paths of columns that come from nested records.
     paths: list[str] = field(default_factory=list)
-    #: Whether the rows of one record share its time.
-    shared_times: bool = False
+    #: Each row's place in its record, from 0, if the rows of a record share one time.
+    places: Array | None = None
     #: The column that states the unit of each row's value.
     unit_column: int | None = None
     #: The rows of each column that hold a formula whose value was not stored.
@@ -79,6 +79,7 @@ class Table:
             self,
             cells=self.cells.take(rows),
             numbers=None if self.numbers is None else self.numbers[rows],
+            places=None if self.places is None else self.places[rows],
             segments=None if self.segments is None else self.segments[rows],
         )
 

@@ -32,6 +32,12 @@ class Times:
     unit: str | None
     dated: bool
 
+    def move(self, seconds: Array) -> None:
+        """Add some seconds to each time."""
+        is_date = self.values.dtype.kind == "M"
+        shifts = pd.to_timedelta((1e6 * seconds).round(), unit="us") if is_date else seconds
+        self.values = self.values + shifts
+
 
 def unix_unit(numbers: Array) -> str | None:
     """Return the unit in which ``numbers``, which may hold NaN, are Unix times, if any."""

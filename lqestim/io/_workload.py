@@ -11,7 +11,7 @@ from lqestim._base import Array, either, message
 from lqestim.io._clocks import seconds_of
 from lqestim.io._names import READINGS
 from lqestim.io._numbers import read_numbers
-from lqestim.io._options import Column, Conditions, Options, count_of
+from lqestim.io._options import GUESSED_SPACING, Column, Conditions, Options, count_of
 from lqestim.io._scrapes import find_samples, seems_repeated
 from lqestim.io._series import Series, read_series
 from lqestim.io._several_series import check_one_path
@@ -85,7 +85,8 @@ def read_workload(
     sheet : str or int, optional
         The sheet of a workbook that has several with data.
     interval : float, optional
-        The seconds between the requests of ping output without time stamps.
+        The seconds between the requests of ping output without time stamps, or between the
+        readings of a JSON record that has one stamp for several.
     pool : bool, default False
         Read all rows as one series, whatever their labels, and keep readings that share a time.
 
@@ -128,15 +129,31 @@ def read_workload(
     if n_missing:
         _report_missing(series, keep, n_missing)
 
+    _space_out_records(series)
     rows = np.flatnonzero(keep) if series.times is None else series.in_time_order(keep)
     if series.times is not None and not series.table.options.pool:
-        rows = rows if series.table.shared_times else _without_ties(series, rows)
+        rows = _without_ties(series, rows)
         check_one_path(series.table, series.columns, series.values, rows)
         rows = _own_samples(series, rows)
     frame = series.frame(rows, "workload", n_missing=n_missing)
     if (index := _index_of_holes(series, rows)) is not None:
         frame.index = index
     return frame
+
+
+def _space_out_records(series: Series) -> None:
+    """Give times of their own to the readings of a record that has one stamp for them all."""
+    table, times = series.table, series.times
+    if table.places is None or times is None or times.unit != "s":
+        return
+    interval = table.options.interval
+    if interval is None:
+        gaps = np.diff(np.unique(seconds_of(times.values.dropna())))
+        if len(gaps) and gaps.min() <= table.places.max():
+            return  # A second apart, they would run into the next record.
+        interval = 1.0
+        table.remarks.notes.append(GUESSED_SPACING)
+    times.move(interval * table.places)
 
 
 def _own_samples(series: Series, rows: Array | slice) -> Array | slice:
@@ -160,10 +177,7 @@ def _own_samples(series: Series, rows: Array | slice) -> Array | slice:
     rows = np.arange(len(series.values))[rows][kept]
     moves = np.zeros(len(series.values))
     moves[rows] = shifts
-    is_date = times.values.dtype.kind == "M"
-    times.values = times.values + (
-        pd.to_timedelta((1000 * moves).round(), unit="ms") if is_date else moves
-    )
+    times.move(moves)
     table.remarks.notes.append(
         f"The rows are {step:g} s apart, but the values show a sample every {interval:g} s. "
         f"Each of the {len(rows):,} samples is taken once, at its own time." + advice

@@ -111,7 +111,9 @@ def test_the_named_column_decides_the_rows():
 def test_ripe_atlas():
     frame = lq.read_workload(FILES / "nested_records.json")
     assert len(frame) == 120
-    assert frame.iloc[0].tolist() == [1700000000, 10.055]
+    assert frame.iloc[:2].to_numpy().tolist() == [[1700000000, 10.055], [1700000001, 9.601]]
+    times = lq.read_workload(FILES / "nested_records.json", interval=0.25)["timestamp"]
+    assert np.diff(times[:4]).tolist() == [0.25, 0.25, 239.5]
     assert (frame.attrs["stated_unit"], frame.attrs["looks_like"]) == ("ms", "delay")
     pings = [
         {"prb_id": probe, "timestamp": t, "size": 48, "avg": 5, "result": [{"rtt": v}, {"x": "*"}]}

@@ -6,6 +6,7 @@ import json
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lqestim.io._cells import kind_of, words_of
@@ -140,7 +141,10 @@ def _describe(table: Table, level: Level, levels: dict[Path, Level]) -> None:
     """Tell ``table`` what the nesting and some common keys show."""
     lineage, paths = level.lineage(), table.paths
     timed = _timed_level(level) or level
-    table.shared_times = timed is not level
+    if timed is not level and level.counts is not None:
+        table.places = np.arange(level.size) - np.repeat(
+            level.counts.cumsum() - level.counts, level.counts
+        )
     # What stands around the times describes a whole series.
     outer = lineage[lineage.index(timed) + 1 :]
     table.labels = [i for i, path in enumerate(paths) if levels[path] in outer]
