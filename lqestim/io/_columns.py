@@ -99,8 +99,7 @@ def choose_columns(table: Table, value: Column | None, role: Role) -> Columns:
         return Columns(None if no_times else time, chosen, since=since)
 
     free = [i for i, kind in enumerate(table.kinds) if kind != "text" and i not in (time, chosen)]
-    free = [i for i in free if i not in table.settled or holds_days(table, i)]
-    free = [i for i in free if i not in table.labels]
+    free = [i for i in free if i not in table.labels or holds_days(table, i)]
     counters = [i for i in free if _is_counter(table, i)]
     if chosen is None and counters == free:
         counters = []
@@ -250,8 +249,12 @@ def _find_time_parts(
     whole = [i for i in columns if table.kinds[i] == "date" and i not in days + clocks]
     if time is None and whole:
         return {}
+    calendar = numbered_parts(table, free, None) if time is None or time in clocks else {}
+    if calendar and all(table.kinds[i] == "number" for i in days):
+        found = _likeliest_clocks(table, clocks, [*calendar.values()]) if time is None else [time]
+        return calendar | ({"clock": found[0]} if found and "hour" not in calendar else {})
     if not days:
-        return {} if time is not None else numbered_parts(table, free, None)
+        return {}
     if time is None or time in days:
         if not value_known and len(columns) == 2:
             clocks = [i for i in clocks if table.kinds[i] != "number"]
@@ -301,7 +304,10 @@ def _find_time(table: Table, free: list[int], role: Role, value_known: bool) -> 
         arrivals = [i for i in named if has_word(table, i, ARRIVAL_WORDS)]
         starts = [i for i in free if marks_moment(table, i, START_WORDS)]
         ends = [i for i in free if marks_moment(table, i, END_WORDS)]
-        found = arrivals or [i for i in found if i not in starts + ends] or starts or found
+        others = [i for i in found if i not in starts + ends]
+        if starts:
+            others = [i for i in others if table.kinds[i] != "number" or _could_be_times(table, i)]
+        found = arrivals or others or starts or found
     if len(found) > 1:
         # A column "time" beside the stamps is ping's word for the round trip.
         found = [
@@ -376,7 +382,7 @@ def _find_value(table: Table, free: list[int], role: Role, has_time: bool) -> in
     numeric = [i for i in free if table.kinds[i] in ("number", "clock")]
     hinted, weak = _hinted(table, free, role)
     varying = [i for i in numeric if len(numeric) > 1 and table.cells[i].nunique() > 1]
-    if len(varying) == 1 and words_in(table, varying[0]) & KIND_WORDS:
+    if len(varying) == 1 and is_named_only(table, varying[0], KIND_WORDS, frozenset()):
         varying = []
     for found in [hinted] if hinted else [numeric, varying, weak]:
         if len(found) == 1:

@@ -51,6 +51,7 @@ class Options:
     pool: bool = False
     #: The column of the readings or the sizes, which in nested records also decides the rows.
     value: Column | None = None
+    value_option: str = "value"
     #: The columns of labels by which the table is to be split.
     by: tuple[Column, ...] = ()
 

@@ -193,7 +193,7 @@ def read_series(
         remarks = Remarks(list(source.table.remarks.notes))
         table, columns = replace(source.table, remarks=remarks), source.columns
     else:
-        table = read_table(source, replace(options, value=value))
+        table = read_table(source, replace(options, value=value, value_option=role.option))
         filter_rows(table)
         columns = choose_columns(table, value, role)
     _refuse_formulas(table, columns)

@@ -42,7 +42,7 @@ class Split(Sequence[SeriesPart]):
         self.sizes = np.bincount(codes)
         self._ends = np.cumsum(self.sizes)
         self._order = np.argsort(codes, kind="stable")
-        self._table = replace(table, settled=table.settled | set(by))
+        self._table = replace(table, settled=table.settled | set(by), labels=[*table.labels, *by])
         # One choice serves all, or else a series that never varies could get other columns.
         self._columns = choose_columns(self._cut(int(self.sizes.argmax())), value, role)
 
@@ -75,7 +75,8 @@ def split_series(
     only what concerns that series. A part holds its own rows alone, and can be pickled.
     """
     wanted = (by,) if isinstance(by, str | int) else tuple(by)
-    table = read_table(source, Options(**options, value=size if jobs else value, by=wanted))
+    role, value = (SIZES, size) if jobs else (READINGS, value)
+    table = read_table(source, Options(**options, value=value, value_option=role.option, by=wanted))
     columns = list(dict.fromkeys(table.find(name, "by") for name in wanted))
     for column in {table.time, table.value} & set(columns) if any(table.names) else ():
         raise ValueError(
@@ -85,7 +86,7 @@ def split_series(
             )
         )
     filter_rows(table)
-    return Split(table, columns, *((size, SIZES) if jobs else (value, READINGS)))
+    return Split(table, columns, value, role)
 
 
 def _number_series(table: Table, by: list[int]) -> tuple[list[tuple[str, ...]], Array]:

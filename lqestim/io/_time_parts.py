@@ -18,11 +18,12 @@ from lqestim.io._options import Remarks, quote
 from lqestim.io._table import Table, spread
 from lqestim.io._times import Times, read_times, spells_days
 
-#: The columns of a time by their part: "date" and "clock", or "year" or "date" to "second".
+#: The columns of a time by part: "date" or "year" to "day", and "clock" or "hour" to "second".
 Parts: TypeAlias = dict[str, int]
 
 _CALENDAR = ("year", "month", "day")
-_DAY_WORDS = DATE_WORDS | {"day", "yymmdd"}
+# "data" is a date in Italian and Portuguese, but numbers under it are more often data.
+_DAY_WORDS = DATE_WORDS - {"data"} | {"day", "yymmdd"}
 #: Smaller numbers count days, and larger ones spell dates.
 _FIRST_SPELLED = 10_000
 _SAMPLE = 100
@@ -54,7 +55,7 @@ def holds_days(table: Table, column: int) -> bool:
         numbers = pd.Series(read_numbers(table.take(_spread_rows(table)), column)[0]).dropna()
     except ValueError:
         # Reading such a column as dates names the cell.
-        return has_word(table, column, DATE_WORDS)
+        return has_word(table, column, _DAY_WORDS)
     if has_word(table, column, _DAY_WORDS) and not (numbers % 1).any() and numbers.max() < 1e8:
         return numbers.median() >= _FIRST_SPELLED or _counts_days(table, column, numbers)
     is_beside_clock = not table.names[column] and table.kinds[column + 1 : column + 2] == ["clock"]
@@ -136,9 +137,11 @@ def join(table: Table, parts: Parts) -> Table:
     """Return the table with whole times in the first of the columns ``parts``."""
     first, options, names = next(iter(parts.values())), table.options, list(table.names)
     if "year" in parts:
-        numbers = {part: read_numbers(table, i)[0] for part, i in parts.items()}
+        numbers = {part: read_numbers(table, i)[0] for part, i in parts.items() if part != "clock"}
         frame = pd.DataFrame({"day": 1} | numbers, index=table.cells.index)
         times, names[first] = pd.to_datetime(frame, errors="coerce"), "date"
+        if "clock" in parts:
+            times = _on_days(table, parts, times)
     elif re.search("%[HIXT]", options.date_format or "") and "clock" in parts:
         times = _texts(table.cells[first]) + " " + _texts(table.cells[parts["clock"]])
     elif _are_counted(table, parts):

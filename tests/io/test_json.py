@@ -104,8 +104,9 @@ def test_stated_units_codes_and_pages():
 
 def test_the_named_column_decides_the_rows():
     document = {"long": {"t": TIMES, "depth": VALUES}, "short": {"t": [1, 2], "depth": [5, 0]}}
-    assert_reads(json.dumps(document), ROWS)
-    assert_reads(json.dumps(document), [[1, 5], [2, 0]], value="short.depth", time="short.t")
+    with pytest.raises(ValueError, match=r"'short.depth'.*value='long.depth'"):
+        read(json.dumps(document))
+    assert_reads(json.dumps(document), [[1, 5], [2, 0]], value="short.depth")
 
 
 def test_ripe_atlas():

@@ -59,6 +59,11 @@ def test_typed_columns_of_a_frame(clock):
     assert_log(lq.read_jobs(pd.DataFrame({"date": TIMES.normalize(), **clock, "size": SIZES})))
 
 
+def test_year_month_and_day_take_a_clock_too():
+    parts = {"year": TIMES.year, "month": TIMES.month, "day": TIMES.day}
+    assert_log(read(log(order=("time", "size")).assign(**parts).to_csv(index=False)))
+
+
 def test_a_workbook_reads_as_its_text_does():
     import openpyxl
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lqestim._base import message, setting
 from lqestim.io._cells import kind_of, words_of
 from lqestim.io._names import ARRIVAL_WORDS, READINGS, SIZES, TIME_WORDS
-from lqestim.io._options import GUESSED_ENCODING, Options, Remarks, quote
+from lqestim.io._options import GUESSED_ENCODING, Options, Remarks, quote, quote_all
 from lqestim.io._rows import columns_named_in
 from lqestim.io._table import Table
 from lqestim.io.formats._broken_lines import are_few, report_broken
@@ -51,7 +52,11 @@ def read_json(text: bytes, options: Options, remarks: Remarks) -> Table:
     table.decimal = "."
     _describe(table, level, levels)
     if dialect:
-        named = None if options.value is None else paths[table.find(options.value, "value")]
+        named = (
+            None
+            if options.value is None
+            else paths[table.find(options.value, options.value_option)]
+        )
         dialect.describe(table, paths, named or usual)
     return table
 
@@ -94,12 +99,29 @@ def _choose_level(levels: dict[Path, Level], options: Options, usual: Path | Non
     best = max(candidates, key=_likelihood, default=None)
     if best is None or (best.size == 1 and not _likelihood(best)[2]):
         raise ValueError("The JSON holds neither a list of records nor lists of numbers.")
+    rivals = [each for each in candidates if _likelihood(each)[:-1] == _likelihood(best)[:-1]]
+    rivals = [each for each in rivals if each not in best.lineage() and best not in each.lineage()]
+    if rivals:
+        paths = [(_measures(each) or [*each.columns])[-1] for each in (best, *rivals)]
+        raise ValueError(
+            message(
+                "The JSON holds several lists of records, with the columns {paths}. Choose one, "
+                "as in {choice}.",
+                paths=quote_all(paths, 6),
+                choice=setting(options.value_option, paths[0]),
+            )
+        )
     return best
 
 
+def _measures(level: Level) -> list[Path]:
+    """Return the columns of numbers that are no times."""
+    numeric = (path for path in level.columns if _kind(level, path) == "number")
+    return [path for path in numeric if not _is_time(level, path)]
+
+
 def _likelihood(level: Level) -> tuple[int, ...]:
-    numeric = [path for path in level.columns if _kind(level, path) == "number"]
-    numeric = [path for path in numeric if not _is_time(level, path)]
+    numeric = _measures(level)
     timed = _timed_level(level)
     is_hinted = any(_VALUE_WORDS & _last_words(path) for path in numeric)
     return level.size > 1, bool(numeric), timed is not None, is_hinted, timed is level, level.size
