@@ -379,6 +379,9 @@ def _hinted(table: Table, free: list[int], role: Role) -> tuple[list[int], list[
 
 
 def _find_value(table: Table, free: list[int], role: Role, has_time: bool) -> int:
+    # A column by whose values the rows were chosen is a label, unless nothing else is there.
+    if any(table.kinds[i] == "number" for i in set(free) - table.settled):
+        free = [i for i in free if i not in table.settled]
     numeric = [i for i in free if table.kinds[i] in ("number", "clock")]
     hinted, weak = _hinted(table, free, role)
     varying = [i for i in numeric if len(numeric) > 1 and table.cells[i].nunique() > 1]

@@ -163,7 +163,7 @@ def _describe(table: Table, level: Level, levels: dict[Path, Level]) -> None:
     """Tell ``table`` what the nesting and some common keys show."""
     lineage, paths = level.lineage(), table.paths
     timed = _timed_level(level) or level
-    if timed is not level and level.counts is not None:
+    if timed is not level:
         table.places = np.arange(level.size) - np.repeat(
             level.counts.cumsum() - level.counts, level.counts
         )

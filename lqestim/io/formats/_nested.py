@@ -32,17 +32,20 @@ class Level:
     size: int
     parent: Level | None = None
     #: How many of the items belong to each item of ``parent``.
-    counts: Array | None = None
+    counts: Array = field(default_factory=lambda: np.ones(1, dtype=int))
+    #: Whether the items are plain values, not records.
+    is_plain: bool = False
     columns: dict[Path, list[Any]] = field(default_factory=dict)
     children: list[Level] = field(default_factory=list)
 
-    def child(self, counts: Array) -> Level:
-        """Return the level for lists of these lengths. Lists of equal lengths are side by side."""
+    def child(self, counts: Array, items: list[Any]) -> Level:
+        """Return the level for some lists' items. Equally long lists of plain values share one."""
+        is_plain = {dict, list}.isdisjoint(map(type, items))
         for child in self.children:
-            if child.counts is not None and np.array_equal(child.counts, counts):
+            if is_plain and child.is_plain and np.array_equal(child.counts, counts):
                 return child
         _limits.check_rows(int(counts.sum()))
-        self.children.append(Level(int(counts.sum()), self, counts))
+        self.children.append(Level(int(counts.sum()), self, counts, is_plain))
         return self.children[-1]
 
     def all_levels(self) -> Iterator[Level]:
@@ -90,10 +93,11 @@ def _walk_objects(nodes: list[dict[str, Any]], keys: tuple[str, ...], level: Lev
     names = list(dict.fromkeys(name for node in nodes for name in node))
     is_long = len(names) > (_WIDEST_ROW if len(nodes) > 1 else 2)
     if is_long and all(map(_ROW_KEY.fullmatch, names)):
-        child = level.child(np.array(list(map(len, nodes))))
+        items = [item for node in nodes for item in node.values()]
+        child = level.child(np.array(list(map(len, nodes))), items)
         if not names[-1].isdecimal() or len(names[-1]) > 9:
             child.columns.setdefault("time", [name for node in nodes for name in node])
-        _walk([item for node in nodes for item in node.values()], keys, child, in_list=True)
+        _walk(items, keys, child, in_list=True)
         return
     if min(len(names), len(nodes)) > _MOST_KEYS:
         raise ValueError(f"The records have {len(names):,} different keys, too many for columns.")
@@ -128,7 +132,8 @@ def _walk_lists(nodes: list[list[Any]], keys: tuple[str, ...], level: Level, in_
     elif longest == 1:
         _walk([node[0] if node else None for node in nodes], keys, level)
     elif longest > 1:
-        _walk([item for node in nodes for item in node], keys, level.child(counts), in_list=True)
+        items = [item for node in nodes for item in node]
+        _walk(items, keys, level.child(counts, items), in_list=True)
 
 
 def short_names(paths: list[Path], own: set[Path]) -> list[str]:
