@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -83,6 +85,12 @@ class ReplayEstimator(_WorkloadEstimator):
         The service rate that was used.
     buffer_ : float or None
         The buffer of ``queue_``.
+    noise_ : ReadingNoise or None
+        The jitter, rounding step and base that were allowed for, if they matter.
+    set_aside_ : ndarray
+        The times of the readings that cannot be right, and were left out.
+    cannot_tell_ : CannotTell or None
+        Why the record does not tell the load, if it does not. Then only ``load_interval`` holds.
     method_ : str
         "replay".
     n_observations_, n_cycles_ : int
@@ -152,13 +160,18 @@ class ReplayEstimator(_WorkloadEstimator):
         scheme = read_with_gaps(X, self.grid_step, self.idle_tol)
         rate = rate_for_replay(self.service_rate, scheme)
         buffer = buffer_for_replay(self.buffer, scheme.record, rate.value)
-        record = workloads_for_replay(scheme, rate.value)
+        record, noise, doubt, cannot_tell = workloads_for_replay(scheme, rate.value)
         implied = ImpliedInput(record, rate.value)
-        if (reason := resolve_record(implied).reason) is not None:
+        if cannot_tell is None and (reason := resolve_record(implied).reason) is not None:
             warn(reason + " Only the load is known from these.", SamplingWarning)
         self.queue_, self.load_ = implied.rebuild(rng).with_buffer(buffer), implied.load
         self._rate, self.buffer_ = rate, buffer
-        self.load_standard_error_ = load_error(implied.inputs, implied.gaps.drains)
+        self.load_standard_error_ = math.hypot(
+            load_error(implied.inputs, implied.gaps.drains), doubt
+        )
+        self.noise_, self.set_aside_, self.cannot_tell_ = noise, record.set_aside, cannot_tell
+        if cannot_tell is not None:
+            self.load_standard_error_ = (cannot_tell.load_range[1] - cannot_tell.load_range[0]) / 2
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
         self.method_ = "replay"
         self.n_observations_, self.n_cycles_ = len(record.values), record.n_cycles
@@ -192,7 +205,7 @@ class ReplayEstimator(_WorkloadEstimator):
                     given=quantity(rate, "service_rate"),
                 )
             )
-        return wait_bounds(self._implied, rate)
+        return wait_bounds(self._implied, rate, self.noise_)
 
     def resolution(
         self, service_rate: float | None = None, probability: float = 0.01
@@ -216,7 +229,10 @@ class ReplayEstimator(_WorkloadEstimator):
         """
         check_is_fitted(self)
         queue = self.queue_ if service_rate is None else self.queue_.with_service_rate(service_rate)
-        return resolve_wait(self._implied, queue, check_probability("probability", probability))
+        verdict = resolve_wait(self._implied, queue, check_probability("probability", probability))
+        if (doubt := self.cannot_tell_) is not None:
+            return replace(verdict, enough=False, reason=doubt.reason + " " + doubt.remedy)
+        return verdict
 
     def with_queue(self, queue: TraceQueue) -> Self:
         """Return a copy of the fit that holds other traffic, as :func:`bootstrap` needs.
@@ -237,7 +253,7 @@ class ReplayEstimator(_WorkloadEstimator):
 
     @stored_result
     def _feedback(self) -> Message | None:
-        return find_feedback(self._implied)
+        return None if self.cannot_tell_ else find_feedback(self._implied)
 
     @cached_property
     def _implied(self) -> ImpliedInput:
@@ -267,6 +283,8 @@ class ReplayEstimator(_WorkloadEstimator):
         return self.queue_.service_rate
 
     def _load_interval(self, level: float) -> tuple[float, float]:
+        if self.cannot_tell_ is not None:
+            return self.cannot_tell_.load_range
         return load_limits(self.load_, self.load_standard_error_, level)
 
     def _summary_rows(self, level: float) -> Rows:

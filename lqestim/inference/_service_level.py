@@ -24,7 +24,7 @@ from lqestim.inference.resampling._result import ConfidenceInterval
 from lqestim.methods import Timeline, read_scheme
 from lqestim.models import DiscreteSizes
 from lqestim.persistence import Persistent
-from lqestim.records import Columns, as_pandas, read_columns
+from lqestim.records import Columns, Record, as_pandas
 
 #: A record without a long busy period understates both the probability and the dependence. So the
 #: upper limit counts on only m² / (m + this) of the m independent readings that it seems to hold.
@@ -134,9 +134,10 @@ def service_level(
         raise ValueError(
             message("{step=} moves a window along, so it needs {window} too.", step=step)
         )
-    timeline = _timeline(X, service_rate, idle_tol)
+    record = _read(X, idle_tol)
+    timeline = Timeline(record, check_positive("service_rate", service_rate))
     levels, weights, exceeds = (
-        timeline.record.values,
+        record.values,
         timeline.weights,
         timeline.shares_above(limit),
     )
@@ -145,7 +146,7 @@ def service_level(
 
     import pandas as pd
 
-    columns = read_columns(X, idle_tol)
+    columns = Columns(record.values, record.times, record.numbers, record.origin)
     starts, rows = _windows(columns, window, step)
     memory = np.array([_correlation_time(levels[part], weights[part]) for part in rows])
     # A quiet window shows too little of the queue's memory, so it borrows the typical one.
@@ -160,19 +161,23 @@ def service_level(
     return table.drop(columns="effective_size").rename_axis("start")
 
 
-def wait_as_read(X: Any, *, service_rate: float = 1.0, idle_tol: float = 0.0) -> DiscreteSizes:
+def wait_as_read(
+    X: Any, *, service_rate: float | None = None, idle_tol: float = 0.0
+) -> DiscreteSizes:
     """The law of the wait over the time of a record that is not idle throughout.
 
-    Its ``sf`` is the estimate of :func:`service_level`, whose arguments these are.
+    Its ``sf`` is the estimate of :func:`service_level`, whose arguments these are, but for
+    readings that cannot be right: those are left out. Without ``service_rate`` it is the
+    law of the readings in their own unit.
     """
-    timeline = _timeline(X, service_rate, idle_tol)
-    levels, times = timeline.levels_over_time()
-    return DiscreteSizes(levels / timeline.service_rate, times)
+    rate = 1.0 if service_rate is None else check_positive("service_rate", service_rate)
+    record = _read(X, idle_tol).without_wild_rows(service_rate)
+    levels, times = Timeline(record, rate).levels_over_time()
+    return DiscreteSizes(levels / rate, times)
 
 
-def _timeline(X: Any, service_rate: float, idle_tol: float) -> Timeline:
-    service_rate = check_positive("service_rate", service_rate)
-    return Timeline(read_scheme(X, None, None, idle_tol, required=False).record, service_rate)
+def _read(X: Any, idle_tol: float) -> Record:
+    return read_scheme(X, None, None, idle_tol, required=False).record
 
 
 def _estimate(exceeds: Array, weights: Array, memory: float, level: float) -> ServiceLevel:

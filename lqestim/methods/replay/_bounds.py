@@ -14,9 +14,12 @@ from lqestim._base import Array
 from lqestim.distributions import Law
 from lqestim.methods.replay._rebuilding import ImpliedInput
 from lqestim.models import SawtoothLaw
+from lqestim.records import ReadingNoise
 
 
-def wait_bounds(implied: ImpliedInput, service_rate: float) -> tuple[Law, Law]:
+def wait_bounds(
+    implied: ImpliedInput, service_rate: float, noise: ReadingNoise | None
+) -> tuple[Law, Law]:
     """The laws over time of two waits that the true one lies between at every moment."""
     timeline, levels, steps = implied.timeline, implied.levels, implied.steps
     extra = (service_rate - implied.service_rate) * timeline.lengths
@@ -27,8 +30,9 @@ def wait_bounds(implied: ImpliedInput, service_rate: float) -> tuple[Law, Law]:
     low, high = _reflect(changes, np.zeros(len(levels))), _reflect(changes, least)
 
     gaps = implied.gaps.gaps
-    tops = np.maximum(low[steps] - implied.noise, 0.0) / service_rate
-    bottoms = (high[steps + 1] + implied.noise) / service_rate
+    margin = max(implied.noise, 0.0 if noise is None else 2 * noise.reach + noise.step)
+    tops = np.maximum(low[steps] - margin, 0.0) / service_rate
+    bottoms = (high[steps + 1] + margin) / service_rate
     return (
         SawtoothLaw(tops, np.maximum(tops - gaps, 0.0), 1.0, gaps.sum()),
         SawtoothLaw(bottoms + gaps, bottoms, 1.0, gaps.sum()),

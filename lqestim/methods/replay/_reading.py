@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from lqestim._base import either, message, quantity
+from lqestim.methods._identification import CannotTell
 from lqestim.methods._sampling_scheme import SampledRecord, read_scheme, require_increments
 from lqestim.methods.buffer._ceiling import find_ceiling, resolve_buffer
 from lqestim.methods.service_rate._choice import (
@@ -12,7 +14,7 @@ from lqestim.methods.service_rate._choice import (
     UnknownServiceRateError,
     resolve_service_rate,
 )
-from lqestim.records import Record, grid_record
+from lqestim.records import ReadingNoise, Record, grid_record
 
 
 def read_with_gaps(X: Any, grid_step: float | None, idle_tol: float) -> SampledRecord:
@@ -57,10 +59,27 @@ def buffer_for_replay(setting: Any, record: Record, service_rate: float) -> floa
     return None if buffer is None else buffer.size
 
 
-def workloads_for_replay(scheme: SampledRecord, service_rate: float) -> Record:
-    """The record, if its changes are its input."""
+class Workloads(NamedTuple):
+    """Readings without their wild rows and their base, in which idle is exactly 0."""
+
+    record: Record
+    noise: ReadingNoise | None = None
+    #: The standard error of the load that comes from telling the idle readings from noise.
+    doubt: float = 0.0
+    cannot_tell: CannotTell | None = None
+
+
+def workloads_for_replay(scheme: SampledRecord, service_rate: float) -> Workloads:
+    """Clean the record, or refuse it if its changes are not its input."""
     diagnosis = scheme.diagnose(service_rate)
-    require_increments(diagnosis)
-    if diagnosis.idle_usable and scheme.record.n_cycles >= 5:
-        diagnosis.rely_on_idle_readings("The replay", "")
-    return scheme.record
+    record, blur = diagnosis.record, diagnosis.record.assessment.blur(service_rate)
+    if blur is None:
+        require_increments(diagnosis)
+        diagnosis.warn_of_wrong_drain()
+        return Workloads(record)
+    if blur.hump is None and not (blur.reverts or blur.independent):
+        # A backlog that never comes to rest has no idle readings to find.
+        diagnosis.warn_of_wrong_drain(blur.noise.reach)
+        return Workloads(record, replace(blur.noise, base=0.0))
+    curve = diagnosis.noisy_curve(any_input=True)
+    return Workloads(curve.record, curve.noise, curve.guess_error, diagnosis.judge(curve))
