@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Array, message
+from lqestim._base import Array, either, message
 from lqestim.io._cells import tidy, words_of
 from lqestim.io._columns import Columns
 from lqestim.io._names import words_in
@@ -68,7 +68,8 @@ def _ask_to_choose(table: Table, column: int, verb: str) -> str:
     example = f"{table.name(column)}={labels[0]}"
     return message(
         "The {whole} {verb} {count:,} series: {column} has {labels}. Choose one, as in {where=}, "
-        "or read them as one with {pool=}.",
+        "or read them as one with {pool=}.{each}",
+        each=either("", message(" To analyse each, pass {by=}.", by=table.name(column))),
         pool=True,
         whole=table.noun,
         verb=verb,

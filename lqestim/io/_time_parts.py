@@ -58,6 +58,8 @@ def holds_days(table: Table, column: int) -> bool:
         return has_word(table, column, _DAY_WORDS)
     if has_word(table, column, _DAY_WORDS) and not (numbers % 1).any() and numbers.max() < 1e8:
         return numbers.median() >= _FIRST_SPELLED or _counts_days(table, column, numbers)
+    if has_word(table, column, _DAY_WORDS - {"day"}) and numbers.max() < _FIRST_SPELLED:
+        return "clock" in table.kinds  # No dates as they stand, but too like them to pass over.
     is_beside_clock = not table.names[column] and table.kinds[column + 1 : column + 2] == ["clock"]
     return spells_days(numbers, is_beside_clock)
 
@@ -69,6 +71,7 @@ def _spread_rows(table: Table) -> Array:
 def _counts_days(table: Table, column: int, numbers: pd.Series) -> bool:
     """Tell whether whole numbers are day 1, day 2 and so on, for the clocks beside them."""
     is_alone = words_in(table, column) <= _DAY_WORDS and "clock" in table.kinds
+    is_alone = is_alone and not (numbers % 1).any()
     return (
         is_alone
         and numbers.is_monotonic_increasing
@@ -167,7 +170,7 @@ def _are_counted(table: Table, parts: Parts) -> bool:
         "clock",
     ]:
         return False
-    return bool(np.fmax.reduce(read_numbers(table, day)[0]) < _FIRST_SPELLED)
+    return _counts_days(table, day, pd.Series(read_numbers(table, day)[0]).dropna())
 
 
 def _texts(cells: pd.Series) -> pd.Series:

@@ -112,6 +112,7 @@ def test_a_clock_that_goes_forward_is_noticed_without_a_zone(step, zone, day):
         ("".join(f"at {i}.5: ok; 64 bytes; took {i}.2\n" for i in range(30)), None, "among words"),
         ("date,x\n210301,1\n210302,2\n210399,2\n210304,0\n", None, "Line 4 .*210399"),
         ("time,shift,desks\n1,1,1\n2,2,1\n", lq.read_jobs, "Several columns"),
+        ("date,time,x\n210.301,9:00,1\n210.302,9:30,2\n", None, "not all dates"),
         ("arrival,departure\n1,5\n2,4\n3,9\n", lq.read_jobs, "such as departures"),
         ("".join(f"{i} {i + 0.5}\n" for i in range(30)), lq.read_jobs, "size='2'"),
     ],
