@@ -21,6 +21,15 @@ from lqestim.estimators._summary import Rows, job_rows
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.methods import (
     busy_share_influence,
+    Jobs,
+    SampledRecord,
+    Buffer,
+    assess_rises,
+    blurred_curve,
+    by_censoring,
+    load_influence,
+    resolve_buffer,
+    resolve_service_rate,
     by_decompounding,
     by_exponent,
     by_likelihood,
@@ -56,10 +65,14 @@ class JobSizeEstimator(_WorkloadEstimator):
         - "auto": "blend" if the queue empties often enough, else "likelihood".
     sampling_rate : float, optional
         The rate of readings that were taken at Poisson times. With times, a lower value thins them.
-    service_rate : float, default 1.0
-        Work served per unit of time.
+    service_rate : float or "auto", default 1.0
+        Work served per unit of time. "auto" estimates it, and its error enters the load's interval.
     idle_tol : float, default 0.0
         Readings within this of zero count as idle.
+    buffer : float or "auto", optional
+        The most work that the queue holds; the rest is lost. "auto" looks for a ceiling in the
+        readings. With a buffer the estimate is of the offered jobs, as a smooth law, and ``method``
+        must be "auto".
     smoothing : {"grenander", "kernel"}, default "grenander"
         How "hansen_pitts" takes the slope of the excess law: from its least concave majorant, or
         with a normal kernel that is corrected at zero.
@@ -82,13 +95,19 @@ class JobSizeEstimator(_WorkloadEstimator):
         The arrival rate times the mean size, over the service rate.
     queue_ : LevyQueue
         The M/G/1 queue with these jobs.
+    tail_ : TailAssessment or None
+        Whether the sizes are heavy-tailed, and which answers are then only lower limits. None with
+        a buffer, or if the time between readings is unknown.
+    buffer_ : float or None
+        The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     method_ : str
-        The method that was used.
+        The method that was used; "censored" with a buffer.
     resolution_ : float
         Work below this could not be told from rounding, jitter or an idle reading.
     lattice_ : object or None
         For "hansen_pitts", its raw estimates: ``step``, ``load``, ``workload_masses``,
-        ``excess_masses``, and ``workload_cdf`` and ``excess_cdf`` at ``edges``.
+        ``excess_masses``, and ``workload_cdf`` and ``excess_cdf`` at ``edges``. Its
+        ``excess_covariance(sizes)`` is the covariance of the last, by their Theorem 2.
     bandwidth_, alpha_max_ : float or None
         The values used, where the method has them.
     grid_step_, sampling_rate_ : float or None
@@ -121,8 +140,9 @@ class JobSizeEstimator(_WorkloadEstimator):
         method: str = "auto",
         *,
         sampling_rate: float | None = None,
-        service_rate: float = 1.0,
+        service_rate: float | str = 1.0,
         idle_tol: float = 0.0,
+        buffer: float | str | None = None,
         smoothing: str = "grenander",
         lattice_step: float | None = None,
         bandwidth: float | None = None,
@@ -134,6 +154,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         self.sampling_rate = sampling_rate
         self.service_rate = service_rate
         self.idle_tol = idle_tol
+        self.buffer = buffer
         self.smoothing = smoothing
         self.lattice_step = lattice_step
         self.bandwidth = bandwidth
@@ -156,7 +177,6 @@ class JobSizeEstimator(_WorkloadEstimator):
         """
         method = check_choice("method", self.method, _METHODS)
         kernel = check_choice("smoothing", self.smoothing, _SMOOTHINGS) == "kernel"
-        service_rate = check_positive("service_rate", self.service_rate)
         lattice_step, bandwidth, alpha_max = (
             None if getattr(self, name) is None else check_positive(name, getattr(self, name))
             for name in ("lattice_step", "bandwidth", "alpha_max")
@@ -167,10 +187,22 @@ class JobSizeEstimator(_WorkloadEstimator):
             self.sampling_rate,
             self.grid_step,
             self.idle_tol,
-            required=method != "hansen_pitts",
+            required=method != "hansen_pitts" or self.buffer is not None,
             random_state=self.random_state,
         )
-        if method == "hansen_pitts":
+        gap = scheme.gap if scheme.sampling_rate or scheme.grid_step else None
+        rate = resolve_service_rate(self.service_rate, scheme.record, gap)
+        service_rate = rate.value
+        scheme = scheme._replace(record=scheme.record.without_wild_rows(service_rate, gap))
+        buffer = resolve_buffer(self.buffer, scheme.record, service_rate)
+        noisy = None if buffer or gap is None else blurred_curve(scheme, service_rate)
+        if buffer is not None:
+            if method != "auto":
+                raise ValueError(
+                    message("{method=} is for an unlimited queue. Leave it out.", method=method)
+                )
+            jobs = by_censoring(scheme, service_rate, buffer)
+        elif method == "hansen_pitts":
             jobs = by_decompounding(scheme, service_rate, kernel, lattice_step, bandwidth)
         elif method == "exponent":
             jobs = by_exponent(scheme, service_rate, alpha_max)
@@ -179,12 +211,16 @@ class JobSizeEstimator(_WorkloadEstimator):
         if jobs.load_curve is None:
             centre, influence = None, busy_share_influence(scheme.record.values)
         else:
-            slope, influence = jobs.load_curve.influence(np.zeros(1))
-            centre, influence = float(1 - slope[0] / service_rate), influence / service_rate
+            centre, influence = load_influence(noisy or jobs.load_curve, rate)
 
         self.arrival_rate_, self.size_, self.excess_ = jobs.rate, jobs.size, ExcessSizes(jobs.size)
         self.queue_ = LevyQueue(CompoundPoisson(jobs.rate, jobs.size), service_rate)
-        self.load_ = self.queue_.load
+        self.load_, self._rate = self.queue_.load, rate
+        self.buffer_ = self.tail_ = None
+        if buffer is not None:
+            self.buffer_, self.queue_ = buffer.size, self.queue_.with_buffer(buffer.size)
+        elif gap is not None:
+            self.tail_ = assess_rises(scheme.record, service_rate, self.load_, gap)
         self._curve_load, self._load_influence = centre, influence
         self.method_, self.resolution_ = jobs.method, max(jobs.floor, float(self.idle_tol))
         self.lattice_, self.bandwidth_ = jobs.lattice, jobs.bandwidth
@@ -247,8 +283,9 @@ class JobSizeEstimator(_WorkloadEstimator):
     @staticmethod
     def _from_format_1(state: dict[str, Any]) -> None:
         state.setdefault("random_state", 0)
+        state.setdefault("buffer", None)
         if "queue_" in state:
-            state["_curve_load"] = state["_load_influence"] = None
+            state.update(_curve_load=None, _load_influence=None, buffer_=None, tail_=None)
 
     def _scheme(self) -> tuple[float | None, float | None]:
         return self._unthinned_rate, self.grid_step_

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array, check_positive, check_probability, message, quantity, warn
-from lqestim.exceptions import IdleReadingsWarning
-from lqestim.methods import read_scheme
+from lqestim._base import Array, Message, check_choice, check_positive, check_probability, message, quantity, setting, warn
+from lqestim.exceptions import CannotTellWarning, IdleReadingsWarning
+from lqestim.methods import SampledRecord, check_buffer_setting, check_service_rate, critical_load_ratio, find_ceiling, load_influence, read_scheme, resolve_buffer, resolve_service_rate, standard_error
 from lqestim.persistence import Persistent
-from lqestim.records import JobLog, Record, use_delay_step
+from lqestim.records import MIN_READINGS, Blur, JobLog, Record, use_delay_step, warn_of_wild_rows
 
 #: A change counts in full if it starts this many mean falls above zero.
 _FULL_WEIGHT = 6.0
@@ -23,6 +23,9 @@ _OFTEN_IDLE = 0.2
 _HEAVIEST = 0.8
 #: Unless a p-value is below this, a base delay draws a warning.
 _CLEAR = 0.01
+#: Noise cancels within runs of changes, so their scatter is taken over this many runs.
+_N_RUNS = 100
+_METHODS = ("drift", "likelihood_ratio")
 _DELAY_STEP = use_delay_step("put the readings through DelayToWorkload first")
 
 
@@ -38,11 +41,18 @@ class StabilityResult(Persistent):
         For the hypothesis that the load is 1 or more. Small if stability is established.
     overload_pvalue : float
         For the hypothesis that the load is 1 or less. Small if overload is established.
+    reason : str
+        What keeps the record from telling, if that is known. Otherwise it is empty.
     """
 
     statistic: float
     pvalue: float
     overload_pvalue: float
+    reason: str = ""
+
+    @staticmethod
+    def _from_format_1(state: dict[str, Any]) -> None:
+        state["reason"] = ""
 
     def verdict(self, level: float = 0.05) -> str:
         """Return "stable" or "unstable" if that is established at ``level``, else "undecided"."""
@@ -76,12 +86,14 @@ def stability_test(
     X: Any,
     *,
     job_log: bool = False,
-    service_rate: float = 1.0,
+    service_rate: float | str = 1.0,
     sampling_rate: float | None = None,
     grid_step: float | None = None,
     idle_tol: float = 0.0,
     arrival_rate: float | None = None,
     max_gap: float | str = "auto",
+    buffer: float | str | None = None,
+    method: str = "drift",
 ) -> StabilityResult:
     """Test the hypothesis that the load is 1 or more. A small p-value establishes stability.
 
@@ -92,15 +104,21 @@ def stability_test(
         ``DelayToWorkload`` first. With ``job_log``, what ``MG1Estimator`` takes.
     job_log : bool, default=False
         Whether ``X`` holds ``[arrival time, size]`` for each job.
-    service_rate : float, default=1.0
-        Work done per unit of time. Only a job log needs it.
+    service_rate : float or "auto", default=1.0
+        Work done per unit of time. Only a job log and a ``buffer`` need it.
     sampling_rate, grid_step : float, optional
-        As on the estimators. They are checked, but the test holds for any sampling scheme, so
-        neither is needed.
+        As on the estimators. They are checked, but "drift" holds for any sampling scheme, so
+        only a ``buffer`` needs one.
     idle_tol : float, default=0.0
         Workloads up to this count as 0.
     arrival_rate, max_gap
         For a job log, as on ``MG1Estimator``.
+    buffer : float or "auto", optional
+        As on the estimators. A queue with a buffer never grows without end, so the test is then of
+        the offered load: its estimate, less 1, in standard errors.
+    method : {"drift", "likelihood_ratio"}, default="drift"
+        "likelihood_ratio" is the test that Ravner, Boxma and Mandjes propose for exact readings
+        at Poisson times. It has more power, but keeps its level less well under a heavy tail.
 
     Returns
     -------
@@ -127,6 +145,14 @@ def stability_test(
     which is less than the service that went unused. For a job log the numerator is the work
     that arrived less the work that the server could do.
 
+    Jitter alone makes a high reading fall. So on a blurred record w is taken from the reading
+    before Vᵢ₋₁, whose error is not in the change, and pure noise gives "undecided".
+
+    "likelihood_ratio" extends the likelihood of their section 4, that a reading is idle given the
+    one before, to the whole of the reading, since idleness alone cannot show a load below 1. It
+    is exact for M/M/1 and Brownian input, and its sign is right for any input. The statistic is
+    the signed root of the ratio against a load of 1.
+
     Examples
     --------
     >>> import lqestim as lq
@@ -139,30 +165,100 @@ def stability_test(
     0.9 0.00 stable
     1.1 1.00 unstable
     """
-    service_rate = check_positive("service_rate", service_rate)
+    check_choice("method", method, _METHODS)
+    stated = check_service_rate(service_rate)
     if job_log:
-        drift = _job_drift(JobLog.from_table(X), service_rate, arrival_rate, max_gap)
-    elif arrival_rate is not None:
+        if stated is None or method != "drift":
+            name, value = ("service_rate", "auto") if stated is None else ("method", method)
+            raise ValueError(
+                message("{given} needs readings of the workload, not a log.", given=setting(name, value))
+            )
+        check_buffer_setting(buffer)  # A log shows the offered load, whatever is lost.
+        return _test_drift(_job_drift(JobLog.from_table(X), stated, arrival_rate, max_gap))
+    if arrival_rate is not None:
         raise ValueError(
             message(
                 "{arrival_rate} describes a job log. Pass {job_log=}, or leave it out.",
                 job_log=True,
             )
         )
+    if sampling_rate is not None:
+        check_positive("sampling_rate", sampling_rate)
+    scheme = read_scheme(X, None, grid_step, idle_tol, required=False)
+    if scheme.record.steps is None:
+        scheme = scheme._replace(sampling_rate=sampling_rate)
+    if check_buffer_setting(buffer) is not None:
+        result = _test_offered_load(scheme, service_rate, buffer, method)
+        if result is not None:
+            return result
+
+    record = scheme.record.without_wild_rows()
+    warn_of_wild_rows(record)
+    blur = record.assessment.blur(None)
+    if method == "likelihood_ratio":
+        result = _test_likelihood_ratio(record, blur, on_grid=scheme.grid_step is not None)
     else:
-        if sampling_rate is not None:
-            check_positive("sampling_rate", sampling_rate)
-        record = read_scheme(X, None, grid_step, idle_tol, required=False).record
-        drift = _workload_drift(record)
+        result = _test_drift(_workload_drift(record) if blur is None else _blurred_drift(record, blur))
+    if result.statistic < 0 and (ceiling := find_ceiling(record, stated or 0.0)):
+        reason = message(
+            "The readings stop at a ceiling of {size:.4g}, so they cannot grow at any load. To "
+            "test the offered load, set {buffer=}.",
+            size=quantity(ceiling.size, "work"),
+            buffer="auto",
+        )
+        warn(reason, CannotTellWarning)
+        return StabilityResult(0.0, 0.5, 0.5, reason)
+    if min(result.pvalue, result.overload_pvalue) > _CLEAR:
+        _warn_of_base_delay(record)
+        if blur is not None:
+            return replace(result, reason="Noise may hide the drift. " + blur.noise.description)
+    return result
+
+
+def _test_drift(drift: _Drift) -> StabilityResult:
     error = math.sqrt(drift.variance + drift.largest**2)
     if error == 0:  # Every job is empty.
         return StabilityResult(-math.inf, 0.0, 1.0)
     statistic = float(drift.total + drift.unseen * drift.largest) / error
     sides = [statistic, -drift.total / error]
-    pvalue, overload_pvalue = special.stdtr(drift.n_terms - 1, sides).tolist()
-    if not job_log and min(pvalue, overload_pvalue) > _CLEAR:
-        _warn_of_base_delay(record)
-    return StabilityResult(statistic, pvalue, overload_pvalue)
+    return StabilityResult(statistic, *special.stdtr(drift.n_terms - 1, sides).tolist())
+
+
+def _normal_result(statistic: float) -> StabilityResult:
+    return StabilityResult(statistic, *special.ndtr([statistic, -statistic]).tolist())
+
+
+def _test_likelihood_ratio(record: Record, blur: Blur | None, on_grid: bool) -> StabilityResult:
+    if on_grid or blur is not None or not record.mean_change:
+        fault = "These are not at Poisson times." if on_grid else "These never change."
+        raise ValueError(
+            message(
+                "{given} needs exact readings at Poisson times. {fault} Use {method=}.",
+                given=setting("method", "likelihood_ratio"),
+                fault=fault if on_grid or blur is None else blur.noise.description,
+                method="drift",
+            )
+        )
+    return _normal_result(critical_load_ratio(record))
+
+
+def _test_offered_load(
+    scheme: SampledRecord, service_rate: float | str, buffer: float | str | None, method: str
+) -> StabilityResult | None:
+    """The test for a queue with a buffer. None if "auto" finds none."""
+    if scheme.sampling_rate is None and scheme.grid_step is None:
+        raise ValueError(
+            message("{buffer} needs the times in {X}, or {grid_step} or {sampling_rate}.")
+        )
+    rate = resolve_service_rate(service_rate, scheme.record, scheme.gap)
+    scheme = scheme._replace(record=scheme.record.without_wild_rows(rate.value, scheme.gap))
+    found = resolve_buffer(buffer, scheme.record, rate.value)
+    if found is None:
+        return None
+    if method != "drift":
+        raise ValueError(message("{method=} is for an unlimited queue.", method=method))
+    load, influence = load_influence(scheme.exponent_curve(rate.value, found), rate)
+    return _normal_result((load - 1) / float(standard_error(influence)[0]))
 
 
 def _warn_of_base_delay(record: Record) -> None:
@@ -204,6 +300,37 @@ def _workload_drift(record: Record) -> _Drift:
         terms = changes * np.minimum(record.before / full, 1)
     largest = terms.max(initial=0.0)
     return _Drift(terms.sum(), terms @ terms, largest, _unseen_jobs(changes), len(terms))
+
+
+def _blurred_drift(record: Record, blur: Blur) -> _Drift:
+    """The drift of readings with jitter, rounding or a base."""
+    if blur.noise.step:
+        record = _read_less_often(record)
+    if blur.hump is not None and blur.hump.is_sharp:
+        return _workload_drift(replace(record, values=np.maximum(record.values - blur.hump.top, 0)))
+    changes = (record.after - record.before) / (record.mean_change or 1.0)
+    lowest = min(blur.noise.base, float(np.quantile(record.values, _CLEAR)))
+    heights = (record.before[:-1] - lowest) / (record.mean_change or 1.0)
+    follows = record.after[:-1] == record.before[1:]
+    terms = changes[1:] * np.clip(heights / _FULL_WEIGHT, 0, 1) * follows
+    sums = np.add.reduceat(terms, np.arange(0, len(terms), -(-len(terms) // _N_RUNS)))
+    # Without any term, the evidence is none rather than endless.
+    return _Drift(sums.sum(), sums @ sums or 1.0, terms.max(initial=0.0), _unseen_jobs(changes), len(sums))
+
+
+def _read_less_often(record: Record) -> Record:
+    """Drop readings until most busy ones differ from the next, so that rounding errors do too."""
+    while record.n_transitions >= 2 * MIN_READINGS:
+        busy = record.before > 0
+        if 2 * np.count_nonzero(busy & (record.after == record.before)) <= np.count_nonzero(busy):
+            break
+        linked, pairs = record.linked, (len(record.values) - 1) // 2
+        if linked is not None:
+            linked = linked[: 2 * pairs].reshape(pairs, 2).all(axis=1)
+            if linked.sum() < MIN_READINGS:
+                break
+        record = Record(record.values[::2], None, linked)
+    return record
 
 
 def _job_drift(

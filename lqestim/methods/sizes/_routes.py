@@ -1,4 +1,4 @@
-"""The three routes to the job sizes, each with the checks that say whether a record allows it."""
+"""The routes to the job sizes, each with the checks that say whether a record allows it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from lqestim._base import either, message, parameter, quantity, setting, warn
 from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
 from lqestim.methods._sampling_scheme import TIMES_ADVICE, SampledRecord, require_increments
 from lqestim.methods._variance import standard_error
+from lqestim.methods.buffer._ceiling import Buffer
 from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods._identification import why_not_identified
+from lqestim.methods.exponent._noisy import NoisyCurve
 from lqestim.methods.sizes._decompounding import (
     LatticeEstimate,
     busy_share,
@@ -24,7 +27,7 @@ from lqestim.methods.sizes._decompounding import (
 from lqestim.methods.sizes._from_exponent import choose_alpha, jump_exponent, nearest_sizes
 from lqestim.methods.sizes._job_sums import JobSums, job_sums
 from lqestim.methods.sizes._likelihood import SizeFit, fit_sizes, fit_transitions, stationary_weight
-from lqestim.models import PiecewiseSizes
+from lqestim.models import GammaSizes, PiecewiseSizes
 from lqestim.records import DELAY_ADVICE, Record
 
 # The stationary law is blended in once the readings are worth this many independent ones.
@@ -32,6 +35,10 @@ _MIN_INDEPENDENT = 20
 _MIN_SUMS, _FEW_SUMS, _FEW_CYCLES = 3, 10, 5
 # Two arrival rates are far apart beyond this factor, and this many standard errors.
 _FAR_RATE, _CLEAR = 1.25, 4.0
+# Noise hides the single jobs once it reaches beyond this share of the typical work in a rise.
+_MOST_NOISE = 0.25
+# A smooth law becomes a histogram of this many pieces, which leaves out this much of its tail.
+_N_PIECES, _LEFT_OUT = 200, 1e-7
 
 
 class Jobs(NamedTuple):
@@ -48,6 +55,36 @@ class Jobs(NamedTuple):
     curve: ExponentCurve | None = None
     #: The estimate of the exponent that tells how sure the load is.
     load_curve: ExponentCurve | None = None
+
+
+def blurred_curve(scheme: SampledRecord, service_rate: float) -> NoisyCurve | None:
+    """The estimate that allows for noise, if there is any. Raise if it hides the jobs."""
+    if scheme.record.assessment.blur(service_rate) is None:
+        return None
+    curve = scheme.diagnose(service_rate).noisy_curve()
+    if (verdict := why_not_identified(curve)) is not None:
+        raise ValueError(verdict.reason + " " + verdict.remedy)
+    scale = curve.record.work_scale
+    if curve.noise.reach > _MOST_NOISE * scale and not curve.fit.blur.counts:
+        raise ValueError(
+            message(
+                "{noise} That hides single jobs, as a typical rise is only {scale:.2g}.{rest}",
+                noise=curve.noise.description,
+                scale=quantity(scale, "work"),
+                rest=either(" The exponent estimators still give the load and the waits."),
+            )
+        )
+    return curve
+
+
+def by_censoring(scheme: SampledRecord, service_rate: float, buffer: Buffer) -> Jobs:
+    """Estimate the jobs that were offered to a buffer, as the smooth law of that fit's queue."""
+    scheme.require_input()
+    curve = scheme.exponent_curve(service_rate, buffer)
+    smooth: GammaSizes = getattr(curve.queue.input, "size")  # noqa: B009 (its input is jobs)
+    edges = smooth.isf(_LEFT_OUT) * np.linspace(0, 1, _N_PIECES + 1) ** 3
+    size = PiecewiseSizes(edges[:-1], edges[1:], np.diff(smooth.cdf(edges)))
+    return Jobs(service_rate * curve.load / size.mean(), size, "censored", load_curve=curve)
 
 
 def by_decompounding(

@@ -31,7 +31,7 @@ _INDEX_BEYOND_BURSTS = 4.0
 #: The statements on moments, and the allowance for jobs not seen, use intervals of this level.
 _CONFIDENCE = 0.95
 #: A probability is understated if jobs larger than any seen would add this share of it.
-_MATERIAL = 0.1
+_MATERIAL = 0.2
 #: Rises are single jobs only far out. At most this share of the transitions is looked at.
 _RISE_SHARE = 0.25
 #: The large rises must leave this share of the inflow to the other jobs, or the two disagree.
@@ -207,7 +207,9 @@ class TailAssessment(Persistent):
 
         If it is, the lower end of its interval stands, and the upper end does not. Jobs beyond the
         largest seen add about (the work they bring) / (the spare capacity) to the chance of any
-        long wait. An answer is a lower limit where that is over a tenth of its own chance.
+        long wait. An answer is a lower limit where that is over a fifth of its own chance, at the
+        lower end of the 95% interval for the index. A log's Pareto tail allows for such jobs, so
+        none of its answers is.
 
         Parameters
         ----------
@@ -222,12 +224,12 @@ class TailAssessment(Persistent):
         bool or ndarray of bool
         """
         chances = check_amounts("probability", 0.0 if probability is None else probability)
-        trusted = self._allows_for_unseen_work or (self.extended and not self.load_is_lower_limit)
-        if not self.is_heavy or trusted:
+        if not self.is_heavy or self._allows_for_unseen_work:
             marked = np.zeros(chances.shape, bool)
         else:
             assert self._fit is not None
-            unseen = self._rate * self._fit.law.stop_loss(self.largest) / self._inflow
+            heaviest = ParetoSizes(self._shape_limits[1], self._fit.threshold, self._fit.law.scale)
+            unseen = self._rate * heaviest.stop_loss(self.largest) / self._inflow
             marked = unseen * queue.load >= _MATERIAL * chances * (1 - queue.load)
         return marked if marked.ndim else bool(marked)
 
@@ -263,9 +265,9 @@ class TailAssessment(Persistent):
         else:
             outcome = "A Pareto tail stands in for them, and goes on beyond {largest:.3g}, the "
             outcome += "largest seen."
-            if self.load_is_lower_limit:
-                outcome += " It brings no more work than was seen, so the load and the long waits "
-                outcome += "are only lower limits."
+            if not self._allows_for_unseen_work:
+                outcome += " It brings no more work than was seen, so the answers that depend on "
+                outcome += "larger jobs are only lower limits."
         return text + message(outcome, largest=quantity(self.largest, "work"))
 
 
