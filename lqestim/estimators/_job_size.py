@@ -20,21 +20,18 @@ from lqestim.estimators._queue import kept_half_width
 from lqestim.estimators._summary import Rows, job_rows
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.methods import (
-    busy_share_influence,
-    Jobs,
-    SampledRecord,
-    Buffer,
     assess_rises,
-    blurred_curve,
+    busy_share_influence,
     by_censoring,
-    load_influence,
-    resolve_buffer,
-    resolve_service_rate,
     by_decompounding,
     by_exponent,
     by_likelihood,
     jump_exponent,
+    load_influence,
     read_scheme,
+    resolve_buffer,
+    resolve_service_rate,
+    through_noise,
 )
 from lqestim.models import CompoundPoisson, ExcessSizes, LevyQueue
 
@@ -101,7 +98,8 @@ class JobSizeEstimator(_WorkloadEstimator):
     buffer_ : float or None
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     method_ : str
-        The method that was used; "censored" with a buffer.
+        The method that was used; "censored" with a buffer, and "noisy" where jitter or rounding
+        blur the readings. Both give a smooth law.
     resolution_ : float
         Work below this could not be told from rounding, jitter or an idle reading.
     lattice_ : object or None
@@ -195,13 +193,14 @@ class JobSizeEstimator(_WorkloadEstimator):
         service_rate = rate.value
         scheme = scheme._replace(record=scheme.record.without_wild_rows(service_rate, gap))
         buffer = resolve_buffer(self.buffer, scheme.record, service_rate)
-        noisy = None if buffer or gap is None else blurred_curve(scheme, service_rate)
         if buffer is not None:
             if method != "auto":
                 raise ValueError(
                     message("{method=} is for an unlimited queue. Leave it out.", method=method)
                 )
             jobs = by_censoring(scheme, service_rate, buffer)
+        elif gap is not None and (noisy := through_noise(scheme, service_rate, method)):
+            jobs = noisy
         elif method == "hansen_pitts":
             jobs = by_decompounding(scheme, service_rate, kernel, lattice_step, bandwidth)
         elif method == "exponent":
@@ -211,7 +210,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         if jobs.load_curve is None:
             centre, influence = None, busy_share_influence(scheme.record.values)
         else:
-            centre, influence = load_influence(noisy or jobs.load_curve, rate)
+            centre, influence = load_influence(jobs.load_curve, rate)
 
         self.arrival_rate_, self.size_, self.excess_ = jobs.rate, jobs.size, ExcessSizes(jobs.size)
         self.queue_ = LevyQueue(CompoundPoisson(jobs.rate, jobs.size), service_rate)

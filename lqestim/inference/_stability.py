@@ -9,9 +9,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array, Message, check_choice, check_positive, check_probability, message, quantity, setting, warn
+from lqestim._base import (
+    Array,
+    check_choice,
+    check_positive,
+    check_probability,
+    message,
+    quantity,
+    setting,
+    warn,
+)
 from lqestim.exceptions import CannotTellWarning, IdleReadingsWarning
-from lqestim.methods import SampledRecord, check_buffer_setting, check_service_rate, critical_load_ratio, find_ceiling, load_influence, read_scheme, resolve_buffer, resolve_service_rate, standard_error
+from lqestim.methods import (
+    SampledRecord,
+    check_buffer_setting,
+    check_service_rate,
+    critical_load_ratio,
+    find_ceiling,
+    load_influence,
+    read_scheme,
+    resolve_buffer,
+    resolve_service_rate,
+    standard_error,
+)
 from lqestim.persistence import Persistent
 from lqestim.records import MIN_READINGS, Blur, JobLog, Record, use_delay_step, warn_of_wild_rows
 
@@ -25,6 +45,8 @@ _HEAVIEST = 0.8
 _CLEAR = 0.01
 #: Noise cancels within runs of changes, so their scatter is taken over this many runs.
 _N_RUNS = 100
+#: Readings remember a queue if their rank correlation exceeds this, or this many standard errors.
+_SOME_MEMORY, _MEMORY_BY_CHANCE = 0.3, 3.0
 _METHODS = ("drift", "likelihood_ratio")
 _DELAY_STEP = use_delay_step("put the readings through DelayToWorkload first")
 
@@ -171,7 +193,9 @@ def stability_test(
         if stated is None or method != "drift":
             name, value = ("service_rate", "auto") if stated is None else ("method", method)
             raise ValueError(
-                message("{given} needs readings of the workload, not a log.", given=setting(name, value))
+                message(
+                    "{given} needs readings of the workload, not a log.", given=setting(name, value)
+                )
             )
         check_buffer_setting(buffer)  # A log shows the offered load, whatever is lost.
         return _test_drift(_job_drift(JobLog.from_table(X), stated, arrival_rate, max_gap))
@@ -194,11 +218,23 @@ def stability_test(
 
     record = scheme.record.without_wild_rows()
     warn_of_wild_rows(record)
-    blur = record.assessment.blur(None)
+    # A wrong rate can make exact readings look blurred, which costs only power.
+    blur = record.assessment.blur(None) or record.assessment.blur(stated)
+    if blur is not None and not record.mean_change:
+        blur = None
+    if _is_noise_alone(record, blur):
+        return _cannot_tell(
+            Message(
+                "No reading is clearly idle, and neighbouring readings have nothing in common, so "
+                "they cannot be told from noise. Read the queue more often."
+            )
+        )
     if method == "likelihood_ratio":
         result = _test_likelihood_ratio(record, blur, on_grid=scheme.grid_step is not None)
     else:
-        result = _test_drift(_workload_drift(record) if blur is None else _blurred_drift(record, blur))
+        result = _test_drift(
+            _workload_drift(record) if blur is None else _blurred_drift(record, blur)
+        )
     if result.statistic < 0 and (ceiling := find_ceiling(record, stated or 0.0)):
         reason = message(
             "The readings stop at a ceiling of {size:.4g}, so they cannot grow at any load. To "
@@ -206,13 +242,32 @@ def stability_test(
             size=quantity(ceiling.size, "work"),
             buffer="auto",
         )
-        warn(reason, CannotTellWarning)
-        return StabilityResult(0.0, 0.5, 0.5, reason)
+        return _cannot_tell(reason)
     if min(result.pvalue, result.overload_pvalue) > _CLEAR:
         _warn_of_base_delay(record)
         if blur is not None:
             return replace(result, reason="Noise may hide the drift. " + blur.noise.description)
     return result
+
+
+def _cannot_tell(reason: Message) -> StabilityResult:
+    warn(reason, CannotTellWarning)
+    return StabilityResult(0.0, 0.5, 0.5, reason)
+
+
+def _is_noise_alone(record: Record, blur: Blur | None) -> bool:
+    """Whether the record shows neither idle readings nor any memory."""
+    from scipy.stats import spearmanr
+
+    if blur is None:
+        if record.assessment.idleness.usable:
+            return False
+    elif blur.counts or (blur.hump is not None and blur.hump.is_sharp):
+        return False
+    if not (np.ptp(record.before) and np.ptp(record.after)):
+        return False
+    memory = spearmanr(record.before, record.after).statistic
+    return bool(memory < min(_SOME_MEMORY, _MEMORY_BY_CHANCE / math.sqrt(record.n_transitions)))
 
 
 def _test_drift(drift: _Drift) -> StabilityResult:
@@ -315,7 +370,9 @@ def _blurred_drift(record: Record, blur: Blur) -> _Drift:
     terms = changes[1:] * np.clip(heights / _FULL_WEIGHT, 0, 1) * follows
     sums = np.add.reduceat(terms, np.arange(0, len(terms), -(-len(terms) // _N_RUNS)))
     # Without any term, the evidence is none rather than endless.
-    return _Drift(sums.sum(), sums @ sums or 1.0, terms.max(initial=0.0), _unseen_jobs(changes), len(sums))
+    return _Drift(
+        sums.sum(), sums @ sums or 1.0, terms.max(initial=0.0), _unseen_jobs(changes), len(sums)
+    )
 
 
 def _read_less_often(record: Record) -> Record:

@@ -10,7 +10,7 @@ from lqestim.methods._job_log_fit import (
 )
 from lqestim.methods._load_error import busy_share_influence, job_load_influence
 from lqestim.methods._prediction import skill
-from lqestim.methods._sampling_scheme import read_scheme
+from lqestim.methods._sampling_scheme import SampledRecord, read_scheme
 from lqestim.methods._variance import (
     block_starts,
     covariance,
@@ -18,7 +18,7 @@ from lqestim.methods._variance import (
     pointwise_level,
     standard_error,
 )
-from lqestim.methods.buffer._ceiling import resolve_buffer
+from lqestim.methods.buffer._ceiling import check_buffer_setting, find_ceiling, resolve_buffer
 from lqestim.methods.buffer._censored import CensoredCurve
 from lqestim.methods.exponent._asymptotic import (
     closed_form_covariance,
@@ -36,6 +36,7 @@ from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.methods.parametric._brownian import fit_brownian
 from lqestim.methods.parametric._families import JUMP_FAMILIES, FamilyFit, family_name
 from lqestim.methods.parametric._minimum_distance import fit_family
+from lqestim.methods.psi._critical_load import critical_load_ratio
 from lqestim.methods.psi._likelihood import LikelihoodPsi
 from lqestim.methods.psi._regression import LeastSquaresPsi
 from lqestim.methods.psi._sectioned import SectionedPsi
@@ -57,12 +58,19 @@ from lqestim.methods.service_rate._choice import (
     check_service_rate,
     resolve_service_rate,
 )
+from lqestim.methods.service_rate._load_influence import load_influence
 from lqestim.methods.service_rate._objection import objection_to_rate
 from lqestim.methods.service_rate._sensitivity import at_service_rate
 from lqestim.methods.sizes._from_exponent import jump_exponent
 from lqestim.methods.sizes._job_sums import job_sums
-from lqestim.methods.sizes._routes import by_decompounding, by_exponent, by_likelihood
-from lqestim.methods.tails._assessment import TailAssessment, assess_sizes
+from lqestim.methods.sizes._routes import (
+    by_censoring,
+    by_decompounding,
+    by_exponent,
+    by_likelihood,
+    through_noise,
+)
+from lqestim.methods.tails._assessment import TailAssessment, assess_rises, assess_sizes
 from lqestim.methods.tails._logged_sizes import pareto_load_interval, with_pareto_tail
 
 __all__ = [
@@ -80,27 +88,33 @@ __all__ = [
     "ProbeCurve",
     "PsiEstimate",
     "Resolution",
+    "SampledRecord",
     "SectionedPsi",
     "ServiceRate",
     "TailAssessment",
     "Timeline",
     "TwoStepCurve",
+    "assess_rises",
     "assess_sizes",
     "at_service_rate",
     "block_starts",
     "buffer_for_replay",
     "busy_share_influence",
+    "by_censoring",
     "by_decompounding",
     "by_exponent",
     "by_likelihood",
+    "check_buffer_setting",
     "check_service_rate",
     "choose_threshold",
     "closed_form_covariance",
     "covariance",
+    "critical_load_ratio",
     "direct_covariance",
     "erlang_shape",
     "expected_waits",
     "family_name",
+    "find_ceiling",
     "find_feedback",
     "fit_brownian",
     "fit_family",
@@ -110,6 +124,7 @@ __all__ = [
     "job_sums",
     "jump_exponent",
     "load_error",
+    "load_influence",
     "load_limits",
     "objection_to_rate",
     "pareto_load_interval",
@@ -126,6 +141,7 @@ __all__ = [
     "size_discrepancy",
     "skill",
     "standard_error",
+    "through_noise",
     "two_step_covariance",
     "wait_bounds",
     "with_further_error",

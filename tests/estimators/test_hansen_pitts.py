@@ -7,8 +7,8 @@ from scipy import spatial, stats
 
 import lqestim as lq
 from benchmarks.size_cases import job_queue, readings, size_errors
-from lqestim.exceptions import FewCyclesWarning, IdleReadingsWarning
-from lqestim.methods.sizes._decompounding import kernel_density
+from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
+from lqestim.methods.sizes._decompounding import inverse_panjer, kernel_density
 from tests.law_checks import assert_valid_law
 
 each_smoothing = pytest.mark.parametrize("smoothing", ["grenander", "kernel"])
@@ -167,3 +167,39 @@ def test_few_or_blurred_idle_readings_are_warned_of():
 def test_scales_that_do_not_suit_the_readings(options, message):
     with pytest.raises(ValueError, match=message):
         fit(workloads(), **options)
+
+
+def test_the_covariance_is_that_of_leaving_cycles_out():
+    values, cells = workloads(n=4000), [1, 5, 12]
+    lattice = fit(values, lattice_step=0.15).lattice_
+    cycles = np.cumsum(values == 0) // 8
+    left_out = [
+        inverse_panjer(values[cycles != k], 0.15).excess_cdf[cells] for k in np.unique(cycles)
+    ]
+    n = len(left_out)
+    jackknife = (n - 1) * np.cov(np.transpose(left_out), bias=True)
+    estimate = lattice.excess_covariance(lattice.edges[cells] - 0.01)
+    # Grouping the cycles leaves the jackknife with this error.
+    assert_allclose(np.diag(estimate), np.diag(jackknife), rtol=3 * np.sqrt(2 / n))
+    with pytest.raises(ValueError, match="lattice ends"):
+        lattice.excess_covariance(1e6)
+
+
+@pytest.mark.slow
+def test_the_covariance_is_that_of_simulated_estimates():
+    queue, cells, runs = job_queue("exponential", 0.5, 2.5), [2, 9, 19], 1000
+    fits = [inverse_panjer(readings(queue, "grid", 0.4, 5000, s)[0], 0.1) for s in range(runs)]
+    simulated = np.cov([lattice.excess_cdf[cells] for lattice in fits], rowvar=False)
+    stated = np.mean([each.excess_covariance(each.edges[cells] - 0.01) for each in fits], axis=0)
+    scales = np.sqrt(np.outer(np.diag(simulated), np.diag(simulated)))
+    assert_allclose(stated / scales, simulated / scales, atol=3.5 * np.sqrt(2 / runs))
+
+
+def test_a_rate_far_from_that_of_the_changes_draws_a_warning():
+    values = workloads(n=20_000)
+    fit(values, grid_step=0.4)
+    # Too few to count as jitter, yet they double the density just above zero.
+    some_idle = np.flatnonzero(values == 0)[::50]
+    values[some_idle] = np.random.default_rng(0).uniform(0, 0.1, len(some_idle))
+    with pytest.warns(AccuracyWarning, match=r"show about 1\.[23]"):
+        fit(values, grid_step=0.4)

@@ -8,12 +8,11 @@ import numpy as np
 
 from lqestim._base import either, message, parameter, quantity, setting, warn
 from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
+from lqestim.methods._identification import why_not_identified
 from lqestim.methods._sampling_scheme import TIMES_ADVICE, SampledRecord, require_increments
 from lqestim.methods._variance import standard_error
 from lqestim.methods.buffer._ceiling import Buffer
 from lqestim.methods.exponent._curve import ExponentCurve
-from lqestim.methods._identification import why_not_identified
-from lqestim.methods.exponent._noisy import NoisyCurve
 from lqestim.methods.sizes._decompounding import (
     LatticeEstimate,
     busy_share,
@@ -37,6 +36,10 @@ _MIN_SUMS, _FEW_SUMS, _FEW_CYCLES = 3, 10, 5
 _FAR_RATE, _CLEAR = 1.25, 4.0
 # Noise hides the single jobs once it reaches beyond this share of the typical work in a rise.
 _MOST_NOISE = 0.25
+# Increments are exact if their errors are below this share of the rounding step.
+_EXACT = 0.01
+# The arrival rate is extrapolated from no less than this share of the jobs.
+_LEAST_COUNTED = 0.25
 # A smooth law becomes a histogram of this many pieces, which leaves out this much of its tail.
 _N_PIECES, _LEFT_OUT = 200, 1e-7
 
@@ -57,24 +60,47 @@ class Jobs(NamedTuple):
     load_curve: ExponentCurve | None = None
 
 
-def blurred_curve(scheme: SampledRecord, service_rate: float) -> NoisyCurve | None:
-    """The estimate that allows for noise, if there is any. Raise if it hides the jobs."""
-    if scheme.record.assessment.blur(service_rate) is None:
+def through_noise(scheme: SampledRecord, service_rate: float, method: str) -> Jobs | None:
+    """Estimate the jobs behind blurred readings. None if the other routes can take the record.
+
+    They can if rounding leaves the increments exact, and is fine or counts whole units of work.
+    """
+    record = scheme.record
+    blur = record.assessment.blur(service_rate)
+    if blur is None:
+        return None
+    exact = record.assessment.idleness.usable and bool(blur.noise.step) and not blur.noise.jitter
+    exact = exact and job_sums(record, service_rate).floor < _EXACT * blur.noise.step
+    if exact and (blur.counts or blur.noise.reach <= _MOST_NOISE * record.work_scale):
         return None
     curve = scheme.diagnose(service_rate).noisy_curve()
     if (verdict := why_not_identified(curve)) is not None:
         raise ValueError(verdict.reason + " " + verdict.remedy)
-    scale = curve.record.work_scale
-    if curve.noise.reach > _MOST_NOISE * scale and not curve.fit.blur.counts:
+    noise, scale = curve.noise, curve.record.work_scale
+    if noise.reach > _MOST_NOISE * scale or not curve.load > 0:
         raise ValueError(
             message(
-                "{noise} That hides single jobs, as a typical rise is only {scale:.2g}.{rest}",
-                noise=curve.noise.description,
+                "{noise} That{other} hides single jobs, as a typical rise is only {scale:.2g}.{rest}",
+                other=", or a Brownian part in the input," if noise.jitter else "",
+                noise=noise.description,
                 scale=quantity(scale, "work"),
                 rest=either(" The exponent estimators still give the load and the waits."),
             )
         )
-    return curve
+    if method not in ("auto", "exponent"):
+        raise ValueError(
+            message(
+                "{noise} {method=} would take that for small jobs. Leave it out, or set "
+                "{idle_tol} above the noise.",
+                noise=noise.description,
+                method=method,
+            )
+        )
+    top = choose_alpha(curve, noise.reach / 2)
+    # (75) counts only some of the jobs at α₊. The rest are added as if sizes were exponential.
+    inflows = service_rate - curve.slope(np.array([0.0, top]))
+    rate = float(top * inflows[1] / max(1 - inflows[1] / inflows[0], _LEAST_COUNTED))
+    return Jobs(rate, nearest_sizes(curve, top, rate), "noisy", noise.reach, load_curve=curve)
 
 
 def by_censoring(scheme: SampledRecord, service_rate: float, buffer: Buffer) -> Jobs:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lqestim._base import Array, Message, check_amounts, check_probability, message, quantity
 from lqestim.methods.tails._pareto_fit import (
+    MILD_SHAPE,
     Choice,
     ParetoFit,
     choose_threshold,
@@ -23,9 +24,8 @@ from lqestim.models import ParetoSizes, Queue
 from lqestim.persistence import Persistent
 from lqestim.records import Record
 
-#: A tail is heavy if its p-value is below this, and its index below the next: a long record can
-#: tell a Gamma law from an exponential one, though it makes no difference to the answers.
-_LEVEL, _LARGEST_HEAVY_INDEX = 0.025, 8.0
+#: A tail is heavy if its p-value is below this, and its shape is not mild.
+_LEVEL = 0.025
 #: Bursts of ordinary jobs pass for a mild tail, but not for one whose index is clearly below this.
 _INDEX_BEYOND_BURSTS = 4.0
 #: The statements on moments, and the allowance for jobs not seen, use intervals of this level.
@@ -109,7 +109,7 @@ class TailAssessment(Persistent):
     def is_heavy(self) -> bool:
         if not may_be_heavy(self._largest):
             return False
-        if self.index >= _LARGEST_HEAVY_INDEX or self.pvalue >= _LEVEL:
+        if self.index >= 1 / MILD_SHAPE or self.pvalue >= _LEVEL:
             return False
         return not self._in_bursts or self._shape_limits[0] > 1 / _INDEX_BEYOND_BURSTS
 

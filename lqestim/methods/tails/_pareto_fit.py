@@ -20,6 +20,8 @@ from lqestim.models import ParetoSizes
 
 #: The fewest values above a threshold that are fitted.
 FEWEST_EXCESSES = 10
+#: A smaller shape makes no difference to the answers, though a long record can tell it from 0.
+MILD_SHAPE = 1 / 8
 #: The most that are looked at. With more, a law's departure from the limit outweighs the noise.
 _MOST_EXCESSES = 2**14
 #: A largest value that recurs this often is a cap. Resampling repeats one so in 0.06% of draws.
@@ -178,7 +180,11 @@ def choose_threshold(largest: Array, n: int) -> Choice | None:
     lowest = next(filter(holds, range(len(fits))))
     thins_out = _lognormal_gain(fits[int(np.abs(counts - n / 2).argmin())]) > _LOGNORMAL_GAIN
     chosen = max(customary if thins_out else min(lowest + _MARGIN, customary), lowest)
-    return Choice(fits[chosen], fits[max(lowest, min(_MARGIN, chosen))], thins_out)
+    tested = max(lowest, min(_MARGIN, chosen))
+    # The few values further out may look light by chance, as they agree with the fit below.
+    while chosen > tested and fits[chosen].shape < fits[tested].shape / 2 > MILD_SHAPE:
+        chosen -= 1
+    return Choice(fits[chosen], fits[tested], thins_out)
 
 
 def _misfit(lower: ParetoFit, higher: ParetoFit) -> float:
