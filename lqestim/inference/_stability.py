@@ -11,6 +11,7 @@ from scipy import special
 
 from lqestim._base import (
     Array,
+    Message,
     check_choice,
     check_positive,
     check_probability,

@@ -106,7 +106,7 @@ def test_a_lognormal_tail_is_heavy_but_not_extrapolated():
 
 
 @pytest.mark.parametrize(
-    "sizes", [np.full(99, 2.0), np.arange(1.0, 9), np.arange(99.0).clip(0, 80)]
+    "sizes", [np.full(99, 2.0), rng().random(8), rng().random(99).clip(0, 0.8)]
 )
 def test_few_or_capped_sizes_are_taken_as_observed(sizes):
     with pytest.warns(BoundaryWarning, match="as observed"):

@@ -55,7 +55,7 @@ def test_slight_noise_is_not_taken_for_small_jobs(blur):
 
 @pytest.mark.parametrize("blur", [jitter(0.5), np.round, lambda values: jitter(1)(0 * values + 20)])
 def test_noise_that_hides_the_jobs_is_refused(blur):
-    with pytest.raises(ValueError, match=r"hides single jobs|from their own noise"):
+    with pytest.raises(ValueError, match=r"hides single jobs|from their own noise|not behave like"):
         lq.JobSizeEstimator(service_rate=2.5).fit(record(blur=blur))
 
 

@@ -6,7 +6,7 @@ For compound Poisson input cα − φ(α) = λ(1 − E e^{−αX}), which rises 
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from lqestim._base import Array
 from lqestim.methods._variance import standard_error
@@ -20,6 +20,8 @@ _DOUBLINGS = 14
 _N_ALPHAS = 8
 # The relative error that the law's mean may have before it is stretched to fit.
 _MEAN_SLACK = 0.01
+# Jobs too small to resolve follow a Gamma law with a shape between these: exponential to constant.
+_SHAPES = (1.0, 100.0)
 
 
 def jump_exponent(curve: ExponentCurve, alpha: Array) -> Array:
@@ -57,6 +59,28 @@ def choose_alpha(curve: ExponentCurve, floor: float) -> float:
         if rate > 0 and error * alpha * work >= rate**2:
             break
     return seen[-1][0]
+
+
+def extrapolated_rate(curve: ExponentCurve, top: float) -> float:
+    """The limit of (75), where noise keeps α₊ = ``top`` too low for it to have levelled off.
+
+    It is the rate of the Gamma jobs whose inflow best follows the estimate up to there.
+    """
+    alpha = top * np.array([0.0, 0.25, 0.5, 1.0])
+    slope, influence = curve.influence(alpha)
+    inflow = curve.service_rate - slope
+    whiten = whitener(influence, inflow)
+
+    def misfit(logs: Array) -> Array:
+        work, size, shape = np.exp(logs)
+        scaled = size * alpha[1:] / top
+        shares = -np.expm1(-shape * np.log1p(scaled / shape)) / scaled
+        return whiten @ (work * inflow[0] * np.append(1.0, shares) - inflow)
+
+    lowest, highest = np.log(_SHAPES)
+    bounds = [-1, -_DOUBLINGS, lowest], [1, _DOUBLINGS, highest]
+    logs = optimize.least_squares(misfit, [0.0, 1.0, lowest + 0.5], bounds=bounds).x
+    return float(inflow[0] * top / np.exp(logs[1]))
 
 
 def nearest_sizes(curve: ExponentCurve, top: float, rate: float) -> PiecewiseSizes:

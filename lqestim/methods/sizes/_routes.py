@@ -23,7 +23,12 @@ from lqestim.methods.sizes._decompounding import (
     kernel_sizes,
     local_scale,
 )
-from lqestim.methods.sizes._from_exponent import choose_alpha, jump_exponent, nearest_sizes
+from lqestim.methods.sizes._from_exponent import (
+    choose_alpha,
+    extrapolated_rate,
+    jump_exponent,
+    nearest_sizes,
+)
 from lqestim.methods.sizes._job_sums import JobSums, job_sums
 from lqestim.methods.sizes._likelihood import SizeFit, fit_sizes, fit_transitions, stationary_weight
 from lqestim.models import GammaSizes, PiecewiseSizes
@@ -38,8 +43,6 @@ _FAR_RATE, _CLEAR = 1.25, 4.0
 _MOST_NOISE = 0.25
 # Increments are exact if their errors are below this share of the rounding step.
 _EXACT = 0.01
-# The arrival rate is extrapolated from no less than this share of the jobs.
-_LEAST_COUNTED = 0.25
 # A smooth law becomes a histogram of this many pieces, which leaves out this much of its tail.
 _N_PIECES, _LEFT_OUT = 200, 1e-7
 
@@ -80,7 +83,8 @@ def through_noise(scheme: SampledRecord, service_rate: float, method: str) -> Jo
     if noise.reach > _MOST_NOISE * scale or not curve.load > 0:
         raise ValueError(
             message(
-                "{noise} That{other} hides single jobs, as a typical rise is only {scale:.2g}.{rest}",
+                "{noise} That{other} hides single jobs, as a typical rise is only {scale:.2g}."
+                "{rest}",
                 other=", or a Brownian part in the input," if noise.jitter else "",
                 noise=noise.description,
                 scale=quantity(scale, "work"),
@@ -96,11 +100,9 @@ def through_noise(scheme: SampledRecord, service_rate: float, method: str) -> Jo
                 method=method,
             )
         )
-    top = choose_alpha(curve, noise.reach / 2)
-    # (75) counts only some of the jobs at α₊. The rest are added as if sizes were exponential.
-    inflows = service_rate - curve.slope(np.array([0.0, top]))
-    rate = float(top * inflows[1] / max(1 - inflows[1] / inflows[0], _LEAST_COUNTED))
-    return Jobs(rate, nearest_sizes(curve, top, rate), "noisy", noise.reach, load_curve=curve)
+    top = choose_alpha(curve, noise.reach)
+    rate = extrapolated_rate(curve, top)
+    return Jobs(rate, nearest_sizes(curve, 4 * top, rate), "noisy", noise.reach, load_curve=curve)
 
 
 def by_censoring(scheme: SampledRecord, service_rate: float, buffer: Buffer) -> Jobs:
