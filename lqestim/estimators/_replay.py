@@ -267,7 +267,7 @@ class ReplayEstimator(_WorkloadEstimator):
     def _use_record(self, record: Record | None) -> None:
         self._record = record
         for derived in ("_implied", "_twin", "_feedback"):
-            vars(self).pop(derived, None)
+            self.__dict__.pop(derived, None)
 
     @cached_property
     def _twin(self) -> LevyQueue:

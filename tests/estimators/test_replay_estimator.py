@@ -11,7 +11,13 @@ from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from benchmarks import bursty_cases as cases
-from lqestim.exceptions import BoundaryWarning, SamplingWarning, ServiceRateWarning
+from lqestim.exceptions import (
+    BoundaryWarning,
+    CannotTellWarning,
+    SamplingWarning,
+    ServiceRateWarning,
+    WildRowsWarning,
+)
 from tests.simulated import QUEUES, SERVICE_RATE, STEP, record
 
 #: The cases have jobs of size 1 and a server of rate 1. Here they get other units.
@@ -186,6 +192,40 @@ def test_jitter_adds_neither_work_nor_jobs():
     model = fit(X)
     assert model.queue_.sizes.sum() == pytest.approx(clean.queue_.sizes.sum(), rel=0.002)
     assert len(model.queue_.sizes) == pytest.approx(len(clean.queue_.sizes), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "blur",
+    [lambda v, rng: v + 0.1 * rng.standard_normal(len(v)), lambda v, rng: np.round(2 * v) / 2],
+    ids=["jitter", "rounding"],
+)
+def test_blurred_readings_give_the_same_answers(blur):
+    X, true = readings("daily", gap=2.0), truth("daily")
+    X[:, 1] = WORK * blur(X[:, 1] / WORK, np.random.default_rng(0))
+    model = fit(X)
+    assert model.noise_ is not None
+    assert model.feedback_ is None
+    assert model.load_ == pytest.approx(true.load, abs=0.03)
+    assert percentiles(model.queue_, 1.3) == pytest.approx(percentiles(true, 1.3), rel=0.1)
+    low, high = model.wait_bounds(1.3 * RATE)
+    assert low.ppf(0.99) < percentiles(true, 1.3) < high.ppf(0.99)
+
+
+def test_a_wild_row_is_no_burst():
+    X = readings("bursts")
+    X[777, 1] = 65535
+    with pytest.warns(WildRowsWarning):
+        model = fit(X)
+    assert model.set_aside_.tolist() == [X[777, 0]]
+    assert model.load_ == pytest.approx(fitted("bursts").load_, abs=0.001)
+
+
+def test_noise_alone_answers_nothing():
+    X = np.column_stack([np.arange(2000.0), np.random.default_rng(0).normal(0.02, 0.001, 2000)])
+    with pytest.warns(CannotTellWarning):
+        model = fit(X)
+    assert model.load_interval() == (0, 1)
+    assert "noise" in model.resolution(2 * RATE).reason
 
 
 def test_the_service_rate_is_found_and_a_wrong_one_is_noticed():

@@ -69,6 +69,8 @@ def _slows_down(implied: ImpliedInput) -> str | None:
     Inputs are capped, and only levels with room for the cap count, which a buffer leaves alone.
     The lowest levels do not count either: there, arrivals that are merely regular are overdue.
     """
+    if implied.record.assessment.exactness(implied.service_rate).loses_work:
+        return None  # A reading that noise has raised seems to be followed by less work.
     gaps, cap = implied.gaps, implied.record.work_scale
     rows = gaps.timed
     levels = gaps.before[rows]

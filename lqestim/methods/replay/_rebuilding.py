@@ -94,6 +94,6 @@ def poisson_twin(trace: TraceQueue, load: float, *, smooth: bool) -> LevyQueue:
     sizes: JobSizeLaw = DiscreteSizes(*coarse_bins(trace.sizes))
     mean = sizes.mean()
     if smooth:
-        shape = 1 / max(np.var(trace.sizes / mean), 1 / _SHARPEST_SHAPE)
+        shape = 1 / max(float(np.var(trace.sizes / mean)), 1 / _SHARPEST_SHAPE)
         sizes = GammaSizes(shape, mean / shape, 1.0)
     return LevyQueue(CompoundPoisson(load * trace.service_rate / mean, sizes), trace.service_rate)
