@@ -77,7 +77,8 @@ def workloads_for_replay(scheme: SampledRecord, service_rate: float) -> Workload
         require_increments(diagnosis)
         diagnosis.warn_of_wrong_drain()
         return Workloads(record)
-    if blur.hump is None and not (blur.reverts or blur.independent):
+    may_rest = blur.independent or (blur.reverts and blur.noise.reach > 0)
+    if blur.hump is None and not may_rest:
         # A backlog that never comes to rest has no idle readings to find.
         diagnosis.warn_of_wrong_drain(blur.noise.reach)
         return Workloads(record, replace(blur.noise, base=0.0))
