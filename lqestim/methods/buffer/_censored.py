@@ -158,7 +158,7 @@ class _Fit:
 
     def __init__(self, equations: Equations, weights: Array) -> None:
         shapes, means, table = _dictionary()
-        kept = means * equations.unit >= equations.smallest / 4
+        kept = means * equations.unit >= equations.smallest
         self._equations, self._weights = equations, weights
         self._shapes, self._means = shapes[kept], means[kept] * equations.unit
         self._table = table[:, kept]

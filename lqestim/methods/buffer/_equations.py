@@ -46,6 +46,8 @@ _OFTEN = 0.05
 _FEWEST_EQUATIONS = 3
 # Noise feigns inputs of up to this many times this quantile of the negative ones.
 _NOISE_REACH, _NOISE_BULK = 1.25, 0.95
+# Jobs down to this share of that reach still show, in the mean of the inputs.
+_UNDER_NOISE = 0.25
 
 
 class Equations(NamedTuple):
@@ -101,7 +103,7 @@ def censored_equations(
         *(np.stack(each, axis=1) for each in (observed, weights, turned_away)),
         np.array(grains),
         builder.unit,
-        quiet,
+        max(_QUIET * job, _UNDER_NOISE * noise),
         largest,
         ample,
     )
