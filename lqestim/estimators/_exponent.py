@@ -25,6 +25,7 @@ from lqestim.methods import (
     ExponentCurve,
     ServiceRate,
     TailAssessment,
+    at_service_rate,
     closed_form_covariance,
     covariance,
     half_width,
@@ -107,8 +108,9 @@ class _ExponentEstimator(_CurveEstimator):
         """Move the fit at random by those of its errors that resampling cannot see.
 
         On blurred readings the fit has to guess how much work hides under the noise, and which way
-        they were rounded. :func:`lqestim.bootstrap` calls this on each replicate, so that its
-        intervals allow for that. On exact readings it changes nothing.
+        they were rounded; behind a buffer, how large the jobs were that filled it.
+        :func:`lqestim.bootstrap` calls this on each replicate, so that its intervals allow for
+        that. On exact readings of an unlimited queue it changes nothing.
 
         Parameters
         ----------
@@ -118,9 +120,15 @@ class _ExponentEstimator(_CurveEstimator):
         -------
         self
         """
-        if self.noise_ is not None:
-            self._curve = self._curve.redrawn(check_generator(random_state))
-            self.load_ = self._curve.load
+        rate = self._fitted_rate()
+        if self.noise_ is None and self.buffer_ is None and not rate.is_guessed:
+            return self
+        rng = check_generator(random_state)
+        if rate.is_guessed:
+            self._rate = rate.redrawn(rng)
+            self._curve = at_service_rate(self._curve, self._rate.value)
+        self._curve = self._curve.redrawn(rng)
+        self.load_ = self._curve.load
         return self
 
     def covariance(self, alpha: ArrayLike, kind: str = "sample") -> Array:

@@ -59,7 +59,8 @@ class SampledRecord(NamedTuple):
         """The most accurate estimate of the exponent of an input without a Brownian part."""
         diagnosis = self.diagnose(service_rate)
         if buffer is not None:
-            return CensoredCurve(self.record, service_rate, buffer, self.gap)
+            diagnosis.warn_of_wrong_drain()
+            return CensoredCurve(diagnosis.record, service_rate, buffer, self.gap)
         if self.record.steps is not None:
             require_increments(diagnosis)
             return diagnosis.efficient_curve()

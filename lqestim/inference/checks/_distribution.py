@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from lqestim._base import Array, message, quantity
-from lqestim.inference.checks._results import LEVEL, USE_THE_RECORD, Check
+from lqestim.inference.checks._independence import USE_A_REPLAY
+from lqestim.inference.checks._results import LEVEL, Check
 from lqestim.models import LevyQueue
 from lqestim.records import Record, gaps_look_exponential
 
@@ -28,7 +29,7 @@ _ADVICE = message(
     "The fitted queue misstates the very waits that were recorded, so its answers for other loads "
     "and rates are wrong too. Bursts, a change of the input, a full buffer, a wrong {service_rate} "
     "and coarse or noisy readings all do this. {remedy}",
-    remedy=USE_THE_RECORD,
+    remedy=USE_A_REPLAY,
 )
 
 
@@ -47,7 +48,9 @@ def check_distribution(record: Record, estimator: Any, base: float, blur: float)
     those of the record's own shares, from its cycles. They bound those of the differences, as the
     fit has followed the same record.
     """
-    n_cycles = getattr(estimator, "n_cycles_", record.n_cycles)
+    # A fit through noise counts the cycles of the levels that it has restored.
+    exact = getattr(estimator, "noise_", None) is None
+    n_cycles = getattr(estimator, "n_cycles_", record.n_cycles) if exact else record.n_cycles
     same_length = getattr(estimator, "n_observations_", None) == len(record.values)
     if not same_length or abs(n_cycles - record.n_cycles) > _SAME_CYCLES * n_cycles:
         finding = "The fit was made from other readings."
@@ -73,7 +76,8 @@ def check_distribution(record: Record, estimator: Any, base: float, blur: float)
     bounds = (true_levels + blur) * _LEVEL_TOLERANCE, (true_levels - blur) / _LEVEL_TOLERANCE
     shares = np.ones((3, len(levels)))
     if queue.is_stable:
-        shares = np.asarray(queue.workload().sf(np.maximum([*bounds, true_levels], 0.0)))
+        shares = np.array(queue.workload().sf(np.maximum([*bounds, true_levels], 0.0)))
+    shares[1, bounds[1] < 0] = 1.0  # Noise can lift an idle reading above such a level.
     worst = min(
         _compare(level, above, lengths, *own)
         for level, above, own in zip(true_levels, cycles, shares.T, strict=True)

@@ -16,7 +16,12 @@ from lqestim.inference.checks._cycles import check_busy_periods, check_cycles
 from lqestim.inference.checks._distribution import check_distribution
 from lqestim.inference.checks._drain import check_service_rate
 from lqestim.inference.checks._independence import check_independence
-from lqestim.inference.checks._residuals import Residuals, job_residuals, workload_residuals
+from lqestim.inference.checks._residuals import (
+    Residuals,
+    job_residuals,
+    thinned_past_noise,
+    workload_residuals,
+)
 from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.checks._timing import check_arrival_times, check_probe_times
 from lqestim.methods import read_scheme
@@ -104,10 +109,11 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     record = read_scheme(X, None, None, idle_tol, required=False).record
     if record.steps is None and step is not None:
         record = replace(record, steps=float(step))
-    buffer, noise = getattr(estimator, "buffer_", None), getattr(estimator, "noise_", None)
     if len(getattr(estimator, "set_aside_", ())):
-        record = record.without_wild_rows(service_rate)
-    # A reading may be off by the width of an idle band, or of the noise that the fit allowed for.
+        record = record.without_wild_rows(service_rate, rate and 1 / rate)
+    buffer, blur = getattr(estimator, "buffer_", None), record.assessment.blur(service_rate)
+    noise = None if blur is None else blur.noise
+    # A reading may be off by the width of an idle band, or of the record's own noise.
     jitter = max(jitter, idle_tol, 0.0 if noise is None else noise.reach)
     series = workload_residuals(record, service_rate, buffer)
     idleness = record.assessment.idleness
@@ -125,6 +131,9 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     # is known to be at fault anyway.
     vouched = drainage is not None and drainage.confirms_rate
     independence = check_independence(series, imbalance if vouched else None)
+    if not independence.passed and noise is not None and (noise.jitter or noise.step):
+        sparse = thinned_past_noise(record, noise)
+        independence = check_independence(workload_residuals(sparse, service_rate, buffer))
     constancy = check_constant_input(series)
     if vouched or not (independence.passed and constancy.passed):
         imbalance = Imbalance()

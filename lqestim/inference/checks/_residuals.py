@@ -9,9 +9,11 @@ from scipy import linalg, sparse
 
 from lqestim._base import Array
 from lqestim.inference.checks._results import FEWEST
-from lqestim.records import Record
+from lqestim.records import ReadingNoise, Record
 
 _MOST_KNOTS = 5
+# Errors with this share of the variance of the changes pass the check of independence with room.
+_NOISE_SHARE = 0.05
 # Rises that a buffer has cut off look smaller, so its zone reaches down this many times their cap.
 _CUT_OFF = 2.0
 
@@ -73,6 +75,20 @@ def workload_residuals(
     project = Projection(_design(record, level, zone, service_rate))
     capped = np.clip(changes, -max(deep, cap), cap)
     return residuals_of("changes of the workload", capped, project)
+
+
+def thinned_past_noise(record: Record, noise: ReadingNoise) -> Record:
+    """Every so many readings, such that the errors are a small part of the changes between them.
+
+    An error enters one change with a plus and the next with a minus, as if the input were paced.
+    """
+    feigned = 2 * (noise.jitter**2 + noise.step**2 / 12)
+    true = max(np.var(record.after - record.before) - feigned, _NOISE_SHARE * feigned)
+    every = min(np.ceil(feigned / true / _NOISE_SHARE), len(record.values) / (2 * FEWEST))
+    kept = np.arange(0, len(record.values), max(int(every), 1))
+    linked = np.diff(np.searchsorted(record.holes, kept)) == 0
+    steps = None if record.steps is None else np.diff(record.clock[kept]).astype(float)
+    return Record(record.values[kept], steps, None if linked.all() else linked)
 
 
 def job_residuals(gaps: Array, sizes: Array) -> tuple[list[Residuals], list[Residuals]]:

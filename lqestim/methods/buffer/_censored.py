@@ -9,9 +9,9 @@ to be exponential, and as short as the equations allow.
 from __future__ import annotations
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize, special
@@ -57,6 +57,11 @@ class _StreamFields(NamedTuple):
 class Streams(_StreamFields, Persistent):
     """The job streams that make up the fitted input."""
 
+    @property
+    def doubtful_work(self) -> Array:
+        """The standard error of each stream's work that comes from extrapolating it."""
+        return _DOUBT * self.work * (1 - _cut_off(self.shapes, self.ample / self.means))
+
     def remaining(self, alpha: Array) -> Array:
         """The share of each stream's work that is left in c − φ(α)/α, a column for each α."""
         scaled = np.maximum(np.outer(self.means, alpha), 1e-200)
@@ -78,9 +83,14 @@ class CensoredCurve(ExponentCurve):
     def influence(self, alpha: Array) -> tuple[Array, Array]:
         streams = self._streams
         remaining = streams.remaining(alpha)
-        beyond = streams.work * (1 - _cut_off(streams.shapes, streams.ample / streams.means))
-        doubt = _DOUBT * (beyond @ remaining) * np.exp(-alpha * streams.ample)
+        doubt = streams.doubtful_work @ remaining * np.exp(-alpha * streams.ample)
         return self.slope(alpha), with_further_error(-streams.influence @ remaining, doubt)
+
+    def redrawn(self, rng: np.random.Generator) -> Self:
+        streams, twin = self._streams, replace(self)
+        work = streams.work + max(rng.standard_normal(), -1 / _DOUBT) * streams.doubtful_work
+        vars(twin)["_streams"] = streams._replace(work=work)
+        return twin
 
     @stored_result
     def queue(self) -> LevyQueue:

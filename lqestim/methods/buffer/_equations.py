@@ -100,7 +100,9 @@ def censored_equations(
     largest = float(np.clip(_found_by_enough(rooms), quiet, builder.unit))
     ample = float(np.clip(np.quantile(rooms, 1 - _OFTEN), quiet, largest)) if len(rooms) else quiet
     return Equations(
-        *(np.stack(each, axis=1) for each in (observed, weights, turned_away)),
+        np.stack(observed, axis=1),
+        np.stack(weights, axis=1),
+        np.stack(turned_away, axis=1),
         np.array(grains),
         builder.unit,
         max(_QUIET * job, _UNDER_NOISE * noise),
@@ -162,10 +164,9 @@ class _Builder:
             observed = self._sums(own, self._service_rate * time - signs[below] * depth)
             missing = self._slopes(own, self._top - ends[below], time * depth)
             totals.append((observed, self._values(own, depth, time), missing))
-        return [
-            _Equation(*map(np.subtract, totals[j + 1], totals[j]), min(width, record.work_scale))
-            for j, width in enumerate(np.diff(levels))
-        ]
+        grains = np.minimum(np.diff(levels), record.work_scale)
+        bands = (np.diff(each, axis=0) for each in zip(*totals, strict=True))
+        return [_Equation(*parts) for parts in zip(*bands, grains, strict=True)] if totals else []
 
     def sizes(self, rows: Array, edge: float) -> _Equation:
         """The equation whose g is 0 from ``edge`` on."""

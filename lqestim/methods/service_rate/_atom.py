@@ -34,6 +34,9 @@ _FEWEST_IN_COMB = 30
 _REACH, _STEPS = 2.0, 1.5
 # The band is centred anew so many times, and widened to this many standard deviations of the pile.
 _ROUNDS, _DEVIATIONS = 5, 2.6
+# The density of small inputs changes by at most this factor from one half-width to the next. That
+# ratio is drawn towards 1 by adding the second figure to both counts.
+_STEEPEST, _STEADYING = 2.0, 30
 # Errors of the readings give neighbouring falls a correlation of −1/2, and jobs give them none.
 _NOISE_CORRELATION = -0.15
 # Multiples of this, less their whole part, cover the unit interval as evenly as any sequence can.
@@ -45,6 +48,8 @@ class Estimate(NamedTuple):
 
     value: float
     error: float
+    #: The part of that error which comes from a guess, so that resampling cannot see it.
+    guess_error: float
 
 
 class _Pile(NamedTuple):
@@ -52,17 +57,17 @@ class _Pile(NamedTuple):
     width: float
 
 
-def rate_from_atom(record: Record, regular: bool) -> Estimate | None:
+def rate_from_atom(record: Record, idle_top: float, regular: bool) -> Estimate | None:
     """The speed at which the fastest falls pile up, if they do. The record needs its gaps.
 
-    Readings that are ``regular`` may have been taken on time and only stamped late, so they are
-    also tried with all gaps equal.
+    Readings up to ``idle_top`` may be idle. Those that are ``regular`` may have been taken on time
+    and only stamped late, so they are also tried with all gaps equal.
     """
     step = record.assessment.rounding.step
     # Spreading rounded falls over their step keeps each level from looking like a pile.
     falls = record.before - record.after
     falls = falls + step * (np.arange(len(falls)) * _GOLDEN % 1 - 0.5)
-    busy = (record.before > 0) & (record.after > 0) & (record.gaps > 0)
+    busy = (np.minimum(record.before, record.after) > idle_top) & (record.gaps > 0)
     distinct = np.flatnonzero(busy)
     if not step:  # A resampled record repeats its transitions.
         distinct = distinct[np.unique(record.before[distinct], return_index=True)[1]]
@@ -116,9 +121,7 @@ def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile)
         usable &= gaps >= min(reach / rate, gaps.mean() / 2)
         excess = np.where(usable, falls - rate * gaps, np.inf)
         inside = np.abs(excess) <= reach
-        # Small inputs fill the slower half of the band about as densely as they do the next band.
-        # Errors put as many falls in that band as in its mirror image.
-        n_inputs = max(-np.sign(excess[~inside & (np.abs(excess) <= 3 * reach)]).sum() / 2, 0.0)
+        n_inputs = _small_inputs(excess[usable & ~inside] / reach)
         n_quiet = inside.sum() - n_inputs
         if n_quiet < max(_FEWEST_TIES, n_inputs / 2):
             return None
@@ -127,12 +130,25 @@ def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile)
         pull = n_inputs * (reach - variance / reach) / 2
         rate += (own.sum() + pull) / time
     # How densely they really do is not known, so half of their pull counts as an error.
-    sampling = 2 * (own @ own) + n_inputs * reach**2 / 8
-    error = np.sqrt(sampling + pull**2 / 4) / time
+    sampling = 2 * (own @ own) + n_inputs * reach**2 / 2
+    guess = pull / 2
     if not _is_noise(excess, inside):
         # The scatter may be that of small jobs, and the top speed lie above all of it.
-        error = np.hypot(error, np.sqrt(max(variance - step**2 / 3, 0.0)) * n_quiet / time)
-    return Estimate(float(rate), float(max(error, _WIDTHS[0] * rate)))
+        guess = np.hypot(guess, np.sqrt(max(variance - step**2 / 3, 0.0)) * n_quiet)
+    error = max(np.sqrt(sampling + guess**2) / time, _WIDTHS[0] * rate)
+    return Estimate(float(rate), float(error), float(abs(guess) / time))
+
+
+def _small_inputs(excess: Array) -> float:
+    """How many inputs lie in the slower half of the band, from the ``excess`` outside it.
+
+    That is in half-widths. Their number goes on as it does over the next two half-widths, where
+    errors put as many falls as in the mirror image.
+    """
+    bands = np.minimum(np.abs(excess), 3).astype(int)
+    near, far = np.maximum(np.bincount(bands, -np.sign(excess), 4)[1:3], 0.0)
+    ratio = np.clip((near + _STEADYING) / (far + _STEADYING), 1 / _STEEPEST, _STEEPEST)
+    return float((near + far) * ratio**2 / (1 + ratio))
 
 
 def _is_noise(excess: Array, inside: Array) -> bool:

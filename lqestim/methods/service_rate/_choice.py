@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ _BROAD = 0.06
 # With a standard error above this share, the rate is not known within a factor of two.
 _VAGUE = 0.3
 # A smaller one moves no interval.
-_EXACT = 1e-6
+_EXACT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,24 @@ class ServiceRate(Persistent):
 
     value: float
     standard_error: float = 0.0
+    #: The part of the standard error that resampling cannot see.
+    guess_error: float = 0.0
     method: str = "given"
 
     @property
     def is_uncertain(self) -> bool:
-        """Whether the error is more than that of floating-point numbers."""
+        """Whether the error is large enough to move an interval."""
         return self.standard_error > _EXACT * self.value
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether ``guess_error`` alone is."""
+        return self.guess_error > _EXACT * self.value
+
+    def redrawn(self, rng: np.random.Generator) -> ServiceRate:
+        """The rate, moved at random by ``guess_error``."""
+        factor = np.exp(rng.normal(0.0, self.guess_error / self.value))
+        return replace(self, value=float(factor * self.value))
 
     def interval(self, level: float) -> tuple[float, float]:
         """The interval that is symmetric in the logarithm."""
@@ -72,13 +84,19 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
         raise _unknown(message("{X} has no times. {how}.", how=give_times("Pass")))
     if not (record.before > record.after).any():
         raise _unknown("the workload never falls.")
+    record = record.without_wild_rows()
     gaps = np.full(record.n_transitions, mean_gap) if record.steps is None else record.gaps
     poisson = record.steps is None or gaps_look_exponential(gaps)
-    atom = None if record.steps is None else rate_from_atom(record, regular=not poisson)
+    blur, atom = record.assessment.blur(None), None
+    if blur is not None and blur.counts:  # A count of 0 is an empty queue.
+        blur = None
+    if record.steps is not None:
+        idle_top = 0.0 if blur is None or blur.hump is None else blur.hump.top
+        atom = rate_from_atom(record, idle_top, regular=not poisson)
     found = [ServiceRate(*atom, "falls")] if atom and atom.error < _BROAD * atom.value else []
     if found and _relative_error(found[0]) < _SHARP:
         return found[0]
-    outcome = rate_from_idle_share(record, gaps, poisson)
+    outcome = rate_from_idle_share(record, gaps, poisson, blur)
     if isinstance(outcome, Estimate) and find_ceiling(record, outcome.value):
         outcome = Message("work is lost at a ceiling, which makes a long queue fall faster.")
     if isinstance(outcome, Estimate):

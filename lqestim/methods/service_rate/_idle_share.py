@@ -10,11 +10,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from lqestim._base import Array, Message, message
+from lqestim._base import Array, Message
 from lqestim.methods._variance import block_starts, half_width
 from lqestim.methods.exponent._balance_equation import idle_time
 from lqestim.methods.service_rate._atom import Estimate
-from lqestim.records import DELAY_ADVICE, Record
+from lqestim.records import Blur, Record
 
 # The fewest returns to empty, and the fewest transitions from a long queue.
 _FEWEST_CYCLES, _FEWEST_LONG = 10, 20
@@ -41,38 +41,48 @@ _TOO_SLOW = Message(
 )
 
 
-def rate_from_idle_share(record: Record, gaps: Array, poisson: bool) -> Estimate | Message:
+def rate_from_idle_share(
+    record: Record, gaps: Array, poisson: bool, blur: Blur | None
+) -> Estimate | Message:
     """The estimate, or the reason why there is none."""
-    idleness = record.assessment.idleness
-    if idleness.jittery:
-        return message("the idle readings are blurred. {advice}", advice=DELAY_ADVICE)
-    if record.n_cycles < _FEWEST_CYCLES:
-        seen = f"empties only {record.n_cycles} time(s)" if record.n_cycles else "is never empty"
+    hump = None if blur is None else blur.hump
+    if blur is not None and hump is None and blur.reverts and record.n_cycles >= _FEWEST_CYCLES:
+        return Message("noise hides when the queue is idle.")
+    before, after = (
+        np.where(x > (hump.top if hump else 0), x, 0.0) for x in (record.before, record.after)
+    )
+    falls, ends_idle = record.before - record.after, after == 0
+    n_cycles = np.count_nonzero(ends_idle & (before > 0))
+    if n_cycles < _FEWEST_CYCLES or (hump and not hump.idle_share > 0):
+        seen = f"empties only {n_cycles} time(s)" if n_cycles else "is never empty"
         return Message(
             f"the queue {seen}, so a faster server with more input would give the same readings."
         )
-    before, falls, ends_idle = record.before, record.before - record.after, record.after == 0
     if poisson:
         # (6) and (8) of Ravner, Boxma and Mandjes: this is the mean idle time from any start.
         gaps = np.full(len(falls), gaps.mean())
         idle = late_idle = gaps * ends_idle
         long = before > np.median(falls[falls > 0])
     else:
-        idle, late_idle = idle_time(before, record.after, gaps / 2, gaps / 2), gaps * ends_idle
-        late_idle = _LATE * late_idle
+        idle, late_idle = idle_time(before, after, gaps / 2, gaps / 2), _LATE * gaps * ends_idle
         long = before > _level_that_lasts(before, ends_idle)
     if long.sum() < _FEWEST_LONG:
         return _TOO_SLOW
     if objection := _objection(before, falls):
         return objection
-    starts = block_starts(record, martingale=poisson)
-    estimate = _solve(falls, gaps, idle, long, late_idle, starts)
+    estimate = _solve(falls, gaps, idle, long, late_idle, block_starts(record, martingale=poisson))
     step = record.assessment.rounding.step
-    if estimate and step > _COARSE * falls[long].std():
+    grain = max(step, 0.0 if blur is None else blur.noise.reach)
+    if estimate and grain > _COARSE * falls[long].std():
         period = max(int(np.ceil(_SPARE * step / (estimate.value * gaps.mean()))), 2)
         earlier = _was_long(before > np.median(before[before > 0]), min(period, len(falls) // 8))
         estimate = _solve(falls, gaps, idle, earlier, idle, block_starts(record, martingale=False))
-    return estimate or _TOO_SLOW
+    if estimate is None or hump is None:
+        return estimate or _TOO_SLOW
+    # Some of the readings that passed for idle were busy.
+    rate, error = np.array(estimate[:2]) * hump.below / hump.idle_share
+    guess = rate * hump.error / hump.idle_share
+    return Estimate(float(rate), float(np.hypot(error, guess)), float(guess))
 
 
 def _solve(
@@ -88,13 +98,13 @@ def _solve(
     terms = np.linalg.inv(system)[1] @ (chosen * (falls - drift * gaps) + rate * unused)
     influence = np.add.reduceat(terms, starts)[:, None]
     error = half_width(influence, _LEVEL)[0] / special.ndtri((1 + _LEVEL) / 2)
-    return Estimate(float(rate), float(error)) if rate > 0 else None
+    return Estimate(float(rate), float(error), 0.0) if rate > 0 else None
 
 
 def _was_long(long: Array, period: int) -> Array:
     """How long the queue was before each transition, over twice the ``period``.
 
-    A reading that was rounded up is more likely to count as long, and then to fall. Earlier
+    A reading that errs upward is more likely to count as long, and then to fall. Earlier
     readings know less of that error, and nothing once averaged over the time to drain one step.
     """
     lags = np.arange(2 * period)
