@@ -1,5 +1,6 @@
 """Fits with a buffer, against queues that a plain loop over the jobs has filled."""
 
+import copy
 import pickle
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def test_the_buffer_the_offered_load_and_the_loss(changes):
     fit = case.estimator(buffer="auto").fit(X)
     assert fit.method_ == "censored"
     assert fit.buffer_ == fit.queue_.buffer == pytest.approx(case.buffer * JOB, rel=0.05)
-    assert fit.load_standard_error_ < 0.08
+    assert fit.load_standard_error_ < case.load / 10
     assert abs(fit.load_ - case.load) < SURE * fit.load_standard_error_
     assert fit.queue_.load == pytest.approx(fit.load_)
     # The work that was let in is seen, so the loss is off by no more than the load is.
@@ -152,3 +153,17 @@ def test_a_real_packet_buffer():
     assert estimator.load_ == pytest.approx(0.904, abs=0.05)
     assert estimator.queue_.loss_fraction == pytest.approx(0.17, abs=0.04)
     assert lq.check_model(pipeline, X).passed
+
+
+def test_a_base_delay_is_not_taken_for_part_of_the_buffer():
+    with pytest.raises(ValueError, match="base delay"):
+        FULL.estimator(buffer="auto").fit(record(FULL) + np.array([0, 3 * JOB]))
+
+
+def test_redrawing_moves_the_load_by_the_part_that_is_extrapolated():
+    case = FULL._replace(buffer=2)
+    fit = case.estimator(buffer="auto").fit(record(case))
+    loads = [copy.copy(fit).redraw(seed).load_ for seed in range(200)]
+    # Of exponential jobs, the share exp(-2) of the work lies beyond two mean jobs.
+    assert np.std(loads) == pytest.approx(0.8 * fit.load_ * np.exp(-2), rel=0.5)
+    assert np.std(loads) < fit.load_standard_error_

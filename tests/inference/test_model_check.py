@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from benchmarks import decision_cases as cases
+from benchmarks.gauge_cases import Case
 from lqestim.exceptions import AccuracyWarning
 
 NAMES = ["independence", "constant_input", "service_rate", "timing", "cycles", "distribution"]
@@ -295,3 +296,15 @@ def test_the_distribution_is_only_compared_where_it_can_show():
     assert lq.check_model(fitted, X[:2500])["distribution"].verdict == "skipped"
     X = levy("grid", load=1.1)
     assert lq.check_model(fitted.fit(X), X)["distribution"].verdict == "skipped"
+
+
+@pytest.mark.parametrize(
+    "case",
+    [Case(step=1.0), Case(sizes="constant", message=1, gap=0.3), Case(jitter=0.2, gap=0.2)],
+    ids=str,
+)
+def test_rounding_and_jitter_are_blamed_on_nothing_else(case):
+    records = [case.record(np.random.default_rng(seed)) for seed in range(4)]
+    reports = [lq.check_model(case.estimator().fit(X), X) for X in records]
+    assert all(report["service_rate"].passed for report in reports)
+    assert sum(not report.passed for report in reports) <= 1

@@ -41,16 +41,16 @@ class _Comparison(NamedTuple):
     fitted: float
 
 
-def check_distribution(record: Record, estimator: Any, base: float, blur: float) -> Check:
+def check_distribution(record: Record, estimator: Any, reach: float) -> Check:
     """Compare the shares of time above several levels, in the record and in the fitted queue.
 
-    The readings are the workload plus ``base``, off by up to ``blur``. The standard errors are
+    The readings may be off by up to ``reach``, apart from their rounding. The standard errors are
     those of the record's own shares, from its cycles. They bound those of the differences, as the
     fit has followed the same record.
     """
     # A fit through noise counts the cycles of the levels that it has restored.
-    exact = getattr(estimator, "noise_", None) is None
-    n_cycles = getattr(estimator, "n_cycles_", record.n_cycles) if exact else record.n_cycles
+    noise = getattr(estimator, "noise_", None)
+    n_cycles = record.n_cycles if noise else getattr(estimator, "n_cycles_", record.n_cycles)
     same_length = getattr(estimator, "n_observations_", None) == len(record.values)
     if not same_length or abs(n_cycles - record.n_cycles) > _SAME_CYCLES * n_cycles:
         finding = "The fit was made from other readings."
@@ -72,7 +72,9 @@ def check_distribution(record: Record, estimator: Any, base: float, blur: float)
         finding = "The queue empties too seldom for its distribution to show."
         return Check("distribution", "skipped", None, finding, _ADVICE)
 
-    true_levels = np.array(levels) - base
+    # A base that had to be estimated through jitter may be off by as much again.
+    blur = reach * (2 if noise and noise.jitter else 1) + record.assessment.rounding.step
+    true_levels = np.array(levels) - (noise.base if noise else 0.0)
     bounds = (true_levels + blur) * _LEVEL_TOLERANCE, (true_levels - blur) / _LEVEL_TOLERANCE
     shares = np.ones((3, len(levels)))
     if queue.is_stable:

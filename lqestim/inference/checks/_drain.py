@@ -5,7 +5,7 @@ from __future__ import annotations
 from lqestim._base import message
 from lqestim.inference.checks._balance import Imbalance
 from lqestim.inference.checks._results import LEVEL, NO_TIMES, USE_THE_RECORD, Check
-from lqestim.records import FEWEST_FALLS, Drainage
+from lqestim.records import FEWEST_FALLS, Drainage, ReadingNoise
 
 _ADVICE = message(
     "Every result scales with the service rate, so the load, the exponent and the waits are "
@@ -42,10 +42,13 @@ _NOISY = (
 )
 
 
-def check_service_rate(drainage: Drainage | None, imbalance: Imbalance, idles: bool) -> Check:
+def check_service_rate(
+    drainage: Drainage | None, imbalance: Imbalance, idles: bool, ignored: ReadingNoise | None
+) -> Check:
     """Test that the workload falls no faster than the service rate, and not clearly slower.
 
     ``idles`` says whether the queue rests at zero, as one with a Brownian part does not.
+    ``ignored`` is noise that ``drainage`` allows for, but that the fit did not.
     """
     if drainage is None:
         return Check("service_rate", "skipped", None, NO_TIMES, _ADVICE)
@@ -62,6 +65,8 @@ def check_service_rate(drainage: Drainage | None, imbalance: Imbalance, idles: b
         way = "more slowly" if imbalance.slow else "faster"
         finding = f"A long queue drains {way} than the service rate and the idle time imply."
         advice = _UNBALANCED
+    elif drainage.fault is None and ignored is not None:
+        verdict, finding, advice = "noted", ignored.description, _NOISY
     elif drainage.fault is None:
         verdict = "passed"
     elif drainage.fault == "noise":

@@ -25,7 +25,7 @@ from lqestim.inference.checks._residuals import (
 from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.checks._timing import check_arrival_times, check_probe_times
 from lqestim.methods import read_scheme
-from lqestim.records import JobLog, gaps_look_exponential
+from lqestim.records import JobLog, ReadingNoise, Record, gaps_look_exponential
 
 #: The methods that learn the load from the share of idle readings alone.
 _IDLE_METHODS = ("direct", "probe", "all_points", "hansen_pitts")
@@ -102,6 +102,12 @@ def _service_rate(estimator: Any) -> float:
     return float(getattr(estimator, "service_rate_", estimator.service_rate))
 
 
+def _noise(estimator: Any, record: Record, service_rate: float) -> ReadingNoise | None:
+    """The noise that the fit allowed for, or else that which the record shows."""
+    blur = record.assessment.blur(service_rate)
+    return getattr(estimator, "noise_", None) or (None if blur is None else blur.noise)
+
+
 def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     idle_tol, service_rate = getattr(estimator, "idle_tol", 0.0), _service_rate(estimator)
     step = getattr(estimator, "grid_step_", None)
@@ -111,18 +117,21 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
         record = replace(record, steps=float(step))
     if len(getattr(estimator, "set_aside_", ())):
         record = record.without_wild_rows(service_rate, rate and 1 / rate)
-    buffer, blur = getattr(estimator, "buffer_", None), record.assessment.blur(service_rate)
-    noise = None if blur is None else blur.noise
+    buffer = getattr(estimator, "buffer_", None)
+    noise, jitter = _noise(estimator, record, service_rate), max(jitter, idle_tol)
     # A reading may be off by the width of an idle band, or of the record's own noise.
-    jitter = max(jitter, idle_tol, 0.0 if noise is None else noise.reach)
+    reach = max(jitter, 0.0 if noise is None else noise.reach)
     series = workload_residuals(record, service_rate, buffer)
     idleness = record.assessment.idleness
     idles = idleness.usable and idleness.n_idle >= _FEWEST_IDLE
-    drainage, imbalance = None, Imbalance()
+    drainage, imbalance, ignored = None, Imbalance(), None
     gaps = None if rate is None else np.full(record.n_transitions, 1 / rate)
     gaps = gaps if record.steps is None else record.gaps
     if gaps is not None:
-        drainage = record.assessment.drainage(service_rate, jitter, gaps.mean())
+        drainage = record.assessment.drainage(service_rate, reach, gaps.mean())
+        allowed_for = buffer is not None or getattr(estimator, "noise_", None) is not None
+        if not allowed_for and record.assessment.drainage(service_rate, jitter, gaps.mean()).fault:
+            ignored = noise
         # The balance needs all the work to be let in, and the idle readings to be the idle time.
         if idles and buffer is None and noise is None:
             poisson = record.steps is None or gaps_look_exponential(gaps)
@@ -140,15 +149,10 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     checks = [
         independence,
         constancy,
-        check_service_rate(drainage, imbalance, idles),
+        check_service_rate(drainage, imbalance, idles, ignored),
         check_probe_times(record, poisson=rate is not None),
         check_cycles(record, getattr(estimator, "method_", None) in _IDLE_METHODS),
-        check_distribution(
-            record,
-            estimator,
-            0.0 if noise is None else noise.base,
-            jitter + record.assessment.rounding.step,
-        ),
+        check_distribution(record, estimator, reach),
     ]
     return _collect(checks, series)
 

@@ -73,6 +73,8 @@ def resolve_buffer(setting: Any, record: Record, service_rate: float) -> Buffer 
     if size is None:
         return None
     found = find_ceiling(record, service_rate)
+    if found is not None or not isinstance(size, str):
+        record.assessment.reject_base_delay()
     if isinstance(size, str):
         return found
     values, step = record.values, record.assessment.rounding.step
