@@ -39,6 +39,8 @@ _SCHEDULED = 0.1
 _MOST_IMPOSSIBLE, _LARGE_FALL = 0.1, 0.95
 # The median of an overloaded queue is nearer to its ceiling than this share of the way to its low.
 _LOPSIDED = 0.5
+# A queue on a base delay has this share of its readings in its lowest band, and even noise half.
+_RESTING = 0.12
 # A stated buffer may be passed by this share of itself, by the few readings that a ceiling allows.
 _SOFT = 0.1
 
@@ -151,8 +153,8 @@ def _is_barrier(record: Record, drains: Array, level: float, width: float) -> bo
     values = record.before
     impossible = values - record.after > drains + _DIP * width
     # Noise can have an edge too. It falls at any speed, or lies evenly about a level far from zero.
-    lowest, median = np.quantile(values, [0, 0.5])
-    floats = lowest > level - median > _LOPSIDED * (median - lowest)
+    lowest, low, median = np.quantile(values, [0, _RESTING, 0.5])
+    floats = lowest > level - median > _LOPSIDED * (median - lowest) and low > lowest + width
     if floats or impossible.mean() > _MOST_IMPOSSIBLE:
         return False
     high = (values > level - width) & ~impossible

@@ -34,6 +34,9 @@ _GROSS_SHORTFALL = 0.1
 _NOISE = 0.15
 # Noise puts at least this many falls just below the service for each one just above it.
 _MIRRORED = 0.8
+# Of this many negative inputs it shows whether they are taken back. On average, noise has about a
+# sixth of its reach taken back, and a path none.
+_FEWEST_ECHOES, _ECHO = 100, 0.08
 # The size of the noise is judged at this quantile, above which glitches may lie.
 _BULK = 0.9
 # A fall shows its speed if it is this many times its possible error.
@@ -123,6 +126,8 @@ class Drainage:
         if 2 * self._top_speed.pvalue < LEVEL:
             return "top_speed"
         rejected = self.pvalue < LEVEL
+        if rejected and 2 * self._vanishing.pvalue >= LEVEL and self._is_taken_back():
+            return "noise"
         if rejected and (2 * self._vanishing.pvalue < LEVEL or not self._scatter_like_noise()):
             return "too_fast"
         if self.shortfall > _GROSS_SHORTFALL:
@@ -238,6 +243,22 @@ class Drainage:
         if abs(speed - 1) < max(_SLACK, self._noise / service[piled].mean()):
             return Evidence(1.0, speed)
         return Evidence(float(special.bdtr(faster, faster + count, _FASTER_BY_CHANCE)), speed)
+
+    def _is_taken_back(self) -> bool:
+        """Whether the next change takes back a fall that is too fast, and a small input likewise.
+
+        An error of reading does both, however large it is. A drop-out does only the first.
+        """
+        exact = self._transitions
+        inputs, free = exact.least_inputs, exact.slack >= 0
+        pairs = np.flatnonzero(free[:-1] & free[1:] & (exact.after[:-1] == exact.before[1:]))
+        first, second = inputs[pairs], inputs[pairs + 1]
+        if not self._timed or np.count_nonzero(first < 0) < _FEWEST_ECHOES:
+            return False
+        reach = np.quantile(-first[first < 0], _BULK)
+        quiet = (np.abs(first) <= reach) & (np.abs(second) <= reach)
+        sides = [second[quiet & (side * first > reach / 4)] * side for side in (1, -1)]
+        return all(len(each) >= FEWEST_FALLS and each.mean() < -_ECHO * reach for each in sides)
 
     def _scatter_like_noise(self) -> bool:
         """Whether the falls that are too fast are small, and mirrored by some that are too slow.
