@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from lqestim._base import Array, check_amounts, chunks
 from lqestim.estimators._workload import _WorkloadEstimator
-from lqestim.methods import ExponentCurve, at_service_rate, half_width, with_further_error
+from lqestim.methods import (
+    ExponentCurve,
+    at_service_rate,
+    half_width,
+    load_influence,
+    with_further_error,
+)
 from lqestim.models import LevyQueue
 
 # Intervals are worked out for this many α at a time, which bounds memory.
@@ -32,20 +38,9 @@ class _CurveEstimator(_WorkloadEstimator):
         return (flat * self._curve.slope(flat)).reshape(shape)[()]
 
     def _load_interval(self, level: float) -> tuple[float, float]:
-        load, influence = self._load_influence()
+        load, influence = load_influence(self._curve, self._rate)
         low, high = load + np.array([-1, 1]) * half_width(influence, level)
         return max(low, self._lowest_load()), max(high, self._lowest_load())
-
-    def _load_influence(self) -> tuple[float, Array]:
-        """The load before it is kept from going negative, and its influence as one column."""
-        curve, zero = self._curve, np.zeros(1)
-        slope, influence = curve.influence(zero)
-        spare, influence = slope / curve.service_rate, influence / curve.service_rate
-        if (other := self._at_higher_rate()) is not None:
-            influence = with_further_error(
-                influence, other.slope(zero) / other.service_rate - spare
-            )
-        return float(1 - spare[0]), influence
 
     def _slope_influence(self, alpha: Array) -> tuple[Array, Array]:
         """The curve's ``influence``, with the error of an estimated service rate."""

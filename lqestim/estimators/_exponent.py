@@ -29,6 +29,7 @@ from lqestim.methods import (
     closed_form_covariance,
     covariance,
     half_width,
+    load_influence,
     pointwise_level,
     resolve_buffer,
     standard_error,
@@ -232,7 +233,7 @@ class _ExponentEstimator(_CurveEstimator):
         check_is_fitted(self)
         if self.cannot_tell_ is not None:
             return float(np.ptp(self.cannot_tell_.load_range) / 2)
-        return float(standard_error(self._load_influence()[1])[0])
+        return float(standard_error(load_influence(self._curve, self._rate)[1])[0])
 
     @property
     def tail_(self) -> TailAssessment | None:

@@ -140,8 +140,11 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     # is known to be at fault anyway.
     vouched = drainage is not None and drainage.confirms_rate
     independence = check_independence(series, imbalance if vouched else None)
-    if not independence.passed and noise is not None and (noise.jitter or noise.step):
-        sparse = thinned_past_noise(record, noise)
+    feigned = 0.0 if drainage is None else drainage.noise_variance
+    if noise is not None:
+        feigned = max(feigned, 2 * (noise.jitter**2 + noise.step**2 / 12))
+    if feigned and not independence.passed:
+        sparse = thinned_past_noise(record, feigned)
         independence = check_independence(workload_residuals(sparse, service_rate, buffer))
     constancy = check_constant_input(series)
     if vouched or not (independence.passed and constancy.passed):

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from lqestim._base import Array
 from lqestim.inference.checks._results import FEWEST
-from lqestim.records import ReadingNoise, Record
+from lqestim.records import Record
 
 _MOST_KNOTS = 5
 # Errors with this share of the variance of the changes pass the check of independence with room.
@@ -77,12 +77,12 @@ def workload_residuals(
     return residuals_of("changes of the workload", capped, project)
 
 
-def thinned_past_noise(record: Record, noise: ReadingNoise) -> Record:
+def thinned_past_noise(record: Record, feigned: float) -> Record:
     """Every so many readings, such that the errors are a small part of the changes between them.
 
     An error enters one change with a plus and the next with a minus, as if the input were paced.
+    ``feigned`` is what errors add to the variance of a change.
     """
-    feigned = 2 * (noise.jitter**2 + noise.step**2 / 12)
     true = max(np.var(record.after - record.before) - feigned, _NOISE_SHARE * feigned)
     every = min(np.ceil(feigned / true / _NOISE_SHARE), len(record.values) / (2 * FEWEST))
     kept = np.arange(0, len(record.values), max(int(every), 1))

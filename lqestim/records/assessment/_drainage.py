@@ -34,7 +34,7 @@ _GROSS_SHORTFALL = 0.1
 _NOISE = 0.15
 # Noise puts at least this many falls just below the service for each one just above it.
 _MIRRORED = 0.8
-# Of this many negative inputs it shows whether they are taken back. On average, noise has about a
+# Of this many negative inputs it shows whether they are taken back. Typically, noise has about a
 # sixth of its reach taken back, and a path none.
 _FEWEST_ECHOES, _ECHO = 100, 0.08
 # The size of the noise is judged at this quantile, above which glitches may lie.
@@ -144,6 +144,13 @@ class Drainage:
     def shortfall(self) -> float:
         """The work that vanished faster than the service rate, as a share of the capacity."""
         return assess_exactness([self._transitions]).shortfall if self._timed else 0.0
+
+    @property
+    def noise_variance(self) -> float:
+        """What errors add to the variance of a change, if they are all that is at fault."""
+        inputs = self._transitions.timed_inputs
+        negative = inputs[inputs < 0]
+        return float(np.mean(negative**2)) if self.fault == "noise" and len(negative) else 0.0
 
     @property
     def finding(self) -> Message:
@@ -258,7 +265,7 @@ class Drainage:
         reach = np.quantile(-first[first < 0], _BULK)
         quiet = (np.abs(first) <= reach) & (np.abs(second) <= reach)
         sides = [second[quiet & (side * first > reach / 4)] * side for side in (1, -1)]
-        return all(len(each) >= FEWEST_FALLS and each.mean() < -_ECHO * reach for each in sides)
+        return all(len(each) >= FEWEST_FALLS and np.median(each) < -_ECHO * reach for each in sides)
 
     def _scatter_like_noise(self) -> bool:
         """Whether the falls that are too fast are small, and mirrored by some that are too slow.
