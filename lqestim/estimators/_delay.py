@@ -34,6 +34,8 @@ from lqestim.records import (
 
 # Delays that only scatter are centred at this quantile, so that enough of them count as idle.
 _SCATTER_CENTRE = 0.25
+# Taking a base off a delay leaves an error of up to this share of it.
+_DUST = 1e-12
 
 
 @keeps_holes
@@ -146,6 +148,8 @@ class DelayToWorkload(TransformerMixin, Estimator):
         self._check_columns(X)
         columns = split_columns(X, "delay", origin=self._origin)
         excess = columns.values - self._shift(columns) - self.baseline_
+        if self.base_varies_:
+            excess[np.abs(excess) < _DUST * np.abs(columns.values)] = 0.0
         idle = (self._idle_from <= excess) & (excess <= self.idle_tol_)
         workload = np.where(idle, 0.0, self.scale * excess)
         table = {"workload": workload}
@@ -216,7 +220,7 @@ def _base_path(ordered: Columns) -> tuple[Array, Array] | None:
     kept = ~(far_below(ordered.values) & (ordered.values <= 0))
     clock = _clock(ordered)[kept].astype(float)
     base = follow_base(ordered.values[kept], clock)
-    return None if base is None else (clock, base - np.median(base))
+    return None if base is None else (clock, base - np.quantile(base, 0.5, method="lower"))
 
 
 def _idle_band(

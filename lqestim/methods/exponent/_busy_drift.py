@@ -54,7 +54,9 @@ class BusyDrift:
             rows = np.flatnonzero(linked[1:] & linked[:-1]) + 1
             expected = values[rows - 1] - service_rate * steps[rows - 1]
         changes = record.after - record.before
-        self._rises, self._time = changes[changes > 1.5 * noise.reach], record.gaps.sum()
+        # A job that shows as a rise has on average been served for half of the gap.
+        rises = changes + np.minimum(service_rate * record.gaps / 2, changes)
+        self._rises, self._time = rises[changes > noise.reach], record.gaps.sum()
 
         unit = noise.reach or record.mean_change / 10
         clearance = (expected - service_rate * steps[rows] - noise.base) / unit

@@ -63,11 +63,15 @@ class ExponentCurve(Persistent, ABC):
         """The true Lévy queue nearest to the estimate."""
         large = extend(self._tail)[1] if self._tail.can_extend else None
         alpha = fitting_alphas(self.record, large)
-        slope, influence = self.influence(alpha)
+        slope, influence = self._to_fit(alpha)
         slope[0] = self.service_rate * (1 - self.load)
         return fit_queue(
             self.record, self.service_rate, alpha, slope, influence, self.allows_brownian, large
         )
+
+    def _to_fit(self, alpha: Array) -> tuple[Array, Array]:
+        """The estimate, and the influence by which ``queue`` weighs it. ``alpha[0]`` is 0."""
+        return self.influence(alpha)
 
     @cached_property
     def _tail(self) -> TailAssessment:

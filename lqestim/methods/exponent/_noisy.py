@@ -236,14 +236,27 @@ class NoisyFit:
     def _is_a_queue(self, blur: Blur) -> bool:
         """Whether the readings above the hump are a queue, rather than the tail of the noise."""
         hump, record = blur.hump, self.record
-        if hump is None or hump.is_sharp or blur.counts or self._drift is not None:
-            return hump is not None
+        if hump is None or (record.steps is not None and self._falls_back_too_fast(hump)):
+            return False
+        if hump.is_sharp or blur.counts or self._drift is not None:
+            return True
         if record.steps is None:
             return False
         lasting = record.before - self.service_rate * record.gaps > hump.centre + hump.reach / 2
         ordered, later = np.sort(record.after), record.after[lasting]
         ranks = np.searchsorted(ordered, later, "left") + np.searchsorted(ordered, later, "right")
         return bool((ranks / len(ordered) - 1).sum() > _MEMORY * np.sqrt(len(later) / 3))
+
+    def _falls_back_too_fast(self, hump: Hump) -> bool:
+        """Whether high readings fall faster than a queue can that is idle as seldom as that.
+
+        On average no level of a queue falls faster than c(1 − load). Noise falls back at once.
+        """
+        record = self.record
+        high = record.before > max(hump.top, float(np.median(record.before)))
+        fastest = self.service_rate * (hump.below + 2 * hump.error)
+        excess = (record.before - record.after - fastest * record.gaps)[high] - self.blur.noise.reach
+        return bool(excess.sum() > _CONTRADICTION * np.linalg.norm(excess))
 
     def _cut(self, hump: Hump | None) -> Array:
         """The block of each reading. Blocks start at the lowest readings, where a queue forgets."""
@@ -320,6 +333,14 @@ class NoisyCurve(ExponentCurve):
         estimates = [self.fit.estimate(a) for a in alpha]
         columns = [self.fit.influence(a, e.errors) for a, e in zip(alpha, estimates, strict=True)]
         return np.array([self._drawn(e) for e in estimates]), np.column_stack(columns)
+
+    def _to_fit(self, alpha: Array) -> tuple[Array, Array]:
+        # The load is fitted exactly. Its error, which all α share, would drown what they say
+        # of the long queues.
+        slope, influence = self.influence(alpha)
+        load = influence[:, :1]
+        rest = influence[:, 1:] - load * (load.T @ influence[:, 1:]) / max(np.sum(load**2), 1e-300)
+        return slope, np.hstack([load, rest])
 
     def _drawn(self, estimate: _Estimate) -> float:
         return min(estimate.value + estimate.errors[-_N_GUESSES:] @ self.draws, self.service_rate)

@@ -163,7 +163,8 @@ def assess_blur(
     if has_atom:
         lasting = np.clip(_correlation(before == 0, after == 0), 0, _MOST_LASTING)
         chance = np.sqrt(n_zeros * (1 - n_zeros / n) * n / n_all * (1 + lasting) / (1 - lasting))
-        negligible = max(_NEGLIGIBLE * chance * (1 + counts), _FEWEST_MISPLACED)
+        fewest = _ATOM if undershoot else _FEWEST_MISPLACED
+        negligible = max(_NEGLIGIBLE * chance * (1 + counts), fewest)
         # As many busy readings may have been taken for idle as lie this far above the lowest.
         width = max(ordered[n_zeros], undershoot) * (1 - 1e-6)
         coarse = np.searchsorted(ordered, ordered[n_zeros] + width) - n_zeros > negligible
@@ -200,8 +201,8 @@ def assess_blur(
             reach = max(reach, float(ordered[-1 - n // 100]) - base)
     else:
         base, reach = (0.0, step) if hump.reach == 0 else (hump.centre, max(hump.reach, step))
-        if not deviation and hump.reach > step and not has_atom:
-            deviation = float(ordered[: int(hump.below * n)].std())
+        if not deviation and hump.reach > 2 * step:
+            deviation = hump.reach / 3 if has_atom else float(ordered[: int(hump.below * n)].std())
     jitter = float(np.sqrt(max(deviation**2 - step**2 / 12, 0.0)))
     return Blur(ReadingNoise(jitter, step, base, reach), hump, reverts, independent, counts)
 

@@ -17,9 +17,9 @@ from lqestim._base import Array
 
 # A queue is seen only if this many readings lie above the hump.
 _FEWEST_ABOVE = 20
-# Cells that thin out faster than this are the noise's own tail. The line is no steeper than the
-# second figure, and rises no faster than the third.
-_NOISE_RATIO, _STEEPEST, _FLATTEST = 6.0, 3.0, 0.7
+# Cells that thin out faster than this are the noise's own tail. The line rises no faster than
+# the second figure. The lowest level of a count may hide what the third allows.
+_NOISE_RATIO, _FLATTEST, _STEEPEST_COUNT = 8.0, 0.7, 3.0
 # The line misses the hidden share by the first of these, plus the second times its share of the
 # busy or of the lowest readings: the wider the hump beside the jobs, the more the density may bend.
 _LEAST_MISS, _MISS_BY_WIDTH = 0.1, 0.4
@@ -31,6 +31,10 @@ _BELOW_CENTRE = 0.12
 _PROMINENCE = 0.2
 # And it does so by this many standard errors, since many tops are tried.
 _SURE = 4
+# For a count, the 95% interval reaches this many cells beyond the guess that 0 means none.
+_COUNT_DOUBT = 1.4
+# Above a sharp hump lie this many times as many busy readings as under it.
+_SHARP = 2.5
 # On a lattice the lowest level may hold idle readings if it holds this share of all.
 _LOWEST_LEVEL = 0.02
 
@@ -70,7 +74,7 @@ class Hump(NamedTuple):
     @property
     def is_sharp(self) -> bool:
         """Whether the readings above it spread so much wider that they cannot be its own tail."""
-        return 2 * self.hidden <= 1 - self.below and self.hidden <= self.idle_share
+        return _SHARP * self.hidden <= 1 - self.below and self.hidden <= self.idle_share
 
 
 def find_hump(ordered: Array, step: float, least_reach: float, counts: bool) -> Hump | None:
@@ -126,20 +130,35 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
         reach = top - centre
         width = reach if step == 0 else step * max(round(reach / step), 1)
         near, far = np.diff(np.searchsorted(ordered, top + width * np.arange(3))) / n
-        ratio = float(np.clip((near * n + 2) / (far * n + 2), _FLATTEST, _STEEPEST))
+        ratio = float(np.clip((near * n + 2) / (far * n + 2), _FLATTEST, _NOISE_RATIO))
+        steep = _extended(near, ratio, reach / width)
+        ratio = float(np.clip(_local_ratio(ordered, top, width, step), _FLATTEST, ratio))
         hidden = _extended(near, ratio, reach / width)
     share = hidden / max(min(1 - below + hidden, below), hidden, 1 / n)
-    miss = hidden * (_LEAST_MISS + _MISS_BY_WIDTH * share)
+    miss = hidden * (_LEAST_MISS + _MISS_BY_WIDTH * share) + (steep - hidden) / 4
     if reach > step:
         density = near / width * ratio ** (0.5 + reach / width)
         # Jitter blurs the lattice, so that the way of rounding shows less.
         error = float(np.hypot(_SKEW * reach, step / 4))
         return Hump(centre, top, width, below, near, far, hidden, miss, error, density)
     # The level may end anywhere from just above idle (rounding up) to a step above it (down).
-    cell = min(_extended(near, ratio, 1.0), below)
+    cell = min(near * ratio, below)
     if counts:
-        return Hump(top, top, width, below, near, far, 0.0, 0.0, step / 2, 1.1 * cell / step)
+        cell = min(near * min(ratio, _STEEPEST_COUNT), below)
+        return Hump(top, top, width, below, near, far, 0.0, 0.0, step / 2, _COUNT_DOUBT * cell / step)
     return Hump(centre, top, width, below, near, far, hidden, miss, step / 3, cell / step)
+
+
+def _local_ratio(ordered: Array, top: float, width: float, step: float) -> float:
+    """The most by which a cell may exceed the next, going by the two halves of the first.
+
+    Above the size of equal jobs the density drops at once, which says nothing of it near zero.
+    """
+    half = width / 2 if step == 0 else step * (round(width / step) // 2)
+    if half == 0:
+        return np.inf
+    first, second = np.diff(np.searchsorted(ordered, top + half * np.arange(3))) + 2
+    return float((first / second * np.exp(np.sqrt(1 / first + 1 / second))) ** (width / half))
 
 
 def _extended(near: float, ratio: float, n_cells: float) -> float:

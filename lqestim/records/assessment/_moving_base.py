@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from lqestim._base import Array
+from lqestim.records.assessment._noise import lowest_step
 
 _WINDOW, _MOST_WINDOWS = 40, 1000
 # A window rests if the readings between these two shares of it span less than the third figure,
@@ -55,8 +56,9 @@ def follow_base(values: Array, clock: Array | None = None) -> Array | None:
     windows, floors = resting(levels)
     if len(windows) < 2 * _FEWEST_RAISED:
         return None
+    step = lowest_step(np.sort(values))
     scatter = float(np.median(np.abs(np.diff(floors))))
-    tolerance = max(_AGREEMENT * scatter, _NEGLIGIBLE * scale, 1.01 * _step(values))
+    tolerance = max(_AGREEMENT * scatter, _NEGLIGIBLE * scale, 0.51 * step)
     if scatter > _TIGHT * scale:
         return None
 
@@ -80,13 +82,10 @@ def follow_base(values: Array, clock: Array | None = None) -> Array | None:
         first = last
     if np.ptp(trend) > tolerance / 2:
         base += trend
+    if step:
+        # Whole steps keep the readings on their lattice, where rounding can still be seen.
+        base = values.min() + step * np.round((base - values.min()) / step)
     return base if np.ptp(base) > tolerance else None
-
-
-def _step(values: Array) -> float:
-    """The smallest distance between two levels, by which floors may differ on one base."""
-    distances = np.diff(np.unique(values[:: 1 + len(values) // 2**12]))
-    return float(distances.min()) / 2 if len(distances) else 0.0
 
 
 def _stretches(floors: Array, tolerance: float) -> list[Array]:
