@@ -29,11 +29,15 @@ from lqestim.records import (
     far_below,
     follow_base,
     idle_ceiling,
+    passes_for_noise,
     split_columns,
 )
 
-# Delays that only scatter are centred at this quantile, so that enough of them count as idle.
-_SCATTER_CENTRE = 0.25
+# Delays that only scatter are centred at this quantile. Readings on both sides of 0 are
+# known for noise.
+_SCATTER_CENTRE = 0.1
+# The idle band may swallow this share of the readings although they are busy.
+_MOST_SWALLOWED = 0.05
 # Taking a base off a delay leaves an error of up to this share of it.
 _DUST = 1e-12
 
@@ -233,7 +237,11 @@ def _idle_band(
     if baseline is None or tolerance is None:
         delays = delays[~far_below(delays, beside_queue=False)]
         ceiling = _ceiling(delays)
-        if ceiling is None and baseline is None and tolerance is None:
+        if (
+            baseline is None
+            and tolerance is None
+            and (ceiling is None or _is_wide(delays, ceiling))
+        ):
             return _blurred_base(delays), 0.0, 0.0
         if ceiling is None:
             ceiling = _blurred_base(delays)
@@ -257,14 +265,30 @@ def _ceiling(delays: Array) -> float | None:
     return idle_ceiling(delays)
 
 
+def _is_wide(delays: Array, ceiling: float) -> bool:
+    """Whether a band up to ``ceiling`` would swallow much work.
+
+    It would if as wide a band above it is well filled, or if the delays within it move in far
+    smaller steps than jitter would.
+    """
+    idle = delays[delays <= ceiling]
+    width = ceiling - np.median(idle)
+    if np.mean((delays > ceiling) & (delays <= ceiling + width)) > _MOST_SWALLOWED:
+        return True
+    wanders = len(idle) > 1 and np.abs(np.diff(idle)).mean() < np.abs(idle - np.median(idle)).mean()
+    return bool(wanders and width > np.abs(np.diff(delays)).mean())
+
+
 def _blurred_base(delays: Array) -> float:
     """The base of delays whose idle ones run into the busy ones, or that are never idle."""
     base = smallest = float(delays.min())
     blur = Record(delays).assessment.blur(None) if smallest > 0 else None
     if blur is not None and blur.hump is not None:
-        return min(blur.noise.base, blur.hump.top - blur.noise.step / 2)
+        base = min(blur.noise.base, blur.hump.top - blur.noise.step / 2)
+        return base if passes_for_noise(delays - base) else smallest
     if blur is not None and blur.independent and 2 * smallest > np.median(delays):
         base = float(np.quantile(delays, _SCATTER_CENTRE, method="lower"))
+        base = base if passes_for_noise(delays - base) else smallest
     warn(
         message(
             "No group of idle readings stands out among the delays, so the base is only a guess, "

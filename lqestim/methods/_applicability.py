@@ -182,13 +182,13 @@ class Diagnosis:
     def _require_workloads(self) -> None:
         """Refuse a method that takes the readings as they are, if they cannot be workloads."""
         self.record.assessment.reject_base_delay()
-        if self.record.undershoot and self.is_blurred:
+        if self.record.negatives is not None and self.is_blurred:
             raise ValueError(
                 message(
-                    "Negative values in data: noise takes the readings down to about {low:.3g}, "
+                    "Negative values in data: noise takes the readings down to {low:.3g}, "
                     "which only the default method of the exponent estimators allows for. Or set "
                     "{idle_tol} to the size of the noise.",
-                    low=quantity(-self.record.undershoot, "work"),
+                    low=quantity(self.record.negatives.min(), "work"),
                 )
             )
 

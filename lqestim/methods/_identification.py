@@ -17,6 +17,8 @@ from lqestim.records import Record, follow_base, use_delay_step
 _USELESS = 0.25
 # A record with fewer arrivals and fewer emptyings than these shows too little of its input.
 _FEWEST_ARRIVALS, _FEWEST_CYCLES = 10, 5
+# If this share of the readings is exactly 0, that is their base.
+_RESTS_AT_ZERO = 0.02
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,12 @@ def _too_short(record: Record, service_rate: float) -> CannotTell | None:
         cycles=record.n_cycles,
     )
     remedy = Message("Record for longer, until the queue has filled and emptied dozens of times.")
-    return CannotTell(reason, remedy, (0.0, np.inf))
+    return CannotTell(reason, remedy, (0.0, 1.0 if np.median(record.values) == 0 else np.inf))
 
 
 def _on_a_moving_base(readings: Record) -> CannotTell | None:
-    if readings.assessment.idleness.n_idle > len(readings.values) / 50:
-        return None
-    base = follow_base(readings.values)
+    values = readings.unclipped().values
+    base = follow_base(values) if np.mean(values == 0) < _RESTS_AT_ZERO else None
     if base is None:
         return None
     reason = message(

@@ -184,7 +184,8 @@ def refuse_job_log(columns: Columns, service_rate: float, idle_tol: float) -> No
         return
     rows = columns.order()[:CHUNK]
     values, gaps = columns.values[rows], np.diff(columns.times[rows])
-    short = np.flatnonzero(service_rate * gaps < _SHORT * np.median(values))
+    base, median = np.quantile(values, [_SELDOM_IDLE / 2, 0.5])
+    short = np.flatnonzero(service_rate * gaps < _SHORT * (median - base))
     # The very shortest are short even if the service rate is stated too low.
     short = short[np.argsort(gaps[short], kind="stable")[: max(len(gaps) // 20, 5 * _FEWEST)]]
     if _unrelated(values[short], values[short + 1]):

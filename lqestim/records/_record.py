@@ -36,8 +36,6 @@ MIN_READINGS = 10
 # Noise about 0, even if skewed, puts at most this many readings below 0 for each one just above.
 # It counts as slight if the readings reach this many times as far up as down.
 _LOPSIDED = 3
-# The depth of negative readings is taken at this quantile of all, below which wild ones may lie.
-_DEPTH = 0.01
 # A warning names this many wild rows.
 _NAMED = 5
 
@@ -62,8 +60,8 @@ class Record(Persistent):
         The numbers that ``X`` gave to untimed readings.
     set_aside : ndarray
         The ``clock`` of the readings that could not be right, and left holes.
-    undershoot : float
-        How far below 0 noise took the readings that count as idle.
+    negatives : ndarray of shape (n,) or None
+        How far below 0 noise took each reading, which then counts as idle. None if it took none.
     """
 
     values: Array
@@ -73,11 +71,11 @@ class Record(Persistent):
     origin: np.datetime64 | None = None
     numbers: Array | None = None
     set_aside: Array = field(default_factory=lambda: np.empty(0))
-    undershoot: float = 0.0
+    negatives: Array | None = None
 
     @staticmethod
     def _from_format_1(state: dict[str, Any]) -> None:
-        state.update(times=None, origin=None, numbers=None, set_aside=np.empty(0), undershoot=0.0)
+        state.update(times=None, origin=None, numbers=None, set_aside=np.empty(0), negatives=None)
 
     @property
     def clock(self) -> Array:
@@ -99,6 +97,12 @@ class Record(Persistent):
         linked = np.ones(len(self.values) - 1, bool) if self.linked is None else self.linked.copy()
         linked[after] = False
         return replace(self, linked=None if linked.all() else linked)
+
+    def unclipped(self) -> Record:
+        """The record with its negative readings as they came."""
+        if self.negatives is None:
+            return self
+        return replace(self, values=self.values + self.negatives, negatives=None)
 
     def without_wild_rows(
         self, service_rate: float | None = None, mean_gap: float | None = None
@@ -127,6 +131,7 @@ class Record(Persistent):
         return replace(
             self,
             values=self.values[kept],
+            negatives=None if self.negatives is None else self.negatives[kept],
             steps=np.diff(clock[kept]) if timed else self.steps,
             linked=None if linked.all() else linked,
             times=clock[kept] if timed else None,
@@ -201,8 +206,8 @@ class Record(Persistent):
     def assessment(self) -> Assessment:
         """What the readings show of idle time, noise and drainage."""
         gaps = None if self.steps is None else self.gaps
-        ends = self.before, self.after
-        return Assessment(self.values, *ends, gaps, self.mean_change, self.undershoot)
+        ends, raw = (self.before, self.after), self.unclipped()
+        return Assessment(self.values, *ends, gaps, self.mean_change, (raw.before, raw.after))
 
     def increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
         """What some transitions, by default all, reveal of the input. Needs ``steps``."""
@@ -225,7 +230,7 @@ def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
     idle_tol = check_positive("idle_tol", idle_tol, allow_zero=True)
     columns = split_columns(X)
     values = columns.values
-    if values.min() < -idle_tol and not _passes_for_noise(values, idle_tol):
+    if values.min() < -idle_tol and not passes_for_noise(values, idle_tol):
         row = int(np.argmax(values < -idle_tol))
         raise ValueError(
             message(
@@ -239,11 +244,13 @@ def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
     return columns
 
 
-def _passes_for_noise(values: Array, idle_tol: float) -> bool:
+def passes_for_noise(values: Array, idle_tol: float = 0.0) -> bool:
     """Whether the negative values are wild rows, or scatter about 0 rather than rest below it."""
     negative = values[values < -idle_tol]
-    if len(values) < 2 * MIN_READINGS or len(negative) <= MOST_WILD * len(values):
-        return len(values) >= 2 * MIN_READINGS
+    if len(values) < 2 * MIN_READINGS:
+        return not len(negative)
+    if len(negative) <= MOST_WILD * len(values):
+        return True
     mirrored = (values >= -idle_tol) & (values <= -2 * np.median(negative))
     if np.mean(values == values.min()) > max(MOST_WILD, np.mean(values == 0)):
         return False
@@ -282,8 +289,8 @@ def record_from_columns(columns: Columns, idle_tol: float = 0.0, poisson: bool =
     record = arrange_readings(columns._replace(values=columns.values + 0.0), poisson)
     if record.values.min() < -idle_tol:
         record = record._without(np.flatnonzero(far_below(record.values)))
-        depth = -float(np.quantile(record.values, _DEPTH))
-        record = replace(record, undershoot=depth if depth > idle_tol else 0.0)
+        if (below := record.values < -idle_tol).any():
+            record = replace(record, negatives=record.values * below)
     if idle_tol > 0 or record.values.min() < 0:
         record.values[record.values <= idle_tol] = 0.0
     if isinstance(record.steps, np.ndarray) and mostly_tied(record.steps):
@@ -401,7 +408,8 @@ def _thin(record: Record, share: float, rng: np.random.Generator) -> Record:
     if record.linked is not None:
         linked = np.diff(np.append(0, np.cumsum(~record.linked))[kept]) == 0
     thinned = {"values": record.values[kept], "times": record.clock[kept], "numbers": None}
-    return replace(record, steps=steps, linked=linked, **thinned)
+    negatives = None if record.negatives is None else record.negatives[kept]
+    return replace(record, steps=steps, linked=linked, negatives=negatives, **thinned)
 
 
 def grid_record(X: Any, grid_step: float | None, idle_tol: float = 0.0) -> tuple[Record, float]:

@@ -78,7 +78,7 @@ def test_drop_outs_too_many_to_be_wild_are_lost_work_and_no_wrong_rate():
     X = readings(step=0.05)
     X[::8, 1] = 0
     with pytest.warns(ServiceRateWarning, match="on average by"):
-        fitted = lq.GridProbeExponentEstimator(service_rate=RATE).fit(X)
+        fitted = lq.GridProbeExponentEstimator(method="efficient", service_rate=RATE).fit(X)
     assert read_record(X).assessment.drainage(RATE).fault == "lost_work"
     assert "Work vanishes" in lq.check_model(fitted, X)["service_rate"].finding
 

@@ -44,21 +44,20 @@ class BusyDrift:
         assert record.steps is not None
         steps = np.broadcast_to(record.steps, len(values) - 1)
         linked = np.ones(len(steps), bool) if record.linked is None else record.linked
-        if (
-            noise.jitter == 0
-            and service_rate * record.gaps.mean() >= _STEPS_IN_A_GAP * noise.step > 0
-        ):
-            rows = np.flatnonzero(linked)
-            expected = values[rows]
-        else:
-            rows = np.flatnonzero(linked[1:] & linked[:-1]) + 1
-            expected = values[rows - 1] - service_rate * steps[rows - 1]
+        # Each transition is chosen by the reading before its start, whose error it does not share.
+        expected = np.append(-np.inf, values[:-2] - service_rate * steps[:-1])
+        expected[1:][~linked[:-1]] = -np.inf
+        if noise.jitter == 0 and noise.step > 0:
+            long = service_rate * steps >= _STEPS_IN_A_GAP * noise.step
+            expected[long] = values[:-1][long]
+        rows = np.flatnonzero(linked & (expected > -np.inf))
+        expected = expected[rows]
         changes = record.after - record.before
         # A job that shows as a rise has on average been served for half of the gap.
         rises = changes + np.minimum(service_rate * record.gaps / 2, changes)
         self._rises, self._time = rises[changes > noise.reach], record.gaps.sum()
 
-        unit = noise.reach or record.mean_change / 10
+        unit = noise.reach or record.mean_change / 10 or np.inf
         clearance = (expected - service_rate * steps[rows] - noise.base) / unit
         idle_share = max(blur.hump.idle_share if blur.hump else 0.0, _LEAST_IDLE)
         ordered, margin = np.sort(values), 0.5

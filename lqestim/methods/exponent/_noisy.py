@@ -82,6 +82,7 @@ class NoisyFit:
     def __init__(self, record: Record, service_rate: float, poisson: bool, any_input: bool) -> None:
         blur = record.assessment.blur(service_rate)
         assert blur is not None
+        record = record.unclipped()
         self.record, self.service_rate, self.blur = record, service_rate, blur
         self._drift = None if record.steps is None else BusyDrift(record, service_rate, blur)
         if self._drift is not None and not len(self._drift.rows):
@@ -149,7 +150,7 @@ class NoisyFit:
             busy = len(low) - n_idle
             levels[low[:n_idle]] = 0.0
             levels[low[n_idle:]] = self._depth * (np.arange(busy) + 0.5) / max(busy, 1)
-        return replace(self.record, values=levels, undershoot=0.0)
+        return replace(self.record, values=levels)
 
     @property
     def _depth(self) -> float:
@@ -255,7 +256,9 @@ class NoisyFit:
         record = self.record
         high = record.before > max(hump.top, float(np.median(record.before)))
         fastest = self.service_rate * (hump.below + 2 * hump.error)
-        excess = (record.before - record.after - fastest * record.gaps)[high] - self.blur.noise.reach
+        excess = (record.before - record.after - fastest * record.gaps)[
+            high
+        ] - self.blur.noise.reach
         return bool(excess.sum() > _CONTRADICTION * np.linalg.norm(excess))
 
     def _cut(self, hump: Hump | None) -> Array:

@@ -31,7 +31,7 @@ class Assessment:
     """What the readings show of idle time, noise and drainage. Each part is worked out once.
 
     The arguments are the attributes of the :class:`Record` that holds it, with ``gaps`` None if
-    they are unknown.
+    they are unknown. ``unclipped`` is ``before`` and ``after`` with any negative readings kept.
     """
 
     def __init__(
@@ -41,10 +41,10 @@ class Assessment:
         after: Array,
         gaps: Array | None,
         mean_change: float,
-        undershoot: float,
+        unclipped: tuple[Array, Array],
     ) -> None:
         self._values, self._before, self._after, self._gaps = values, before, after, gaps
-        self._mean_change, self._undershoot = mean_change, undershoot
+        self._mean_change, self._unclipped = mean_change, unclipped
         self._parts: dict[tuple[Any, ...], Any] = {}
 
     @cached_property
@@ -99,17 +99,17 @@ class Assessment:
             self._parts[key] = assess(self, *arguments)
         return self._parts[key]
 
-    def _increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
+    def _increments(self, service_rate: float, rows: slice = slice(None)) -> Increments:
         assert self._gaps is not None
         return Increments(self._before[rows], self._after[rows], self._gaps[rows], service_rate)
 
     def _blur(self, service_rate: float | None) -> Blur | None:
         rows = spread_runs(len(self._before))
+        before, after = (ends[rows] for ends in self._unclipped)
         exact = None
         if self._gaps is not None and service_rate is not None:
-            exact = self._increments(service_rate, rows)
-        ends = self._before[rows], self._after[rows]
-        return assess_blur(*ends, exact, self.idleness, self._undershoot, len(self._before))
+            exact = Increments(before, after, self._gaps[rows], service_rate)
+        return assess_blur(before, after, exact, self.idleness, len(self._before))
 
     def _jitter(self, service_rate: float) -> Jitter:
         exact = self._increments(service_rate)

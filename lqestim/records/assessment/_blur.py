@@ -19,8 +19,8 @@ _N_RUNS, _RUN = 512, 128
 # This many readings of exactly 0 are no accident.
 _ATOM = 5
 # Blur is left alone while the readings that it may misplace are fewer than this many standard
-# errors of the idle count, or than the second figure, which chance reaches once in 4,000.
-_NEGLIGIBLE, _FEWEST_MISPLACED = 0.6, 12
+# errors of the idle count, or come in fewer spells than chance gives once in 4,000 records.
+_NEGLIGIBLE, _FEWEST_VISITS = 0.6, 12
 # That standard error allows for a correlation of neighbours up to this.
 _MOST_LASTING = 0.98
 # The root of a count has a standard error of one half, so chance does not add this much to it. Near
@@ -99,10 +99,11 @@ class _Falls:
         self.before, self.after, self.drains = exact.before, exact.after, exact.drains
         self.inputs = self.after - self.before + self.drains
         # Times may be Unix seconds, which floats hold to a fraction of a microsecond.
-        self.precision = 1e-6 * (self.before.max() + self.drains.max())
+        self.precision = 1e-6 * (np.abs(self.before).max() + self.drains.max())
         self.too_fast = self.inputs < -self.precision
         self.excess = -self.inputs[self.too_fast]
         self.uneven = bool(self.drains.std() > self.drains.mean() / 2)
+        self.n_exact = np.count_nonzero(np.abs(self.inputs) <= self.precision)
         self.deviation = self.reach = 0.0
         if len(self.excess) >= _FEWEST_FALLS:
             median, upper = np.quantile(self.excess, [0.5, 0.95])
@@ -144,13 +145,12 @@ def assess_blur(
     after: Array,
     exact: Increments | None,
     idleness: Idleness,
-    undershoot: float,
     n_all: int,
 ) -> Blur | None:
-    """Judge some of the ``n_all`` transitions of a record. ``undershoot`` is the record's."""
+    """Judge some of the ``n_all`` transitions of a record. Readings may be negative."""
     ordered, n = np.sort(after), len(after)
-    step = lowest_step(ordered)
-    counts = bool(step == 1 and ordered[0] == 0 and not undershoot)
+    step, undershoot = lowest_step(ordered), max(-float(ordered[n // 100]), 0.0)
+    counts = bool(step == 1 and ordered[0] == 0)
     falls = None if exact is None else _Falls(exact)
     deviation, reach = (falls.deviation, falls.reach) if falls else (0.0, 0.0)
     if falls and falls.excess.max(initial=0.0) <= step + falls.precision:
@@ -161,34 +161,37 @@ def assess_blur(
         return None
     has_atom = n_zeros >= min(_ATOM, n / 10)
     if has_atom:
-        lasting = np.clip(_correlation(before == 0, after == 0), 0, _MOST_LASTING)
+        lasting = np.clip(_correlation(before <= 0, after <= 0), 0, _MOST_LASTING)
         chance = np.sqrt(n_zeros * (1 - n_zeros / n) * n / n_all * (1 + lasting) / (1 - lasting))
-        fewest = _ATOM if undershoot else _FEWEST_MISPLACED
-        negligible = max(_NEGLIGIBLE * chance * (1 + counts), fewest)
+        negligible = _NEGLIGIBLE * chance * (1 + counts)
         # As many busy readings may have been taken for idle as lie this far above the lowest.
-        width = max(ordered[n_zeros], undershoot) * (1 - 1e-6)
-        coarse = np.searchsorted(ordered, ordered[n_zeros] + width) - n_zeros > negligible
+        top = ordered[n_zeros] + max(ordered[n_zeros], undershoot) * (1 - 1e-6)
+        was_low, is_low = ((ends > 0) & (ends < top) for ends in (before, after))
+        n_visits = np.count_nonzero(is_low & ~was_low)
+        coarse = is_low.sum() > negligible and n_visits > (_ATOM if undershoot else _FEWEST_VISITS)
         if not (coarse or idleness.jittery or _spike(ordered, 2 * deviation) > negligible):
             return None
     # Ranks keep a few large jobs from deciding how much neighbours have in common.
     memory = _correlation(*(np.searchsorted(ordered, ends) for ends in (before, after)))
     independent, reverts = memory < _INDEPENDENT, n * (1 - memory) > _REVERTING
     are_noise = falls.are_noise() if falls else None
-    starts_at_zero = 2 * ordered[0] <= ordered[n // 20]
+    starts_at_zero = 0 <= 2 * ordered[0] <= ordered[n // 20]
     if are_noise is False and not has_atom and (starts_at_zero or not reverts):
         return None
     if are_noise is False:
         deviation = reach = 0.0
 
-    hump = find_hump(ordered, step, max(reach - step, undershoot), counts)
+    hump = find_hump(ordered, step, reach - step, counts)
+    if hump and not (reverts or hump.is_sharp or step):
+        hump = None  # A queue that seldom turns may have lingered there by chance.
     if hump and max(third.min() for third in np.array_split(after, 3)[::2]) >= hump.top:
         hump = None  # A queue that drifts away may linger anywhere on its way.
     if falls is None and starts_at_zero and not (has_atom or idleness.jittery):
         return None  # Without the falls, a Brownian part cannot be ruled out.
     if hump is None and not has_atom and not are_noise:
         # Either a queue that never empties, which moves like a random walk, or a blurred floor.
-        drains_exactly = falls and np.count_nonzero(np.abs(falls.inputs) <= falls.precision) > 1
-        scatters = reverts or (independent and not drains_exactly)
+        drains_exactly = falls and not step and falls.n_exact > max(len(falls.excess), 1)
+        scatters = (reverts or independent) and not drains_exactly
         # A Brownian queue scatters too, but its readings are densest at 0, like exponential ones.
         lowest, median = ordered[n // 20], ordered[n // 2]
         brownian = starts_at_zero and _EXPONENTIAL[0] < lowest / median < _EXPONENTIAL[1]
@@ -201,8 +204,9 @@ def assess_blur(
             reach = max(reach, float(ordered[-1 - n // 100]) - base)
     else:
         base, reach = (0.0, step) if hump.reach == 0 else (hump.centre, max(hump.reach, step))
+        clipped = has_atom and not undershoot
         if not deviation and hump.reach > 2 * step:
-            deviation = hump.reach / 3 if has_atom else float(ordered[: int(hump.below * n)].std())
+            deviation = hump.reach / 3 if clipped else float(ordered[: int(hump.below * n)].std())
     jitter = float(np.sqrt(max(deviation**2 - step**2 / 12, 0.0)))
     return Blur(ReadingNoise(jitter, step, base, reach), hump, reverts, independent, counts)
 

@@ -33,6 +33,10 @@ _PROMINENCE = 0.2
 _SURE = 4
 # For a count, the 95% interval reaches this many cells beyond the guess that 0 means none.
 _COUNT_DOUBT = 1.4
+# Noise ends within this many times the reach that the falls show. Beyond it lie small jobs.
+_MOST_REACH = 2.1
+# A hump that seems whole is widened at most this many times.
+_FURTHER = 3
 # Above a sharp hump lie this many times as many busy readings as under it.
 _SHARP = 2.5
 # On a lattice the lowest level may hold idle readings if it holds this share of all.
@@ -85,22 +89,53 @@ def find_hump(ordered: Array, step: float, least_reach: float, counts: bool) -> 
     """
     n = len(ordered)
     humps = [_hump_below(ordered, top, step, counts) for top in _tops(ordered, step)]
-    for k, hump in enumerate(humps):
-        if hump.reach < least_reach and not counts:
-            continue
-        one_level = step > 0 and k == 0 and hump.below >= max(_LOWEST_LEVEL, hump.near / 2)
-        if hump.near * n + 2 > _NOISE_RATIO * (hump.far * n + 2) and not (one_level and counts):
-            continue
-        if not (one_level or _stands_out(ordered, hump, step)):
-            continue
-        # Past the end of the noise, a higher top finds no more idle readings.
-        wider = [other for other in humps[k + 1 : k + 3] if other.top > hump.top]
-        gains = [other.idle_share - hump.idle_share for other in wider]
-        allowed = [max(hump.error, other.error / 2) + 2 * _chance(other, n) for other in wider]
-        if all(gain <= limit for gain, limit in zip(gains, allowed, strict=True)):
-            leak = 0.0 if one_level else max([0.0, *gains])
-            return hump._replace(hidden_error=float(np.hypot(hump.hidden_error, leak)))
-    return None
+    first = next(
+        (k for k in range(len(humps)) if _is_whole(ordered, humps, k, step, least_reach, counts)),
+        None,
+    )
+    if first is None:
+        return None
+    if first == 0 and step > 0:
+        return humps[0]
+    # Skewed noise fades slowly, so go on for as long as that clearly finds more idle readings.
+    hump, wider = humps[first], humps[first + 1 :]
+    for other in wider[:_FURTHER]:
+        gain = other.idle_share - hump.idle_share
+        if 2 * gain <= hump.error + _chance(other, n) or not _may_widen(other, least_reach, n):
+            break
+        hump, wider = other, wider[1:]
+    leak = max([0.0] + [other.idle_share - hump.idle_share for other in wider[:2]])
+    # What was gained on the way may have been small jobs rather than noise.
+    narrower = humps[max(humps.index(hump) - 1, 0)]
+    lost = min((hump.idle_share - narrower.idle_share) / 2, 3 * hump.hidden**2 / (1 - hump.below))
+    error = max(hump.hidden_error, humps[first].hidden_error, lost)
+    return hump._replace(hidden_error=float(np.hypot(error, leak)))
+
+
+def _is_whole(
+    ordered: Array, humps: list[Hump], k: int, step: float, least_reach: float, counts: bool
+) -> bool:
+    """Whether the hump at position ``k`` stands out, and holds about all the idle readings."""
+    hump, n = humps[k], len(ordered)
+    one_level = step > 0 and k == 0 and hump.below >= max(_LOWEST_LEVEL, hump.near / 2)
+    if not (one_level and counts) and (hump.reach < least_reach or _is_noise(hump, n)):
+        return False
+    # Past the end of the noise, a higher top finds no more idle readings.
+    return (one_level or _stands_out(ordered, hump, step)) and all(
+        other.idle_share - hump.idle_share
+        <= max(hump.error, other.error / 2) + 2 * _chance(other, n)
+        for other in humps[k + 1 : k + 3]
+        if not 0 < _MOST_REACH * least_reach < other.reach
+    )
+
+
+def _may_widen(hump: Hump, least_reach: float, n: int) -> bool:
+    return not (0 < _MOST_REACH * least_reach < hump.reach or _is_noise(hump, n))
+
+
+def _is_noise(hump: Hump, n: int) -> bool:
+    """Whether the cells above the hump thin out as fast as the noise's own tail."""
+    return hump.near * n + 2 > _NOISE_RATIO * (hump.far * n + 2)
 
 
 def _tops(ordered: Array, step: float) -> Iterator[float]:
@@ -136,6 +171,7 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
         hidden = _extended(near, ratio, reach / width)
     share = hidden / max(min(1 - below + hidden, below), hidden, 1 / n)
     miss = hidden * (_LEAST_MISS + _MISS_BY_WIDTH * share) + (steep - hidden) / 4
+    miss += hidden * _LEAST_MISS * max(ratio - _STEEPEST_COUNT, 0.0)
     if reach > step:
         density = near / width * ratio ** (0.5 + reach / width)
         # Jitter blurs the lattice, so that the way of rounding shows less.
@@ -145,7 +181,9 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
     cell = min(near * ratio, below)
     if counts:
         cell = min(near * min(ratio, _STEEPEST_COUNT), below)
-        return Hump(top, top, width, below, near, far, 0.0, 0.0, step / 2, _COUNT_DOUBT * cell / step)
+        return Hump(
+            top, top, width, below, near, far, 0.0, 0.0, step / 2, _COUNT_DOUBT * cell / step
+        )
     return Hump(centre, top, width, below, near, far, hidden, miss, step / 3, cell / step)
 
 

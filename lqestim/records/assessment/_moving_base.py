@@ -41,24 +41,24 @@ def follow_base(values: Array, clock: Array | None = None) -> Array | None:
     starts = np.linspace(0, n - size, -(-n // size)).astype(int)
     rows, times = starts[:, None] + np.arange(size), clock[starts + size // 2]
 
-    def resting(levels: Array) -> tuple[Array, Array]:
+    def resting(levels: Array) -> tuple[Array, Array, Array]:
         low, high = np.sort(levels[rows])[:, [int(_LOW * size), int(_HIGH * size)]].T
         windows = np.flatnonzero(high - low < _TIGHT * scale)
-        return windows, low[windows]
+        return windows, low[windows], (high - low)[windows]
 
-    windows, floors = resting(values)
+    windows, floors, _ = resting(values)
     if len(windows) < 2 * _FEWEST_RAISED:
         return None
     lag = max(len(windows) // 8, 1)
     spans = np.maximum(times[windows[lag:]] - times[windows[:-lag]], 1e-300)
     trend = np.median((floors[lag:] - floors[:-lag]) / spans) * (clock - clock[0])
     levels = values - trend
-    windows, floors = resting(levels)
+    windows, floors, widths = resting(levels)
     if len(windows) < 2 * _FEWEST_RAISED:
         return None
     step = lowest_step(np.sort(values))
     scatter = float(np.median(np.abs(np.diff(floors))))
-    tolerance = max(_AGREEMENT * scatter, _NEGLIGIBLE * scale, 0.51 * step)
+    tolerance = max(_AGREEMENT * scatter, 2 * np.median(widths), _NEGLIGIBLE * scale, 0.51 * step)
     if scatter > _TIGHT * scale:
         return None
 
