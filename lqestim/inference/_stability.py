@@ -34,7 +34,15 @@ from lqestim.methods import (
     standard_error,
 )
 from lqestim.persistence import Persistent
-from lqestim.records import MIN_READINGS, Blur, JobLog, Record, use_delay_step, warn_of_wild_rows
+from lqestim.records import (
+    MIN_READINGS,
+    Blur,
+    JobLog,
+    Record,
+    follow_base,
+    use_delay_step,
+    warn_of_wild_rows,
+)
 
 #: A change counts in full if it starts this many mean falls above zero.
 _FULL_WEIGHT = 6.0
@@ -48,6 +56,8 @@ _CLEAR = 0.01
 _N_RUNS = 100
 #: Readings remember a queue if their rank correlation exceeds this, or this many standard errors.
 _SOME_MEMORY, _MEMORY_BY_CHANCE = 0.3, 3.0
+#: Readings without memory are a queue only if the noise hides at most this share of the busy ones.
+_MOST_HIDDEN = 0.15
 _METHODS = ("drift", "likelihood_ratio")
 _DELAY_STEP = use_delay_step("put the readings through DelayToWorkload first")
 
@@ -236,13 +246,7 @@ def stability_test(
         result = _test_drift(
             _workload_drift(record) if blur is None else _blurred_drift(record, blur)
         )
-    if result.statistic < 0 and (ceiling := find_ceiling(record, stated or 0.0)):
-        reason = message(
-            "The readings stop at a ceiling of {size:.4g}, so they cannot grow at any load. To "
-            "test the offered load, set {buffer=}.",
-            size=quantity(ceiling.size, "work"),
-            buffer="auto",
-        )
+    if result.statistic < 0 and (reason := _other_cause_of_falls(record, blur)):
         return _cannot_tell(reason)
     if min(result.pvalue, result.overload_pvalue) > _CLEAR:
         _warn_of_base_delay(record)
@@ -256,6 +260,36 @@ def _cannot_tell(reason: Message) -> StabilityResult:
     return StabilityResult(0.0, 0.5, 0.5, reason)
 
 
+def _other_cause_of_falls(record: Record, blur: Blur | None) -> Message | None:
+    """What, other than spare capacity, keeps the readings from growing."""
+    falls, speed = record.before - record.after, 0.0
+    if record.steps is not None and (timed := (falls > 0) & (record.gaps > 0)).any():
+        speed = float(np.median(falls[timed] / record.gaps[timed]))
+    if ceiling := find_ceiling(record, speed):
+        return message(
+            "The readings stop at a ceiling of {size:.4g}, so they cannot grow at any load. To "
+            "test the offered load, set {buffer=} and the right {service_rate}.",
+            size=quantity(ceiling.size, "work"),
+            buffer="auto",
+        )
+    if blur is not None and not record.assessment.idleness.n_idle:
+        if follow_base(record.values) is not None:
+            return message(
+                "The level at which the readings rest moves, which cannot be told from a queue. "
+                "If they are measured delays, {step}.",
+                step=_DELAY_STEP,
+            )
+    return None
+
+
+def _shows_idle_readings(blur: Blur) -> bool:
+    """Whether the lowest readings form a hump that the others cannot be the tail of."""
+    hump = blur.hump
+    if hump is None or not hump.is_sharp:
+        return False
+    return not blur.independent or hump.hidden <= _MOST_HIDDEN * (1 - hump.below)
+
+
 def _is_noise_alone(record: Record, blur: Blur | None) -> bool:
     """Whether the record shows neither idle readings nor any memory."""
     from scipy.stats import spearmanr
@@ -263,7 +297,7 @@ def _is_noise_alone(record: Record, blur: Blur | None) -> bool:
     if blur is None:
         if record.assessment.idleness.usable:
             return False
-    elif blur.counts or (blur.hump is not None and blur.hump.is_sharp):
+    elif blur.counts or _shows_idle_readings(blur):
         return False
     if not (np.ptp(record.before) and np.ptp(record.after)):
         return False
@@ -362,7 +396,7 @@ def _blurred_drift(record: Record, blur: Blur) -> _Drift:
     """The drift of readings with jitter, rounding or a base."""
     if blur.noise.step:
         record = _read_less_often(record)
-    if blur.hump is not None and blur.hump.is_sharp:
+    if blur.hump is not None and _shows_idle_readings(blur):
         return _workload_drift(replace(record, values=np.maximum(record.values - blur.hump.top, 0)))
     changes = (record.after - record.before) / (record.mean_change or 1.0)
     lowest = min(blur.noise.base, float(np.quantile(record.values, _CLEAR)))
