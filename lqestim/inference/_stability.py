@@ -50,7 +50,7 @@ _FULL_WEIGHT = 6.0
 _OFTEN_IDLE = 0.2
 #: Hill's estimate of 1 / (tail index) is capped here: at 1 the mean input would be infinite.
 _HEAVIEST = 0.8
-#: Unless a p-value is below this, a base delay draws a warning.
+#: Unless a p-value is below this, a base delay or noise draws a warning.
 _CLEAR = 0.01
 #: Noise cancels within runs of changes, so their scatter is taken over this many runs.
 _N_RUNS = 100
@@ -58,6 +58,8 @@ _N_RUNS = 100
 _SOME_MEMORY, _MEMORY_BY_CHANCE = 0.3, 3.0
 #: Readings without memory are a queue only if the noise hides at most this share of the busy ones.
 _MOST_HIDDEN = 0.15
+#: The weights of a blurred record start at its base, or at this quantile if that is lower.
+_LOWEST_SHARE = 0.01
 _METHODS = ("drift", "likelihood_ratio")
 _DELAY_STEP = use_delay_step("put the readings through DelayToWorkload first")
 
@@ -233,18 +235,18 @@ def stability_test(
     blur = record.assessment.blur(None) or record.assessment.blur(stated)
     if blur is not None and not record.mean_change:
         blur = None
-    if _is_noise_alone(record, blur):
-        return _cannot_tell(
-            Message(
-                "No reading is clearly idle, and neighbouring readings have nothing in common, so "
-                "they cannot be told from noise. Read the queue more often."
-            )
-        )
     if method == "likelihood_ratio":
         result = _test_likelihood_ratio(record, blur, on_grid=scheme.grid_step is not None)
     else:
         result = _test_drift(
             _workload_drift(record) if blur is None else _blurred_drift(record, blur)
+        )
+    if _is_noise_alone(record, blur, result):
+        return _cannot_tell(
+            Message(
+                "No reading is clearly idle, and neighbouring readings have little in common, so "
+                "they cannot be told from noise. Read the queue more often."
+            )
         )
     if result.statistic < 0 and (reason := _other_cause_of_falls(record, blur)):
         return _cannot_tell(reason)
@@ -272,14 +274,13 @@ def _other_cause_of_falls(record: Record, blur: Blur | None) -> Message | None:
             size=quantity(ceiling.size, "work"),
             buffer="auto",
         )
-    if blur is not None and not record.assessment.idleness.n_idle:
-        if follow_base(record.values) is not None:
-            return message(
-                "The level at which the readings rest moves, which cannot be told from a queue. "
-                "If they are measured delays, {step}.",
-                step=_DELAY_STEP,
-            )
-    return None
+    if blur is None or record.assessment.idleness.n_idle or follow_base(record.values) is None:
+        return None
+    return message(
+        "The level at which the readings rest moves, which cannot be told from a queue. If they "
+        "are measured delays, {step}.",
+        step=_DELAY_STEP,
+    )
 
 
 def _shows_idle_readings(blur: Blur) -> bool:
@@ -290,8 +291,8 @@ def _shows_idle_readings(blur: Blur) -> bool:
     return not blur.independent or hump.hidden <= _MOST_HIDDEN * (1 - hump.below)
 
 
-def _is_noise_alone(record: Record, blur: Blur | None) -> bool:
-    """Whether the record shows neither idle readings nor any memory."""
+def _is_noise_alone(record: Record, blur: Blur | None, result: StabilityResult) -> bool:
+    """Whether the record shows neither idle readings nor more than a trace of memory."""
     from scipy.stats import spearmanr
 
     if blur is None:
@@ -299,6 +300,8 @@ def _is_noise_alone(record: Record, blur: Blur | None) -> bool:
             return False
     elif blur.counts or _shows_idle_readings(blur):
         return False
+    elif blur.independent and min(result.pvalue, result.overload_pvalue) > _CLEAR:
+        return True
     if not (np.ptp(record.before) and np.ptp(record.after)):
         return False
     memory = spearmanr(record.before, record.after).statistic
@@ -399,14 +402,18 @@ def _blurred_drift(record: Record, blur: Blur) -> _Drift:
     if blur.hump is not None and _shows_idle_readings(blur):
         return _workload_drift(replace(record, values=np.maximum(record.values - blur.hump.top, 0)))
     changes = (record.after - record.before) / (record.mean_change or 1.0)
-    lowest = min(blur.noise.base, float(np.quantile(record.values, _CLEAR)))
+    lowest = min(blur.noise.base, float(np.quantile(record.values, _LOWEST_SHARE)))
     heights = (record.before[:-1] - lowest) / (record.mean_change or 1.0)
     follows = record.after[:-1] == record.before[1:]
     terms = changes[1:] * np.clip(heights / _FULL_WEIGHT, 0, 1) * follows
     sums = np.add.reduceat(terms, np.arange(0, len(terms), -(-len(terms) // _N_RUNS)))
     # Without any term, the evidence is none rather than endless.
     return _Drift(
-        sums.sum(), sums @ sums or 1.0, terms.max(initial=0.0), _unseen_jobs(changes), len(sums)
+        sums.sum(),
+        float(sums @ sums) or 1.0,
+        terms.max(initial=0.0),
+        _unseen_jobs(changes),
+        len(sums),
     )
 
 
@@ -418,7 +425,7 @@ def _read_less_often(record: Record) -> Record:
             break
         linked, pairs = record.linked, (len(record.values) - 1) // 2
         if linked is not None:
-            linked = linked[: 2 * pairs].reshape(pairs, 2).all(axis=1)
+            linked = linked[: 2 * pairs : 2] & linked[1 : 2 * pairs : 2]
             if linked.sum() < MIN_READINGS:
                 break
         record = Record(record.values[::2], None, linked)

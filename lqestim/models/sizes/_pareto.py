@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -67,7 +68,7 @@ class ParetoSizes(JobSizeLaw):
         k = np.arange(1, order + 1)
         return float(self._shifted([1.0, *np.cumprod(k * self.scale / (1 - k * self.shape))]))
 
-    def _shifted(self, of_excess: list[Array] | list[float]) -> Array:
+    def _shifted(self, of_excess: list[Any]) -> Array:
         """Expand (threshold + Y)^order, given the term of each power of the excess Y."""
         order = len(of_excess) - 1
         weights = [math.comb(order, k) * self.threshold ** (order - k) for k in range(order + 1)]
