@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqestim._base import message, message_of, warn
+from lqestim._base import joined, message, message_of, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
 from lqestim.exceptions import IdleReadingsWarning, UnknownServiceRateError
 from lqestim.inference import service_level, stability_test, stages, wait_as_read
@@ -25,7 +25,7 @@ from lqestim.report.answers._arrivals import ask_about_arrivals
 from lqestim.report.answers._curves import draw_exponent, draw_sizes
 from lqestim.report.answers._questions import Questions
 from lqestim.report.answers._readings import withhold_answers
-from lqestim.report.answers._route import Route, add_tail, choose_route
+from lqestim.report.answers._route import Route, add_tail, choose_route, faults_of
 from lqestim.report.answers._scenario import AS_FITTED, Scenario
 from lqestim.report.answers._target import ask_about_target
 from lqestim.report.answers._waits import ask_about_busy_periods, ask_about_waits, ask_what_if
@@ -57,7 +57,11 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
         withhold_answers(analysis, obstacle)
         return
     replay, obstacle = fit.fit_replay() if _needs_replay(analysis) else (None, None)
-    choose_route(analysis, obstacle)
+    feedback = replay and stages(replay)[1].feedback_
+    if not feedback and (doubt := _doubt_of_both_routes(analysis, obstacle)):
+        withhold_answers(analysis, doubt)
+        return
+    choose_route(analysis, obstacle, "its senders react to the queue" if feedback else None)
     report.replay = replay if report.answers_from == "replay" else None
     model = report.replay or report.model
     questions = Questions(analysis, model, report.data, _MOST_RESAMPLES)
@@ -78,7 +82,7 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     ask_about_waits(route)
     if report.buffer is not None:
         report.buffer.found = fit.ceiling
-    if replay is not None and (feedback := stages(replay)[1].feedback_):
+    if feedback:
         analysis.omit_questions(feedback)
     else:
         ask_about_target(route)
@@ -90,7 +94,7 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
 
 def _fit_and_check(fit: WorkloadModel) -> str | None:
     """Fit the model and check it. Return why the readings allow no answers, if they do not."""
-    analysis, report = fit.analysis, fit.analysis.report
+    analysis = fit.analysis
     try:
         with analysis.about_the_model():
             fit.fit()
@@ -108,9 +112,25 @@ def _fit_and_check(fit: WorkloadModel) -> str | None:
     if (doubt := getattr(analysis.estimator, "cannot_tell_", None)) is not None:
         return doubt.reason + " " + doubt.remedy
     analysis.add_model_check()
-    if "service_rate" in report.failed_checks and analysis.options.answers == "auto":
-        check = report._drawing.model_check["service_rate"]
-        return "The readings do not drain as a queue with this service rate would. " + check.finding
+    return None
+
+
+def _doubt_of_both_routes(analysis: Analysis[WorkloadOptions], obstacle: str | None) -> str | None:
+    """Return why neither route holds after the check. ``obstacle`` rules out the replay."""
+    report = analysis.report
+    if analysis.options.answers != "auto":
+        return None
+    if "service_rate" in report.failed_checks:
+        finding = report._drawing.model_check["service_rate"].finding
+        advice = message("Check {service_rate} and its units, or let it be auto.")
+        if analysis.options.service_rate in (None, "auto"):
+            advice = message("Check {unit} and the times, and that the readings are of one queue.")
+        return joined(" ", ["The readings do not drain at the service rate.", finding, advice])
+    if obstacle and (faults := faults_of(report)):
+        return (
+            f"The model does not fit the traffic, since {faults[0]}. Nor can it be replayed. "
+            + obstacle
+        )
     return None
 
 

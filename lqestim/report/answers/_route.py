@@ -13,6 +13,7 @@ from lqestim._base import Message, message
 from lqestim.distributions import Law
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import Estimate, HeavyTail
+from lqestim.report._report import Report
 from lqestim.report.answers._questions import Questions
 from lqestim.report.answers._scenario import AS_FITTED, Scenario
 
@@ -68,10 +69,18 @@ class Route:
         return estimate
 
 
-def choose_route(analysis: Analysis[Any], obstacle: str | None = None) -> None:
-    """Settle ``answers_from`` after the model's check. An ``obstacle`` rules the replay out."""
+def faults_of(report: Report) -> list[str]:
+    """Return what the failed checks say of the traffic, where a replay would mend it."""
+    return [fault for name, fault in _FAULTS.items() if name in report.failed_checks]
+
+
+def choose_route(analysis: Analysis[Any], obstacle: str | None, fault: str | None = None) -> None:
+    """Settle ``answers_from`` after the model's check.
+
+    An ``obstacle`` rules the replay out, and a ``fault`` speaks against the model like a check.
+    """
     report, wish = analysis.report, analysis.options.answers
-    faults = [fault for name, fault in _FAULTS.items() if name in report.failed_checks]
+    faults = [*filter(None, [fault]), *faults_of(report)]
     if (report.servers or 1) > 1:
         faults.insert(0, "the model has only one server")
         if wish == "model" or obstacle:
@@ -84,6 +93,8 @@ def choose_route(analysis: Analysis[Any], obstacle: str | None = None) -> None:
     if replays:
         why = "as asked" if wish == "replay" else f"since {faults[0]}"
         reason: str = f"From a replay of the recorded traffic, {why}."
+    elif report.failed_checks == ["cycles"]:
+        reason = "From the model, though the queue seldom empties, so they may be far off."
     elif report.failed_checks:
         reason = "From the model, though it failed its check, so they may be far off."
         reason += " There is no replay: " + _clause(obstacle) if obstacle and faults else ""

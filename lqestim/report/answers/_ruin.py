@@ -17,6 +17,8 @@ from lqestim.report.answers._scenario import Scenario
 
 #: The default curve reaches down to about this probability.
 _RAREST = 0.002
+#: If it halves within less than one in this many of its length, even steps would hide its start.
+_WIDEST = 20
 
 
 def wants_ruin(options: JobOptions) -> bool:
@@ -44,7 +46,9 @@ def ask_about_ruin(route: Route) -> None:
     with analysis.part("ruin"):
         if not reserves:
             law = queue.workload() if options.horizon is None else queue.workload_at(horizon)
-            reserves = _round_steps(law.isf(min(_RAREST, law.sf(0) / 10)))
+            middle, end = law.isf([law.sf(0) / 2, min(_RAREST, law.sf(0) / 10)])
+            is_heavy = report.tail is not None and end > _WIDEST * middle
+            reserves = _round_multiples(middle, end) if is_heavy else _round_steps(end)
             # A replay says nothing of levels that it never reached.
             reserves = [level for level in reserves if not route.is_replay or law.sf(level) > 0]
         report.ruin = curve(route.present)
@@ -59,6 +63,12 @@ def _round_steps(end: float) -> list[float]:
     power = 10.0 ** math.floor(math.log10(end / 12))
     step = next(power * size for size in (1, 2, 5, 10) if 12 * power * size >= end)
     return [float(f"{step * i:.12g}") for i in range(math.ceil(end / step) + 1)]
+
+
+def _round_multiples(start: float, end: float) -> list[float]:
+    """Return 0 and at most a dozen of 1, 3, 10, 30 and so on, from about ``start`` to ``end``."""
+    first, last = math.floor(2 * math.log10(start)), math.ceil(2 * math.log10(end))
+    return [0.0, *(float(f"{1 + 2 * (i % 2)}e{i // 2}") for i in range(first, last + 1)[:12])]
 
 
 def _ruin(reserves: list[float], horizon: float, queue: Any) -> Any:

@@ -117,14 +117,11 @@ def write_tail(tail: HeavyTail, report: Report) -> Section:
     """Return what a heavy tail does to the answers."""
     if report.answers_from == "model" or (report.ruin and report.ruin.answers_from == "model"):
         return [tail.finding]
-    moments = [("mean", tail.infinite_mean), ("variance", tail.infinite_variance)]
-    endless = [
-        f" Their {name} {'is' if it == 'yes' else 'may be'} infinite."
-        for name, it in moments
-        if it != "no"
-    ]
+    verbs = {"yes": "is", "possibly": "may be"}
+    moments = {"mean": tail.infinite_mean, "variance": tail.infinite_variance}
+    endless = "".join(f" Their {k} {verbs[v]} infinite." for k, v in moments.items() if v in verbs)
     return [
-        f"The job sizes have a heavy tail, of index {with_interval(tail.index)}.{''.join(endless)} "
+        f"The job sizes have a heavy tail, of index {with_interval(tail.index)}.{endless} "
         "The replay holds no job larger than those logged, so in the long run its rarest waits "
         "are only lower limits."
     ]
