@@ -156,3 +156,12 @@ def test_a_real_gauge():
     assert fit.service_rate_ == pytest.approx(162_500, rel=0.02)
     assert fit.load_ == pytest.approx(0.667, abs=0.04)
     assert lq.check_model(fit, X).passed
+
+
+def test_senders_that_hold_back_are_not_taken_for_a_slow_server():
+    # Senders top the backlog up to a level of their own, and pause now and then.
+    rng = np.random.default_rng(0)
+    sending = np.repeat(rng.random(300) < 0.7, 10)
+    levels = sending * (1000 + rng.lognormal(5, 1, 3000))
+    with pytest.raises(UnknownServiceRateError):
+        lq.GridProbeExponentEstimator(0.2, service_rate="auto").fit(levels)

@@ -14,7 +14,7 @@ from lqestim.methods.buffer._ceiling import find_ceiling
 from lqestim.methods.service_rate._atom import Estimate, rate_from_atom
 from lqestim.methods.service_rate._idle_share import rate_from_idle_share
 from lqestim.persistence import Persistent
-from lqestim.records import Record, gaps_look_exponential, give_times
+from lqestim.records import Blur, Record, gaps_look_exponential, give_times
 
 # An atom that gives the rate within this share needs no second opinion.
 _SHARP = 0.01
@@ -24,6 +24,8 @@ _BROAD = 0.06
 _VAGUE = 0.3
 # A smaller one moves no interval.
 _EXACT = 1e-4
+# At most this share of the falls may be faster than an estimate plus this many standard errors.
+_TOO_FAST, _GENEROUS = 0.1, 2.5
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,11 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
     if found and _relative_error(found[0]) < _SHARP:
         return found[0]
     outcome = rate_from_idle_share(record, gaps, poisson, blur)
+    if isinstance(outcome, Estimate) and _often_falls_faster(record, outcome, blur):
+        outcome = Message(
+            "many are far faster than its idle time allows, as when senders hold back or work is "
+            "dropped."
+        )
     if isinstance(outcome, Estimate) and find_ceiling(record, outcome.value):
         outcome = Message("work is lost at a ceiling, which makes a long queue fall faster.")
     if isinstance(outcome, Estimate):
@@ -110,6 +117,17 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
         lead = "its falls share no top speed, and " if record.steps is not None else ""
         raise _unknown(lead + outcome)
     return best
+
+
+def _often_falls_faster(record: Record, rate: Estimate, blur: Blur | None) -> bool:
+    """Whether the falls contradict even a generous value of ``rate``. That takes their gaps."""
+    if record.steps is None:
+        return False
+    falls, step = record.before - record.after, record.assessment.rounding.step
+    drains = (rate.value + _GENEROUS * rate.error) * record.gaps
+    # The number of messages that are served in a gap may scatter like a Poisson count.
+    slack = step + _GENEROUS * np.sqrt(step * drains) + (2 * blur.noise.reach if blur else 0.0)
+    return bool(np.sum(falls > drains + slack) > _TOO_FAST * np.sum(falls > 0))
 
 
 def _relative_error(rate: ServiceRate) -> float:

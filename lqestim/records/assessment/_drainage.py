@@ -130,7 +130,7 @@ class Drainage:
             return "noise"
         if rejected and (2 * self._vanishing.pvalue < LEVEL or not self._scatter_like_noise()):
             return "too_fast"
-        if self.shortfall > _GROSS_SHORTFALL:
+        if self.shortfall > _GROSS_SHORTFALL and self._vanishes_beyond_noise():
             return "lost_work"
         return "noise" if rejected else None
 
@@ -250,6 +250,11 @@ class Drainage:
         if abs(speed - 1) < max(_SLACK, self._noise / service[piled].mean()):
             return Evidence(1.0, speed)
         return Evidence(float(special.bdtr(faster, faster + count, _FASTER_BY_CHANCE)), speed)
+
+    def _vanishes_beyond_noise(self) -> bool:
+        """Whether most of the work that vanishes does so in falls that noise cannot explain."""
+        lost = np.maximum(-self._transitions.timed_inputs, 0.0)
+        return bool(2 * lost[lost > self._noise].sum() > lost.sum())
 
     def _is_taken_back(self) -> bool:
         """Whether the next change takes back a fall that is too fast, and a small input likewise.
