@@ -6,12 +6,14 @@ VENV ?= .venv
 JOBS ?= -1
 BIN := $(VENV)/bin
 STUDIES := $(basename $(notdir $(wildcard benchmarks/study_*.py)))
+BENCHES := bench_speed bench_scaling bench_groups
 
 # The work is parallel over processes, where more threads only get in each other's way.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-slow test-oldest test-package lint bench study $(STUDIES) notebooks api
+.PHONY: demo test test-slow test-oldest test-package lint notebooks api
+.PHONY: bench $(BENCHES) study $(STUDIES)
 
 demo: $(VENV)/.base
 	@$(BIN)/lqestim demo
@@ -35,14 +37,16 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.scaling
+# Each benchmark and each study rewrites its own page in docs/studies/.
+bench: $(BENCHES)
+
+$(BENCHES): bench_%: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.publish $*
 
 study: $(STUDIES)
 
 $(STUDIES): $(VENV)/.base
-	$(BIN)/python -m benchmarks.$@ --jobs $(JOBS)
+	$(BIN)/python -m benchmarks.publish $@ --jobs $(JOBS)
 
 notebooks: $(VENV)/.dev
 	$(BIN)/python notebooks/execute.py

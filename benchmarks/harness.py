@@ -1,6 +1,7 @@
 """What the studies share: arguments, seeded repetition, Monte Carlo errors and tables."""
 
 import argparse
+import inspect
 import warnings
 import zlib
 
@@ -11,11 +12,14 @@ from lqestim.exceptions import LqestimWarning
 
 
 def parse_arguments(description, runs):
-    """Read ``--runs`` and ``--jobs`` from the command line."""
+    """Read ``--runs`` and ``--jobs``, and say how many runs a row has if it is simulated."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--runs", type=int, default=runs, help="simulated records per row")
     parser.add_argument("--jobs", type=int, default=1, help="processes; results do not change")
-    return parser.parse_args()
+    arguments = parser.parse_args()
+    if arguments.runs > 1:
+        print(f"A row has {arguments.runs:,} seeded runs, and ± is the Monte Carlo standard error.")
+    return arguments
 
 
 def repeat(run, runs, label, jobs=1):
@@ -42,9 +46,11 @@ def percent_with_error(hits):
     return mean_with_error(100 * np.asarray(hits, dtype=float), digits=1)
 
 
-def print_table(title, header, rows):
-    """Print a Markdown table, each row as soon as it is computed."""
+def print_table(title, header, rows, note=""):
+    """Print a Markdown table, each row as soon as it is computed. ``note`` says how to read it."""
     print(f"\n## {title}\n")
+    if note:
+        print(inspect.cleandoc(note) + "\n")
     print("| " + " | ".join(header) + " |")
     print("|" + "---|" * len(header))
     for row in rows:

@@ -1,16 +1,21 @@
-"""The default estimator against the papers' and against an observer who sees every job."""
+"""The default estimator against the papers', and against an observer who sees every job.
+
+The queue is M/M/1 with service rate 1 and mean size 1. It starts stationary and is read 10,000
+times, once per unit of time. A cell is the mean squared error of the estimate of φ(1), over the
+variance of that observer's estimate. "Paper" is `"two_step"` with `PsiMLE` at Poisson times, and
+one draw of `"probe"` at the grid's own rate on a grid.
+"""
 
 from functools import partial
 from itertools import product
 
 import numpy as np
 
-from benchmarks.cases import INPUTS, error_and_cover, fit_default, fit_paper, make_queue, record
+from benchmarks.cases import error_and_cover, fit_default, fit_paper, make_queue, record
 from benchmarks.harness import mean_with_error, parse_arguments, print_table, repeat
 
 ALPHA = 1.0
 SCHEMES = ("Poisson", "grid")
-LENGTHS = (200, 1_000, 10_000)
 
 
 def one_run(rng, queue, scheme, rate, n):
@@ -59,38 +64,12 @@ def headline_rows(runs, jobs):
         )
 
 
-def case_rows(scheme, runs, jobs, summary):
-    for name, load, rate in product(INPUTS, (0.1, 0.5, 0.8, 0.95), (0.2, 1, 5)):
-        cells = []
-        for n in LENGTHS:
-            default, covered, paper = errors(name, load, scheme, rate, n, runs, jobs)
-            ratio, error = error_ratio(default, paper)
-            refused = np.isnan(default).sum()
-            cells.append(f"{ratio:.2f} ± {error:.2f}" + f" ({refused} refused)" * bool(refused))
-            summary["ratios"].append(ratio)
-        summary["coverage"].append(100 * covered.mean())
-        yield name, load, rate, *cells, f"{100 * covered.mean():.1f}"
-
-
 def main():
-    arguments = parse_arguments(__doc__, runs=500)
-    runs, jobs = arguments.runs, arguments.jobs
+    arguments = parse_arguments(__doc__, runs=1000)
     print_table(
         "Mean squared error over the limit",
         ["Times", "Load", "Default", "Paper", "Paper ÷ default"],
-        headline_rows(2 * runs, jobs),
-    )
-    summary = {"ratios": [], "coverage": []}
-    for scheme in SCHEMES:
-        header = ["Input", "Load", "Rate", *(f"n = {n:,}" for n in LENGTHS), "Coverage, %"]
-        print_table(
-            f"Default ÷ paper, {scheme} times", header, case_rows(scheme, runs, jobs, summary)
-        )
-    coverage = np.array(summary["coverage"])
-    print(
-        f"\nLargest ratio {max(summary['ratios']):.2f}. Coverage has mean {coverage.mean():.1f}%, "
-        f"range {coverage.min():.1f}% to {coverage.max():.1f}% and standard deviation "
-        f"{coverage.std():.2f}; Monte Carlo error alone gives {100 * np.sqrt(0.0475 / runs):.2f}."
+        headline_rows(arguments.runs, arguments.jobs),
     )
 
 

@@ -1,4 +1,9 @@
-"""ψ and the exponent when the input is Brownian, so that no reading is idle."""
+"""ψ and the exponent when the input is Brownian, so that no reading is idle.
+
+The net drift is −0.5 and σ is 1, and the queue is read at Poisson times of rate 1. The first three
+columns are the relative root mean squared error of each estimator of ψ. The last two are the
+coverage of the default's 95% intervals.
+"""
 
 from functools import partial
 
@@ -34,7 +39,7 @@ def rows(runs, jobs):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=400)
+    arguments = parse_arguments(__doc__, runs=200)
     header = [
         "n",
         "RegressionPsi",

@@ -1,4 +1,10 @@
-"""Whether a plain grid search on ``score`` picks good sampling rates and thresholds."""
+"""Whether a plain grid search on `score` picks good sampling rates and thresholds.
+
+The search is `GridSearchCV` with `TimeSeriesSplit()`, on 10,000 readings of an M/M/1 queue with
+service rate 1 and mean size 1. For untimed readings it chooses among ¼, ½, 1, 2 and 4 times the
+true rate. The other searches are at load 0.7, with one reading per unit of time. They give the mean
+squared error (MSE) of φ(1) with the value chosen, and with each fixed value. `None` is no thinning.
+"""
 
 from functools import partial
 
@@ -64,7 +70,7 @@ def squared_errors(rng, name):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=100)
+    arguments = parse_arguments(__doc__, runs=25)
 
     def rate_rows():
         for load, rate in ((0.3, 4), (0.5, 1), (0.8, 0.3), (0.8, 1), (0.95, 1)):
@@ -75,7 +81,7 @@ def main():
     def choice_rows():
         for name, (*_, values) in SEARCHES.items():
             run = partial(squared_errors, name=name)
-            chosen, *each = 1e4 * repeat(run, arguments.runs // 2, name, arguments.jobs).T
+            chosen, *each = 1e4 * repeat(run, arguments.runs, name, arguments.jobs).T
             means = ", ".join(f"{v}: {e.mean():.1f}" for v, e in zip(values, each, strict=True))
             yield name, mean_with_error(chosen, digits=1), means
 

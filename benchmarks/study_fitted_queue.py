@@ -1,4 +1,7 @@
-"""The 99th percentile of the wait from ``queue_``, also at a service rate never observed."""
+"""The error of the 99th percentile of the wait from `queue_`, also at a rate never observed.
+
+The queue is M/Gamma(3)/1 at load 0.7 with service rate 1, read 50,000 times at rate 1.
+"""
 
 from functools import partial
 

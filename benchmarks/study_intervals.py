@@ -1,4 +1,10 @@
-"""The variance and the intervals of the papers' methods, and of the simultaneous band."""
+"""The analytic 95% intervals of the papers' methods, and the default's simultaneous band.
+
+The queue is M/M/1 at load 0.8, with service rate 1 and mean size 1, and is read 10,000 times. The
+papers' methods estimate φ(2); on a grid their probes have rate 1. In the limit, n · MSE of
+`"two_step"` is [the corrected variance](../mathematics.md#departures-from-the-papers). The band
+must hold φ at 15 values of α from 0.05 to 20 at once.
+"""
 
 from functools import partial
 
@@ -42,7 +48,7 @@ def band_run(rng, scheme):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=1000)
+    arguments = parse_arguments(__doc__, runs=400)
 
     def results(run, **case):
         return repeat(partial(run, **case), arguments.runs, (run.__name__, case), arguments.jobs)

@@ -1,4 +1,13 @@
-"""The error of the job-size law and of the arrival rate, by method, load and sampling scheme."""
+"""How close `JobSizeEstimator` comes to the true law of the sizes and the true arrival rate.
+
+A record is 10,000 readings of a queue with service rate 1, on a grid of step 1 unless stated. It
+starts stationary, or empty if overloaded. Sizes have mean 1 unless named otherwise, but Pareto
+sizes start at 1. A cell holds two medians: the largest error in the distribution function F, and
+the relative error of the arrival rate.
+
+`"hansen_pitts"` refuses a record without idle readings, and above load 1 it has no stationary law
+to work from. An estimate that misplaces an atom by any amount is off by at least a half in F.
+"""
 
 import time
 from functools import partial
@@ -84,18 +93,17 @@ def milliseconds(scheme, n, method):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=100)
+    arguments = parse_arguments(__doc__, runs=50)
 
-    def cells(methods, runs, **case):
-        errors = repeat(partial(run, methods=methods, **case), runs, case, arguments.jobs)
+    def cells(methods, **case):
+        errors = repeat(partial(run, methods=methods, **case), arguments.runs, case, arguments.jobs)
         return [summary(errors[:, j]) for j in range(len(methods))]
 
-    runs, fewer = arguments.runs, max(arguments.runs * 2 // 5, 2)
     print_table(
         "Methods",
         ["Sizes", "Load", *METHODS],
         (
-            (name, load, *cells(METHODS, runs, name=name, load=load))
+            (name, load, *cells(METHODS, name=name, load=load))
             for load in (0.5, 0.2)
             for name in list(SIZES)[:4]
         ),
@@ -105,10 +113,7 @@ def main():
     print_table(
         "Other loads and laws",
         ["Sizes", "Load", *DEFAULT_AND_PAPER],
-        (
-            (name, load, *cells(DEFAULT_AND_PAPER, fewer, name=name, load=load))
-            for name, load in others
-        ),
+        ((name, load, *cells(DEFAULT_AND_PAPER, name=name, load=load)) for name, load in others),
     )
     schemes = [("grid", 0.1), ("grid", 10.0), ("timed Poisson", 1.0), ("untimed Poisson", 1.0)]
     print_table(
@@ -119,14 +124,15 @@ def main():
                 name,
                 scheme,
                 gap,
-                *cells(DEFAULT_AND_PAPER, fewer, name=name, load=0.5, scheme=scheme, gap=gap),
+                *cells(DEFAULT_AND_PAPER, name=name, load=0.5, scheme=scheme, gap=gap),
             )
             for name in ("exponential", "Pareto(2.5)")
             for scheme, gap in schemes
         ),
     )
     header = ["Method", "Jobs a second", "Mean size, ms", "Largest error in F"]
-    print_table("The kernel recording", header, recording_rows())
+    note = "The bundled delay probes, through `DelayToWorkload`, against the log of the jobs."
+    print_table("The kernel recording", header, recording_rows(), note)
     timed = [
         ("auto", "grid"),
         ("auto", "timed Poisson"),
@@ -140,6 +146,7 @@ def main():
             (method, scheme, *(milliseconds(scheme, n, method) for n in (10**4, 10**6)))
             for method, scheme in timed
         ),
+        "Exponential sizes at load 0.5. The best of three fits on one thread.",
     )
 
 

@@ -1,4 +1,9 @@
-"""The error and the cost of the exact laws, against references that use other methods."""
+"""The error and the cost of the exact laws, against references that use other methods.
+
+Each error is the largest difference from a reference in `tests/models/references.py`, which shares
+no code with the package, so it includes the reference's own error. Nothing is simulated. Times are
+CPU milliseconds, and include building the law.
+"""
 
 import time
 
@@ -6,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import lqestim as lq
-from benchmarks.harness import print_table
+from benchmarks.harness import parse_arguments, print_table
 from tests.models import references
 from tests.models.queues import SERVICE_RATE, SIZES, make_queue
 
@@ -74,8 +79,30 @@ def ruin_rows():
         yield f"Ruin by time 40, constant claims, load {load}", f"{error:.0e}", f"{cost:.0f}"
 
 
-if __name__ == "__main__":
+STATIONARY = """
+    The reference rounds the ladder heights of the Pollaczek–Khinchine sum to a lattice of 2¹⁵
+    cells. The absolute errors are over loads 0.1, 0.7 and 0.99, up to ten mean sizes. The relative
+    error is over loads 0.1 and 0.7, down to a probability of 1e-10; at 0.99 the lattice is too
+    coarse for that. The time is for three quantiles of the wait.
+
+    The sizes are those of `tests/models/queues.py`; "claims" are 2,000 draws from a Pareto law of
+    index 1.3. With discrete sizes, most of the sojourn's error is the reference's rounding.
+"""
+TRANSIENT = """
+    The references are Takács's sums over the number of jobs served (busy periods, at load 0.7), the
+    classical trigonometric integral (exponential claims) and Takács's formula for the workload at a
+    given time (constant claims). The errors are absolute.
+"""
+
+
+def main():
+    parse_arguments(__doc__, runs=1)
     make_queue("gamma").waiting_time().sf(1.0)  # so that no row pays for the imports
     header = ["Sizes", "Wait", "Sojourn", "Wait, relative", "ms"]
-    print_table("Wait and sojourn", header, map(stationary_row, KINDS))
-    print_table("Busy period and ruin", ["Case", "Error", "ms"], [*busy_rows(), *ruin_rows()])
+    print_table("Wait and sojourn", header, map(stationary_row, KINDS), STATIONARY)
+    rows = [*busy_rows(), *ruin_rows()]
+    print_table("Busy period and ruin", ["Case", "Error", "ms"], rows, TRANSIENT)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,11 @@
-"""The error of the parametric fits, the coverage of their intervals, and the misfit warning."""
+"""The errors of `ParametricEstimator`, the coverage of its 95% intervals, and its misfit warning.
+
+The service rate is 2, and a record is 5,000 readings with a mean gap of 0.4 unless stated. It
+starts stationary, or empty if overloaded. The load sets one parameter of each family, and the
+others are fixed: scale 0.5 for `mm1`, shape 3 and scale 0.2 for `mgamma1`, rate 1.5 for `gamma`,
+shape 4 for `inverse_gaussian` and sigma 1.3 for `brownian`. The wrong families are tried at load
+0.7, with sizes of mean 1, service rate 1 and a grid of step 1.
+"""
 
 import warnings
 from functools import partial
@@ -34,10 +41,10 @@ def misfit_run(rng, family, name):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=300)
-    false_alarms = []
+    arguments = parse_arguments(__doc__, runs=100)
+    runs, false_alarms = arguments.runs, []
 
-    def cells(runs, **case):
+    def cells(**case):
         results = repeat(partial(run, **case), runs, case, arguments.jobs)
         errors, hits, warned = results.transpose(1, 2, 0)
         false_alarms.extend(warned[0])
@@ -53,14 +60,13 @@ def main():
             (
                 family,
                 scheme,
-                *cells(arguments.runs, family=family, scheme=scheme, load=0.7, gap=GAP, n=N),
+                *cells(family=family, scheme=scheme, load=0.7, gap=GAP, n=N),
             )
             for family in FAMILIES
             for scheme in SCHEMES
         ),
     )
     hard = [(0.1, GAP, N), (0.95, GAP, N), (1.3, GAP, N), (0.7, 8.0, N), (0.7, GAP, 300)]
-    fewer = max(arguments.runs // 2, 2)
     print_table(
         "Harder records, on a grid",
         ["Family", "Load", "Step", "n", *header],
@@ -70,7 +76,7 @@ def main():
                 load,
                 gap,
                 n,
-                *cells(fewer, family=family, scheme="grid", load=load, gap=gap, n=n),
+                *cells(family=family, scheme="grid", load=load, gap=gap, n=n),
             )
             for family in ("mm1", "mgamma1", "brownian")
             for load, gap, n in hard
@@ -79,7 +85,6 @@ def main():
 
     def power(family, name):
         case = {"family": family, "name": name}
-        runs = max(arguments.runs // 6, 2)
         return percent_with_error(repeat(partial(misfit_run, **case), runs, case, arguments.jobs))
 
     wrong = [("mm1", "Gamma(3), mean 1"), ("mm1", "lognormal(1.5)"), ("gamma", "exponential")]
