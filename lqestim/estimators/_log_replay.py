@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, Message, Seed, check_generator, message, quantity
+from lqestim._base import Array, Message, Seed, check_generator, check_probability, message, quantity
 from lqestim.estimators._base import Estimator
-from lqestim.estimators._summary import Rows
+from lqestim.estimators._summary import Rows, with_interval
+from lqestim.methods import load_error, load_limits
 from lqestim.models import TraceQueue
 from lqestim.records import JobLog, check_max_gap
 
@@ -87,6 +88,17 @@ class LogReplay(Estimator):
     def service_rate_(self) -> float:
         return self.queue_.service_rate
 
+    def load_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
+        """Give an interval for the load of such traffic, which allows for bursts and cycles."""
+        level = check_probability("confidence_level", confidence_level)
+        check_is_fitted(self)
+        queue, (starts, ends) = self.queue_, self.queue_.spans.T
+        span_ends = ends[np.searchsorted(starts, queue.arrivals, side="right") - 1]
+        gaps = np.minimum(np.append(queue.arrivals[1:], np.inf), span_ends) - queue.arrivals
+        error = load_error(queue.sizes, gaps * queue.service_rate * queue.servers)
+        low, high = load_limits(self.load_, error, level)
+        return float(low), float(high)
+
     def with_queue(self, queue: TraceQueue) -> Self:
         """Return this fit with other traffic as its ``queue_``, as the bootstrap needs."""
         check_is_fitted(self)
@@ -129,7 +141,7 @@ class LogReplay(Estimator):
 
     def _summary_rows(self, level: float) -> Rows:
         return [
-            ("load", f"{self.load_:.4g}"),
+            ("load", with_interval(self.load_, self.load_interval(level), level)),
             ("service rate", f"{self.service_rate_:g}"),
             ("servers", f"{self.queue_.servers:,}"),
             ("jobs", f"{self.n_observations_:,}"),

@@ -13,7 +13,7 @@ from lqestim.inference._trend import trend
 from lqestim.inference.checks._model_check import check_model
 from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.resampling._bootstrap import bootstrap
-from lqestim.inference.resampling._cluster import dask_client
+from lqestim.inference.resampling._cluster import dask_client, on_cluster
 from lqestim.inference.resampling._expectation import bootstrap_expectation
 from lqestim.inference.resampling._replicates import Isolation, progress_bar
 from lqestim.inference.resampling._result import BootstrapResult, ConfidenceInterval
@@ -34,6 +34,7 @@ __all__ = [
     "check_model",
     "dask_client",
     "goodness_of_fit",
+    "on_cluster",
     "optimal_sampling_rate",
     "progress_bar",
     "required_observations",

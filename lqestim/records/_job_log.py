@@ -1,4 +1,4 @@
-"""A validated log of jobs, with its holes, and its replay through one server."""
+"""A validated log of jobs, with its holes."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from lqestim._base import (
     message,
     quantity,
 )
-from lqestim.models import work_found
 from lqestim.records._arrival_gaps import find_lone_gap
 from lqestim.records._closures import find_closures
 from lqestim.records._frames import as_pandas
@@ -23,8 +22,6 @@ from lqestim.records._table import split_columns
 
 #: Ends the advice to raise ``max_gap``. The analysis shows the unit with the number instead.
 MAX_GAP_UNIT = either(": it is in the unit of the times, seconds for dates")
-#: With fewer distinct times per job, the log's clock is too coarse for the waits of a replay.
-_LEAST_UNTIED = 0.95
 
 
 @dataclass(frozen=True)
@@ -182,60 +179,3 @@ def check_max_gap(max_gap: Any) -> float | None:
             )
         return None
     return np.inf if max_gap == np.inf else check_positive("max_gap", max_gap)
-
-
-class Replay:
-    """A log of jobs, served in order of arrival from an empty queue."""
-
-    def __init__(self, log: JobLog, service_rate: float) -> None:
-        if log.times is None or not log.spans_time:
-            raise ValueError(
-                "The workload of a log of jobs needs two columns, [arrival time, size], with at "
-                "least two different times."
-            )
-        if not self.is_possible(log):
-            raise ValueError(
-                f"{log.n_arrivals - len(log.sizes):,} of the {log.n_arrivals:,} jobs have no size, "
-                "so the workload that they caused is unknown. Drop them or fill them in."
-            )
-        self._log, self._times, self._rate = log, log.times, service_rate
-        self._found = work_found(log.times, log.logged_sizes, service_rate)
-
-    @staticmethod
-    def is_possible(log: JobLog) -> bool:
-        """Whether the log has different times, and a size for every job."""
-        return log.spans_time and not np.isnan(log.logged_sizes).any()
-
-    @property
-    def resolves_waits(self) -> bool:
-        """Whether the clock is fine enough: jobs that it puts at one instant seem to queue."""
-        return bool(np.count_nonzero(np.diff(self._times)) + 1 >= _LEAST_UNTIED * len(self._times))
-
-    def found(self) -> Array:
-        """The work that each job finds, which includes the earlier jobs of the same instant."""
-        return self._found
-
-    def busy_periods(self) -> Array:
-        """The lengths of the busy periods. The last is cut short of arrivals, and left out."""
-        work = np.add.reduceat(self._log.logged_sizes, np.flatnonzero(self._found == 0))[:-1]
-        return work[work > 0] / self._rate
-
-    def path(self, max_gap: float | str) -> tuple[Array, Array, Array]:
-        """The exact path: at each arrival a jump, and then a fall until the next or to zero.
-
-        Returns the times and the workloads of its corners, and the corners that a hole follows.
-        """
-        gaps, counts = self._log.instants()
-        last = np.cumsum(counts) - 1
-        times, before = self._times[last], self._found[last - counts + 1]
-        after = self._found[last] + self._log.logged_sizes[last]
-        unlogged = self._log.holes(max_gap)
-        room = np.append(np.where(unlogged, 0.0, gaps), 0.0)
-        falling = np.minimum(after / self._rate, room)
-        lowest = np.where(falling < room, 0.0, np.maximum(after - self._rate * room, 0.0))
-        ends = np.minimum(times + falling, np.append(times[1:], np.inf))
-        return (
-            np.column_stack([times, times, ends]).ravel(),
-            np.column_stack([before, after, lowest]).ravel(),
-            3 * np.flatnonzero(unlogged) + 2,
-        )

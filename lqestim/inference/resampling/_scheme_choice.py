@@ -24,6 +24,7 @@ from lqestim.inference.resampling._schemes import (
     Scheme,
     ShiftedBlockScheme,
     SimulationScheme,
+    effective_number,
 )
 from lqestim.inference.resampling._splicing import MIN_BLOCK_LENGTH, Splicer
 from lqestim.records import split_columns
@@ -181,8 +182,7 @@ class _Options:
         rows = np.flatnonzero(self.idle)
         lengths = np.diff(rows, prepend=-1, append=len(record) - 1).astype(float)
         self.n_cycles = int(np.count_nonzero(np.diff(rows) > 1))
-        # Kish's effective number: one cycle that fills half the record makes it less than 4.
-        self.effective_cycles = min(lengths.sum() ** 2 / (lengths @ lengths), self.n_cycles)
+        self.effective_cycles = min(effective_number(lengths), self.n_cycles)
 
     def best(self) -> list[Plan]:
         if self.effective_cycles >= _PLENTY:

@@ -110,7 +110,7 @@ class CycleScheme(_RowScheme):
         picks = picks[: np.abs(ends - (last - first)).argmin() + 1]
         starts = np.concatenate([[0], self.edges[picks], [last]])
         lengths = np.concatenate([[first], self.lengths[picks], [len(self.record) - last]])
-        return _runs(starts, lengths), None
+        return runs(starts, lengths), None
 
     def leave_out(self, group: int, n_groups: int) -> Any:
         return self._splice(
@@ -133,7 +133,7 @@ class BlockScheme(_RowScheme):
     def _draw(self, rng: np.random.Generator) -> tuple[Array, Array | None]:
         n = len(self.record)
         lengths = _block_lengths(rng, n, self.length) + 1
-        rows = _runs(rng.integers(n, size=len(lengths)), lengths)
+        rows = runs(rng.integers(n, size=len(lengths)), lengths)
         rows[rows >= n] -= n
         return rows, np.append(np.cumsum(lengths[:-1]), np.flatnonzero(rows == 0))
 
@@ -177,7 +177,7 @@ class MatchedBlockScheme(BlockScheme):
             starts.append(row + 1)
             lengths.append(length)
             row, left = row + length, left - length
-        return _runs(np.array(starts), np.array(lengths)), None
+        return runs(np.array(starts), np.array(lengths)), None
 
     def leave_out(self, group: int, n_groups: int) -> Any:
         start, stop = equal_part(group, n_groups, len(self.record) - 1)
@@ -241,7 +241,7 @@ class SimulationScheme:
 def block_rows(rng: np.random.Generator, n: int, length: float) -> Array:
     """``n`` of ``n`` rows, in blocks of mean ``length`` that wrap around the end."""
     lengths = _block_lengths(rng, n, length)
-    return _runs(rng.integers(n, size=len(lengths)), lengths) % n
+    return runs(rng.integers(n, size=len(lengths)), lengths) % n
 
 
 def _block_lengths(rng: np.random.Generator, total: int, length: float) -> Array:
@@ -254,12 +254,17 @@ def _block_lengths(rng: np.random.Generator, total: int, length: float) -> Array
     return np.diff(cuts, prepend=0, append=total)
 
 
-def _runs(starts: Array, lengths: Array) -> Array:
+def runs(starts: Array, lengths: Array) -> Array:
     """The rows ``start, start + 1, …`` of each run, one run after another."""
     ends = np.cumsum(lengths)
     rows = np.repeat(starts - (ends - lengths), lengths)
     rows += np.arange(ends[-1])
     return rows
+
+
+def effective_number(lengths: Array) -> float:
+    """Kish's effective number of units: one that fills half the record makes it less than 4."""
+    return float(lengths.sum() ** 2 / (lengths @ lengths))
 
 
 def equal_part(group: int, n_groups: int, total: int) -> Array:
