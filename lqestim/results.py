@@ -11,7 +11,7 @@ from lqestim.inference import (
 )
 from lqestim.methods import Resolution, TailAssessment
 from lqestim.models import Admission
-from lqestim.report import Estimate, Report
+from lqestim.report import Estimate, Group, GroupReport, Report
 
 __all__ = [
     "Admission",
@@ -20,6 +20,8 @@ __all__ = [
     "ConfidenceInterval",
     "Estimate",
     "GoodnessOfFitResult",
+    "Group",
+    "GroupReport",
     "ModelCheck",
     "Report",
     "Resolution",

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 
-def check_destinations(source: str | None, destinations: dict[str, str | None]) -> None:
+def check_destinations(sources: list[str], destinations: dict[str, str | None]) -> None:
     """Refuse, before any work, files that could not be written or would destroy another."""
-    taken = {} if source in (None, "-") else {Path(str(source)).resolve(): "the input"}
+    taken = {Path(source).resolve(): "the input" for source in sources if source != "-"}
     for flag, name in destinations.items():
         if name is None:
             continue

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from lqestim.cli._output import deliver
-from lqestim.cli._shared_flags import UNITS, add_output, add_questions, add_reading
+from lqestim.cli._shared_flags import UNITS, add_groups, add_output, add_questions, add_reading
 
 SUMMARY = "from readings of a delay, backlog or level to load and waits"
 EXAMPLES = f"""examples:
@@ -14,6 +14,7 @@ EXAMPLES = f"""examples:
   lqestim fit router.csv --value backlog_bytes --service-rate 1.25e6
   lqestim fit levels.txt --grid-step 1day --service-rate 40/day --plot page.png
   lqestim fit all.csv --where host=alpha --json --save model.pkl
+  lqestim fit all.csv --by host --every 1h --workers -1 --csv > table.csv
 
 {UNITS}"""
 
@@ -26,9 +27,11 @@ def run(args: argparse.Namespace) -> None:
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
     parser.add_argument(
-        "file",
+        "files",
+        nargs="+",
         metavar="FILE",
-        help="a table (CSV, TSV, .xlsx, .npy), ping output or Prometheus JSON; - is standard input",
+        help="a table (CSV, JSON, Parquet, .xlsx, .npy) or the output of ping, fping, irtt or "
+        "Prometheus; - is standard input",
     )
     group = parser.add_argument_group("the queue")
     add = group.add_argument
@@ -91,4 +94,5 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="ping's -i, for output without time stamps",
     )
+    add_groups(parser)
     add_output(parser)

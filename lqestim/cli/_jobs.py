@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from lqestim.cli._output import deliver
-from lqestim.cli._shared_flags import UNITS, add_output, add_questions, add_reading
+from lqestim.cli._shared_flags import UNITS, add_groups, add_output, add_questions, add_reading
 
 SUMMARY = "from a log of jobs or claims to waits, busy periods and ruin"
 EXAMPLES = f"""examples:
@@ -26,9 +26,11 @@ def run(args: argparse.Namespace) -> None:
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
     parser.add_argument(
-        "file",
+        "files",
+        nargs="+",
         metavar="FILE",
-        help="a table (CSV, TSV, .xlsx, .npy) of arrival times and sizes; - is standard input",
+        help="a table (CSV, JSON, Parquet, .xlsx, .npy) of arrival times and sizes, an access log "
+        "or a Standard Workload file; - is standard input",
     )
     group = parser.add_argument_group("the queue")
     add = group.add_argument
@@ -93,4 +95,5 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add = add_reading(parser, "--size", "sizes")
     add("--wait", metavar="COLUMN", help="the column of waits or starts of service, or none")
+    add_groups(parser)
     add_output(parser)

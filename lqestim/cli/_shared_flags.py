@@ -118,10 +118,25 @@ def add_reading(parser: argparse.ArgumentParser, flag: str, noun: str) -> Any:
     return add
 
 
+def add_groups(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that make a table of reports."""
+    add = parser.add_argument_group("many queues, or a queue over time").add_argument
+    add(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="a row for each series that this column tells apart; may be repeated",
+    )
+    add("--every", metavar="TIME", help="a row for each period of this length, such as 1h")
+    add("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
+
+
 def add_output(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say what to write and how hard to work."""
-    add = parser.add_argument_group("output and effort").add_argument
-    add("--json", action="store_true", help="print one JSON object instead of the report")
+    group = parser.add_argument_group("output and effort")
+    add, form = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    form("--json", action="store_true", help="print one JSON object instead of the report")
+    form("--csv", action="store_true", help="print the main figures as CSV, a row for each series")
     add("--plot", metavar="FILE", help="write a page of plots: .png, .pdf or .svg")
     add("--html", metavar="FILE", help="write the report and its plots as one web page")
     add("--save", metavar="FILE", help="write the fitted model as a pickle")
@@ -135,7 +150,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     add(
         "--workers",
         metavar="N",
-        help="processes for the bootstrap (default 1); the result stays the same",
+        help="processes, or -1 for all cores (default 1); the result stays the same",
     )
     add("--seed", metavar="N", help="of the bootstrap (default 0)")
     add("--quiet", action="store_true", help="show no progress")

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     from lqestim.cli._simulated_table import simulated_table
     from lqestim.report import Progress
 
-    check_destinations(None, {"--output": args.output})
+    check_destinations([], {"--output": args.output})
     if args.rows > MAX_ROWS:
         raise ValueError(f"--rows is limited to {MAX_ROWS:,}, got {args.rows:,}.")
     if args.shape is not None and args.input not in ("gamma", "pareto"):

@@ -6,10 +6,14 @@ from lqestim.report._progress import Progress
 from lqestim.report._report import Report
 from lqestim.report._values import count, positive
 from lqestim.report._wording import in_command_terms, visible
+from lqestim.report.groups._presentation import save as save_table_plot
+from lqestim.report.groups._result import Group, GroupReport
 from lqestim.report.presentation._plots import save_plots
 
 __all__ = [
     "Estimate",
+    "Group",
+    "GroupReport",
     "Progress",
     "Report",
     "analyze_jobs",
@@ -19,5 +23,6 @@ __all__ = [
     "positive",
     "run_command",
     "save_plots",
+    "save_table_plot",
     "visible",
 ]

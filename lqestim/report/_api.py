@@ -5,20 +5,34 @@ from __future__ import annotations
 from collections.abc import Sequence
 from datetime import timedelta
 from functools import partial
-from typing import Any, TypeAlias
+from os import PathLike
+from typing import Any, TypeAlias, overload
 
-from lqestim.report import _demo, _jobs, _workload
+from lqestim.inference import on_cluster
+from lqestim.report import _demo
 from lqestim.report._analysis import Analysis
-from lqestim.report._options import FLAG_NAMES, READING, JobOptions, WorkloadOptions
+from lqestim.report._options import FLAG_NAMES, READING, JobOptions, Options, WorkloadOptions
 from lqestim.report._progress import Progress
 from lqestim.report._report import Report
+from lqestim.report._steps import read_and_analyze
+from lqestim.report.groups._result import GroupReport
+from lqestim.report.groups._run import analyze_groups, wants_groups
 
 #: A number, or a string as a flag takes it.
 Amount: TypeAlias = float | str | timedelta | None
 Amounts: TypeAlias = Amount | Sequence[float | str]
 Column: TypeAlias = str | int | None
+Files: TypeAlias = list[str] | Sequence[PathLike[str]]
 
 
+@overload
+def analyze_workload(data: Files, **options: Any) -> GroupReport: ...
+@overload
+def analyze_workload(
+    data: Any, *, by: None = None, every: None = None, **options: Any
+) -> Report: ...
+@overload
+def analyze_workload(data: Any, **options: Any) -> GroupReport: ...
 def analyze_workload(
     data: Any,
     *,
@@ -53,7 +67,7 @@ def analyze_workload(
     value: Column = None,
     interval: Amount = None,
     **reading: Any,
-) -> Report:
+) -> Report | GroupReport:
     """Analyse readings of a delay, a backlog or a level, as ``lqestim fit`` does.
 
     The keywords are the command's flags, and take the same strings, such as ``"200ms"``,
@@ -62,7 +76,7 @@ def analyze_workload(
     Parameters
     ----------
     data : path, open file, DataFrame, Series or array
-        Whatever :func:`read_workload` takes.
+        Whatever :func:`read_workload` takes, or a list of files.
     unit : str, optional
         The unit of readings that are times, such as "ms". Results are then in seconds.
     service_rate : float or str, optional
@@ -120,8 +134,9 @@ def analyze_workload(
 
     Returns
     -------
-    Report
-        Print it, or use its attributes, ``to_dict``, ``to_html`` and ``plot``.
+    Report or GroupReport
+        Print it, or use its attributes, ``to_dict``, ``to_frame``, ``to_html`` and ``plot``. With
+        ``by``, ``every`` or a list of files it is a table, with a row for each series and period.
 
     See Also
     --------
@@ -135,10 +150,15 @@ def analyze_workload(
     >>> print(f"{report.load.value:.2f}, or {report.what_if.load:.2f} on a faster link")
     0.71, or 0.57 on a faster link
     """
-    options = WorkloadOptions.parse(_keywords("analyze_workload", locals()))
-    return Analysis(options).run_and_warn(partial(_workload.read_and_analyze, data))
+    return _analyze(data, WorkloadOptions.parse(_keywords("analyze_workload", locals())))
 
 
+@overload
+def analyze_jobs(data: Files, **options: Any) -> GroupReport: ...
+@overload
+def analyze_jobs(data: Any, *, by: None = None, every: None = None, **options: Any) -> Report: ...
+@overload
+def analyze_jobs(data: Any, **options: Any) -> GroupReport: ...
 def analyze_jobs(
     data: Any,
     *,
@@ -175,7 +195,7 @@ def analyze_jobs(
     size: Column = None,
     wait: Column = None,
     **reading: Any,
-) -> Report:
+) -> Report | GroupReport:
     """Analyse a log of jobs or claims, as ``lqestim jobs`` does.
 
     The keywords are the command's flags. Those not described here are as in
@@ -184,7 +204,7 @@ def analyze_jobs(
     Parameters
     ----------
     data : path, open file, DataFrame, Series or array
-        Whatever :func:`read_jobs` takes.
+        Whatever :func:`read_jobs` takes, or a list of files.
     unit : str, optional
         The unit of sizes that are times, such as "ms". Results are then in seconds.
     service_rate, load : float or str, optional
@@ -210,7 +230,7 @@ def analyze_jobs(
 
     Returns
     -------
-    Report
+    Report or GroupReport
 
     See Also
     --------
@@ -224,31 +244,35 @@ def analyze_jobs(
     >>> print(f"{report.load.value:.2f}; the target takes {report.target.service_rate.value:.1f}")
     0.69; the target takes 1.6
     """
-    options = JobOptions.parse(_keywords("analyze_jobs", locals()))
-    return Analysis(options).run_and_warn(partial(_jobs.read_and_analyze, data))
+    return _analyze(data, JobOptions.parse(_keywords("analyze_jobs", locals())))
 
 
 def run_command(
-    command: str, file: str | None, flags: dict[str, Any], progress: Progress
-) -> Report:
+    command: str, files: list[str], flags: dict[str, Any], progress: Progress
+) -> Report | GroupReport:
     """Return the report of "fit", "jobs" or "demo". Its warnings are in it, and not raised."""
-    if command == "jobs":
-        return Analysis(JobOptions.parse(flags), progress).run(
-            partial(_jobs.read_and_analyze, file)
-        )
     given = {name: value for name, value in flags.items() if value is not None}
     if command == "demo":
         options = WorkloadOptions.parse(_demo.DEMO_OPTIONS | given)
         return Analysis(options, progress).run(_demo.analyze_recording)
-    analysis = Analysis(WorkloadOptions.parse(given), progress)
-    return analysis.run(partial(_workload.read_and_analyze, file))
+    kind = JobOptions if command == "jobs" else WorkloadOptions
+    return _analyze(files if len(files) > 1 else files[0], kind.parse(given), progress)
+
+
+def _analyze(data: Any, options: Options, progress: Progress | None = None) -> Report | GroupReport:
+    """Without ``progress``, which only the commands have, the warnings are raised too."""
+    with on_cluster(options.scheduler):
+        if wants_groups(data, options):
+            return analyze_groups(data, options, progress)
+        analysis = Analysis(options, progress)
+        run = analysis.run if progress else analysis.run_and_warn
+        return run(partial(read_and_analyze, data))
 
 
 def _keywords(function: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """Return a call's keywords in one dict, and refuse those that it does not have."""
-    for name in arguments["reading"]:
+    reading = arguments["reading"]
+    for name in reading:
         if name not in (*READING, *FLAG_NAMES):
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
-    return {k: v for k, v in arguments.items() if k not in ("data", "reading")} | arguments[
-        "reading"
-    ]
+    return {k: v for k, v in arguments.items() if k not in ("data", "reading")} | reading

@@ -59,12 +59,6 @@ _INSURER_ADVICE: dict[str, Message] = {
 }
 
 
-def read_and_analyze(source: Any, analysis: Analysis[JobOptions]) -> None:
-    """Make the report on the jobs in a file, a frame or an array."""
-    read_data(source, analysis)
-    analyze(analysis)
-
-
 def read_data(source: Any, analysis: Analysis[JobOptions]) -> None:
     """Begin the report with the jobs, and keep the waits that the log recorded."""
     options = analysis.options

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from lqestim._base import Array
 from lqestim.inference import stages
 from lqestim.persistence import Persistent
@@ -29,6 +31,8 @@ from lqestim.report._parts import (
     optional,
 )
 from lqestim.report._units import Units
+from lqestim.report.groups._result import Group
+from lqestim.report.groups._table import csv_of, frame_of
 from lqestim.report.presentation._html import as_fragment, as_page
 from lqestim.report.presentation._json import as_dict
 from lqestim.report.presentation._plots import draw
@@ -153,6 +157,14 @@ class Report(Persistent):
     def to_dict(self) -> dict[str, Any]:
         """Return what the command prints with ``--json``, in JSON's own types."""
         return as_dict(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the main figures as one row, like those of a :class:`GroupReport`."""
+        return frame_of([Group({}, self)])
+
+    def to_csv(self) -> str:
+        """Return that row as CSV."""
+        return csv_of(self.to_frame())
 
     def to_html(self) -> str:
         """Return one self-contained page with the report and, given matplotlib, its plots."""

@@ -33,12 +33,6 @@ from lqestim.report.answers._waits import ask_about_busy_periods, ask_about_wait
 _MOST_RESAMPLES = 99
 
 
-def read_and_analyze(source: Any, analysis: Analysis[WorkloadOptions]) -> None:
-    """Make the report on the readings in a file, a frame or an array."""
-    read_data(source, analysis)
-    analyze(analysis)
-
-
 def read_data(source: Any, analysis: Analysis[WorkloadOptions]) -> None:
     """Begin the report with the readings."""
     options = analysis.options

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -157,10 +157,6 @@ class GroupReport(Persistent):
     def plot(self) -> Figure:
         """Return a matplotlib figure of the load over time or, without periods, of the highest."""
         return _presentation.draw(self)
-
-    def save_plots(self, stream: BinaryIO, format: str) -> None:
-        """Write that figure to a binary file, as "png", "pdf" or "svg"."""
-        _presentation.save(self, stream, format)
 
     def __str__(self) -> str:
         return _presentation.as_text(self)

@@ -9,11 +9,11 @@ from typing import Any
 
 from lqestim._base import message_of
 from lqestim.exceptions import ReadingWarning
-from lqestim.report import _jobs, _workload
 from lqestim.report._analysis import Analysis
-from lqestim.report._options import JobOptions, Options
+from lqestim.report._options import Options
 from lqestim.report._report import Drawing, Report
 from lqestim.report._source import describe
+from lqestim.report._steps import analyze, read_data
 from lqestim.report._units import Units
 from lqestim.report._wording import in_command_terms
 from lqestim.report.groups._pieces import Piece, divide
@@ -69,7 +69,7 @@ def plan_periods(task: SeriesTask) -> list[PeriodTask] | Group:
     def steps(analysis: Analysis[Any]) -> None:
         _read(task, analysis)
         whole, notes = analysis.report, list(analysis.report.input.notes)
-        _steps_for(task.options).analyze(analysis)
+        analyze(analysis)
         if whole.load.value is not None:
             options, pieces = divide(analysis, task.options)
             periods.extend(PeriodTask(task.labels, piece, options, whole) for piece in pieces)
@@ -101,18 +101,14 @@ def _attempt(
         return None, explain(error, analysis.units)
 
 
-def _steps_for(options: Options) -> Any:
-    return _jobs if isinstance(options, JobOptions) else _workload
-
-
 def _read(task: SeriesTask, analysis: Analysis[Any]) -> None:
-    _steps_for(task.options).read_data(task.part, analysis)
+    read_data(task.part, analysis)
     analysis.report.input.file = task.file
 
 
 def _read_and_analyze(task: SeriesTask, analysis: Analysis[Any]) -> None:
     _read(task, analysis)
-    _steps_for(task.options).analyze(analysis)
+    analyze(analysis)
 
 
 def _analyze_piece(task: PeriodTask, analysis: Analysis[Any]) -> None:
@@ -124,7 +120,7 @@ def _analyze_piece(task: PeriodTask, analysis: Analysis[Any]) -> None:
     source.notes = list(whole.input.notes)
     report = analysis.begin(whole.command, data, source)
     report.delay = whole.delay
-    _steps_for(task.options).analyze(analysis)
+    analyze(analysis)
     report.n_observations -= len(data) - source.n_rows
     for name in _INHERITED:
         setattr(report, name, getattr(whole, name))

@@ -181,8 +181,9 @@ def _capacity(target: Target, report: Report) -> Section:
     if (room := target.headroom) is not None and math.isfinite(room.value):
         traffic = "claims" if report.insurer else "traffic"
         bound = "at most " * bool(target.service_rate.lower_limit)
+        how = "up to" if room.value >= 1 else "only with"
         section.append(
-            f"The target holds {'up to' if room.value >= 1 else 'only with'} {bound}{with_interval(room)} times today's {traffic}."
+            f"The target holds {how} {bound}{with_interval(room)} times today's {traffic}."
         )
     return section
 
