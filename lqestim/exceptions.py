@@ -8,6 +8,7 @@ __all__ = [
     "FewCyclesWarning",
     "IdleReadingsWarning",
     "LqestimWarning",
+    "NoIntervalWarning",
     "ReadingWarning",
     "RowOrderWarning",
     "SamplingWarning",
@@ -36,6 +37,10 @@ class AccuracyWarning(LqestimWarning):
 
 class BootstrapWarning(LqestimWarning):
     """Bootstrap replicates failed, or the interval rests on too little."""
+
+
+class NoIntervalWarning(BootstrapWarning):
+    """The record supports no interval for a statistic, so its limits are left open."""
 
 
 class BoundaryWarning(LqestimWarning):

@@ -79,6 +79,17 @@ class Refitter:
         return value
 
 
+class Replayer(Refitter):
+    """Puts other traffic into a fitted replay, in place of a new fit."""
+
+    def __init__(self, fitted: Any, statistic: Callable[[Any], Any]) -> None:
+        self.fitted, self.statistic, self.seed_names = fitted, statistic, []
+
+    def fit(self, X: Any, rng: np.random.Generator | None = None) -> Any:
+        """Return the fit with the queue ``X``."""
+        return _with_last_step(self.fitted, stages(self.fitted)[1].with_queue(X), True)
+
+
 def _seeds(names: list[str], rng: np.random.Generator) -> dict[str, int]:
     return {name: int(rng.integers(2**31 - 1)) for name in names}
 
@@ -92,12 +103,16 @@ def _with_seeds(estimator: Any, seeds: dict[str, int]) -> Any:
     return estimator
 
 
-def _with_last_step(pipeline: Any, estimator: Any) -> Any:
+def _with_last_step(pipeline: Any, estimator: Any, into_searches: bool = False) -> Any:
+    if into_searches and hasattr(pipeline, "best_estimator_"):
+        search = copy.copy(pipeline)
+        search.best_estimator_ = _with_last_step(pipeline.best_estimator_, estimator, True)
+        return search
     if not isinstance(pipeline, Pipeline):
         return estimator
     name, last = pipeline.steps[-1]
     result = copy.copy(pipeline)
-    result.steps = [*pipeline.steps[:-1], (name, _with_last_step(last, estimator))]
+    result.steps = [*pipeline.steps[:-1], (name, _with_last_step(last, estimator, into_searches))]
     return result
 
 

@@ -144,6 +144,11 @@ class TraceQueue(Queue):
         return self._traffic.duration
 
     @property
+    def arrival_rate(self) -> float:
+        """The number of jobs per unit of time within the spans."""
+        return len(self.sizes) / self.duration
+
+    @property
     def resolution(self) -> float:
         """The tick within which the arrivals were spread, or 0 if they are as given."""
         return self._traffic.resolution

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -29,11 +30,14 @@ from lqestim.inference.resampling._replicates import Isolation, Outcomes, Runner
 from lqestim.inference.resampling._result import VARIED_METHODS, BootstrapResult, check_method
 from lqestim.inference.resampling._scheme_choice import MAX_GROUPS, SCHEMES, choose_plans
 from lqestim.inference.resampling._splicing import MIN_BLOCK_LENGTH
+from lqestim.inference.resampling._stretches import BURST_LOADS
 from lqestim.inference.resampling._warnings import (
     report_failures,
+    report_few_bursts,
     report_jackknife_failures,
     report_strays,
 )
+from lqestim.inference.resampling._widening import is_supported, measure_widening
 
 
 def bootstrap(
@@ -65,7 +69,7 @@ def bootstrap(
         keys and through methods without arguments: ``"params_.rate"``, ``"size_.mean"``.
     n_resamples : int, default 999
         A 95% interval needs at least 39, and steadies at about a thousand.
-    scheme : {"auto", "cycles", "blocks", "simulation", "jobs"}, default "auto"
+    scheme : str, default "auto"
         How records are resampled. Times travel with their rows.
 
         - ``"cycles"``: whole cycles between idle readings.
@@ -75,13 +79,23 @@ def bootstrap(
         - ``"simulation"``: paths of the fitted ``queue_``. Only the last step of a pipeline is
           refitted. For a job log this is ``"jobs"``.
         - ``"jobs"``: exponential gaps and resampled sizes for a job log, Chung (2010), 4.1.2.
-        - ``"auto"``: cycles if there are plenty, and otherwise blocks. For a job log, jobs unless
-          they clearly depend on each other, and then blocks.
+        - ``"parametric"``: the same with sizes drawn from the law that ``MG1Estimator`` fitted,
+          Chung (2010), 1.4.3. His is Erlang with a known shape: give ``erlang_shape``.
+        - ``"stretches"``: for a replay, up to 40 stretches of its traffic, cut between the bursts
+          and served anew. Only ``queue_`` and ``load_`` vary. The limits are widened: see Notes.
+        - ``"auto"``: stretches for a replay. Else cycles if there are plenty, and otherwise blocks.
+          For a job log, jobs unless they depend on each other or come in clusters, and then blocks.
     method : str, default "percentile"
-        ``"percentile"``, ``"basic"``, ``"normal"``, ``"bias_corrected"``, ``"bca"`` (with a
-        jackknife over at most 100 blocks) or ``"highest_density"``. For a statistic that explodes
-        as the load nears 1, also ``"varied_percentile"``, Chung's (4.1.5) to (4.1.7), and
-        ``"adjusted_varied_percentile"``, which adds (4.1.8). Letter case does not matter.
+        Letter case does not matter.
+
+        - ``"percentile"``, ``"basic"``, ``"normal"``, ``"bias_corrected"``, or ``"bca"``, with a
+          jackknife over at most 100 blocks.
+        - ``"expanded_percentile"``: percentiles at the slightly stricter level that allows for the
+          number of cycles or blocks (Hesterberg 2015). The reports use it.
+        - ``"highest_density"``: the shortest interval. ``"log_highest_density"`` is the shortest in
+          the logarithm, Chung's 4.1.2, for a statistic with a long right tail.
+        - ``"varied_percentile"``, Chung's (4.1.5) to (4.1.7), and ``"adjusted_varied_percentile"``,
+          which adds (4.1.8): for a statistic that explodes as the load nears 1.
     confidence_level : float, default 0.95
     n_jobs : int, optional
         Workers for joblib, −1 for all. The result does not depend on it.
@@ -98,21 +112,44 @@ def bootstrap(
     -------
     BootstrapResult
         With ``estimate``, ``confidence_interval`` (low, high), ``standard_error``,
-        ``bootstrap_distribution`` (replicates along the last axis), ``n_failed``, ``n_unstable``
-        and ``scheme``. ``confidence_band()`` gives limits that hold for a whole curve at once, and
-        ``interval(confidence_level, method)`` gives other intervals from the same replicates.
+        ``bootstrap_distribution`` (replicates along the last axis), ``n_failed``, ``n_unstable``,
+        ``supported`` and ``scheme``. ``confidence_band()`` gives limits for a whole curve at once,
+        and ``interval(confidence_level, method)`` gives other intervals from the same replicates.
 
     Warns
     -----
     BootstrapWarning
-        If replicates failed or lie far from the estimate, or the record holds too few blocks.
+        If replicates failed, or the record holds too few blocks.
+    NoIntervalWarning
+        If the replicates lie far from the estimate, or a replay holds too few independent bursts.
     FewCyclesWarning
         If too few cycles were resampled.
+
+    See Also
+    --------
+    check_model : Tells whether the model that is refitted suits the record.
 
     Notes
     -----
     Errors and warnings of the fit on ``X`` itself reach you as usual. Within replicates, warnings
     are ignored, and an error or a NaN counts as a failure.
+
+    A replay's intervals are for other traffic of the same kind. No resample holds a burst that the
+    record lacks, so the limits are widened: by Student's quantile for the number of stretches that
+    bear on the statistic, and by what it does when the worst burst lasts twice as long, or longer
+    if bursts come in all lengths. They can then pass a natural bound, such as 1 for a probability.
+    With fewer than five stretches, or a limit ten times the estimate, there is no interval. Where
+    bursts have a power-law length, the long-run waits depend on bursts that outlast the record,
+    and a record that shows no sign of them gives limits that are too low.
+
+    References
+    ----------
+    Politis and Romano (1994), The stationary bootstrap.
+
+    Chung (2010), Saddlepoint approximation to functional equations in queueing theory and insurance
+    mathematics.
+
+    Hesterberg (2015), What teachers should know about the bootstrap.
 
     Examples
     --------
@@ -155,14 +192,21 @@ def bootstrap(
         outcomes = runner.run(chosen, "bootstrap", n_resamples)
         report_failures(outcomes)
         centre = _centre(work, runner, min(n_resamples, MAX_GROUPS))
-        skew = None
-        if method == "bca":
+        replicates, skew, widening = np.array(outcomes.values), None, None
+        if method == "bca" or plan.name == "stretches":
             jackknife = jackknife or runner.run(chosen, "jackknife", plan.n_groups)
+            left_out = np.array(jackknife.values or [estimate.ravel()])
+        if jackknife and method == "bca":
             report_jackknife_failures(jackknife)
-            skew = acceleration(np.array(jackknife.values or [estimate.ravel()]))
+            skew = acceleration(left_out)
 
-    replicates = np.array(outcomes.values)
-    report_strays(replicates, estimate.ravel() if centre is None else centre, plan.name)
+    if plan.name == "stretches":
+        widening = measure_widening(estimate.ravel(), left_out, _longer(work), plan.effective)
+        supported = is_supported(replicates, estimate.ravel(), widening, plan.effective)
+        reason = report_few_bursts(supported)
+    else:
+        about = estimate.ravel() if centre is None else centre
+        supported, reason = report_strays(replicates, about, plan.name)
     return BootstrapResult(
         estimate=estimate if estimate.ndim else float(estimate),
         bootstrap_distribution=replicates.T.reshape(*estimate.shape, -1),
@@ -172,6 +216,10 @@ def bootstrap(
         block_length=plan.block_length,
         method=method,
         confidence_level=confidence_level,
+        unsupported_reason=reason,
+        _supported=supported,
+        _widening=widening,
+        _n_units=plan.effective,
         _centre=centre,
         _acceleration=skew,
         _increasing=_rises_with(replicates, np.array(outcomes.loads)) if with_loads else None,
@@ -241,6 +289,13 @@ def _centre(work: Work, runner: Runner, count: int) -> Array | None:
         return None
     values = runner.run(0, "reseeding", count).values
     return np.quantile(values, 0.5, axis=0, method="nearest")
+
+
+def _longer(work: Work) -> Array:
+    """The statistic of each trace with a longer burst. It is infinite where that has no answer."""
+    values = run_batch(work, 0, "burst", 0, len(BURST_LOADS)).values
+    failed = np.full(math.prod(work.shape), np.inf)
+    return np.array(values + [failed] * (len(BURST_LOADS) - len(values)))
 
 
 def _rises_with(replicates: Array, loads: Array) -> Array:

@@ -26,6 +26,17 @@ def percentile(replicates: Array, level: float) -> Array:
     return _quantiles(replicates, _tails(level))
 
 
+def expanded_percentile(replicates: Array, level: float, n_units: float) -> Array:
+    """The percentile interval at the stricter level of Hesterberg (2015), for so many units.
+
+    A bootstrap of n units understates the variance by (n − 1)/n and takes it as known. This level
+    gives the normal law the limits of Student's.
+    """
+    freedom = max(n_units - 1, 1)
+    reach = special.stdtrit(freedom, (1 + level) / 2) * np.sqrt(1 + 1 / freedom)
+    return percentile(replicates, 2 * special.ndtr(reach) - 1)
+
+
 def basic(replicates: Array, level: float, estimate: Array) -> Array:
     """The percentile interval, mirrored about the estimate."""
     limits = percentile(replicates, level)
@@ -56,13 +67,26 @@ def bias_corrected(
     return _quantiles(replicates, special.ndtr(bias + shifted / stretch))
 
 
-def highest_density(replicates: Array, level: float) -> Array:
-    """The shortest interval that a further replicate would fall in with probability ``level``."""
+def highest_density(replicates: Array, level: float, in_logarithm: bool = False) -> Array:
+    """The shortest interval that a further replicate would fall in with probability ``level``.
+
+    Shortest ``in_logarithm`` is Chung's (2010, 4.1.2), for statistics with a long right tail.
+    """
+    if in_logarithm and replicates.min() < 0:
+        raise ValueError(
+            message(
+                "{method=} is for a statistic that cannot be negative, but a replicate is "
+                "{least:.4g}. Use 'highest_density'.",
+                method="log_highest_density",
+                least=replicates.min(),
+            )
+        )
     ordered = np.sort(replicates, axis=0)
     span = min(int(np.ceil(level * (len(ordered) + 1) - 1e-9)), len(ordered) - 1)
     lows, highs = ordered[: len(ordered) - span], ordered[span:]
-    with np.errstate(invalid="ignore"):
-        best = np.where(lows == highs, 0.0, highs - lows).argmin(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        widths = np.log(highs / lows) if in_logarithm else highs - lows
+    best = np.where(lows == highs, 0.0, widths).argmin(axis=0)
     return np.take_along_axis(ordered, np.stack([best, best + span]), axis=0)
 
 

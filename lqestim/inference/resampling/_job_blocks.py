@@ -16,10 +16,13 @@ class JobBlockScheme:
     """The stationary bootstrap of jobs, each with its size and the gap before it.
 
     The first job stays in place, and one that follows a hole is left out, as neither has a gap.
-    ``length`` is the mean number of jobs in a block. By default it is ``memory``, within limits.
+    ``length`` is the mean number of jobs in a block. By default it is ``memory``, within limits,
+    and for ``clustered`` arrivals at least √n, since a gap need not tell of the cluster around it.
     """
 
-    def __init__(self, X: Any, max_gap: float | str, length: float | None) -> None:
+    def __init__(
+        self, X: Any, max_gap: float | str, length: float | None, clustered: bool = False
+    ) -> None:
         log = JobLog.from_table(X)
         self.first, self.sizes, self.gaps = log.logged_sizes[:1], log.logged_sizes[1:], None
         series = [log.sizes]
@@ -37,6 +40,8 @@ class JobBlockScheme:
             )
         #: The block length that suits the mean of the sizes and that of the gaps.
         self.memory = max(1.0, *map(stationary_block_length, series))
+        if clustered:
+            self.memory = max(self.memory, n**0.5)
         self.length = length or max(min(self.memory, n / 8), 1.0)
         self.n_units = max(int(n / self.length), 2)
 

@@ -21,9 +21,11 @@ from lqestim.exceptions import UnstableQueueError
 from lqestim.inference._refitting import Refitter, load_of
 from lqestim.inference.resampling._cluster import dask_client, fetch, kept_on_workers
 from lqestim.inference.resampling._scheme_choice import Plan
+from lqestim.inference.resampling._stretches import StretchScheme
 
-#: What a fit is made on: a resample, the record without one group, or the record with new seeds.
-Kind = Literal["bootstrap", "jackknife", "reseeding"]
+#: What a fit is made on: a resample, the record without one group, the record with new seeds, or
+#: a trace with a longer burst.
+Kind = Literal["bootstrap", "jackknife", "reseeding", "burst"]
 
 _BATCH_SECONDS = 0.5
 #: Each worker gets at least and at most this many batches: enough to balance, and to show progress.
@@ -102,6 +104,9 @@ class Work:
             return self.refitter.fit(plan.scheme.resample(rng), rng)
         if kind == "jackknife":
             return self.refitter.fit(plan.scheme.leave_out(number, plan.n_groups), rng)
+        if kind == "burst":
+            assert isinstance(plan.scheme, StretchScheme)
+            return self.refitter.fit(plan.scheme.with_longer_burst(number))
         assert plan.record is not None
         return self.refitter.fit(plan.record.in_order(), rng)
 

@@ -15,16 +15,19 @@ from lqestim._base import (
 )
 from lqestim.inference.resampling import _intervals as intervals
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
+from lqestim.inference.resampling._widening import widen
 from lqestim.persistence import Persistent
 
 VARIED_METHODS = ("varied_percentile", "adjusted_varied_percentile")
 METHODS = (
     "percentile",
+    "expanded_percentile",
     "basic",
     "normal",
     "bias_corrected",
     "bca",
     "highest_density",
+    "log_highest_density",
     *VARIED_METHODS,
 )
 
@@ -61,8 +64,13 @@ class BootstrapResult(Persistent):
         The statistic of the estimator fitted on ``X`` itself.
     confidence_interval : (low, high)
         Pointwise limits by ``method`` at ``confidence_level``; also ``.low`` and ``.high``.
+    supported : bool or ndarray of bool
+        Whether the record supports an interval for each component. Where it does not, the limits
+        are infinite, or 0 below a statistic that was never negative.
+    unsupported_reason : str or None
+        Why it does not, if so.
     standard_error : float or ndarray
-        The standard deviation of the replicates.
+        The standard deviation of the replicates. For a replay it understates the error.
     bootstrap_distribution : ndarray of shape (*statistic's shape, n_resamples − n_failed)
         The replicates, along the last axis as in ``scipy.stats.bootstrap``.
     n_failed : int
@@ -85,6 +93,12 @@ class BootstrapResult(Persistent):
     block_length: float | None
     method: str
     confidence_level: float
+    unsupported_reason: str | None = None
+    #: The effective number of units that were resampled.
+    _n_units: float = np.inf
+    #: For each component: whether it gets an interval, and by what a replay's limits are widened.
+    _supported: Array | None = None
+    _widening: Array | None = None
     #: For each component: the estimate without the estimator's own randomness (None if it has
     #: none), BCa's acceleration, and whether the component grows with the load.
     _centre: Array | None = None
@@ -101,6 +115,11 @@ class BootstrapResult(Persistent):
         return self.interval()
 
     @property
+    def supported(self) -> Any:
+        every = np.ones(np.size(self.estimate), dtype=bool)
+        return self._shaped(every if self._supported is None else self._supported)
+
+    @property
     def standard_error(self) -> Any:
         return self._shaped(intervals.standard_error(self._replicates))
 
@@ -114,17 +133,20 @@ class BootstrapResult(Persistent):
         """
         level = self._level(confidence_level)
         method = self.method if method is None else check_method(method)
-        return self._about_estimate(self._limits(level, method), method in ("basic", "normal"))
+        limits = self._about_estimate(self._limits(level, method), method in ("basic", "normal"))
+        return self._as_supported(limits, level)
 
     def confidence_band(self, confidence_level: float | None = None) -> ConfidenceInterval:
         """Return limits that hold for all components of the statistic at once.
 
         They are percentile limits at the stricter level that keeps ``confidence_level`` of the
         replicates inside at every component. A band of probabilities thus stays within [0, 1],
-        and a band of monotone curves is monotone.
+        and a band of monotone curves is monotone. A replay's band is then widened as its
+        intervals are.
         """
-        band = intervals.simultaneous_band(self._replicates, self._level(confidence_level))
-        return self._about_estimate(band, unbounded=False)
+        level = self._level(confidence_level)
+        band = intervals.simultaneous_band(self._replicates, level)
+        return self._as_supported(self._about_estimate(band, unbounded=False), level)
 
     def __repr__(self) -> str:
         low, high, estimate, error = (
@@ -144,9 +166,9 @@ class BootstrapResult(Persistent):
 
     def _shaped(self, components: Array) -> Any:
         shape = np.shape(self.estimate)
-        return components.reshape(shape) if shape else float(components[0])
+        return components.reshape(shape) if shape else components[0].item()
 
-    def _about_estimate(self, limits: Any, unbounded: bool) -> ConfidenceInterval:
+    def _about_estimate(self, limits: Any, unbounded: bool) -> Array:
         """Move limits by the luck of a random estimator, which replicates do not share.
 
         Limits that were values of the statistic stay within the values that were seen.
@@ -158,6 +180,17 @@ class BootstrapResult(Persistent):
             if not unbounded:
                 seen = np.vstack([self._replicates, estimate])
                 limits = np.clip(limits, seen.min(axis=0), seen.max(axis=0))
+        return np.asarray(limits)
+
+    def _as_supported(self, limits: Array, level: float) -> ConfidenceInterval:
+        """Widen the limits of a replay, and open those that the record does not support."""
+        estimate = np.ravel(self.estimate)
+        if self._widening is not None:
+            limits = widen(limits, level, estimate, self._widening)
+        if self._supported is not None:
+            negative = (self._replicates < 0).any(axis=0) | (estimate < 0)
+            whole = np.broadcast_arrays(np.where(negative, -np.inf, 0.0), np.inf)
+            limits = np.where(self._supported, limits, whole)
         return ConfidenceInterval(*map(self._shaped, limits))
 
     def _level(self, level: float | None) -> float:
@@ -171,14 +204,17 @@ class BootstrapResult(Persistent):
         match method:
             case "percentile":
                 return intervals.percentile(replicates, level)
+            case "expanded_percentile":
+                n_units = self._n_units if self._widening is None else np.inf
+                return intervals.expanded_percentile(replicates, level, n_units)
             case "basic":
                 return intervals.basic(replicates, level, estimate)
             case "normal":
                 return intervals.normal(replicates, level, estimate)
             case "bias_corrected":
                 return intervals.bias_corrected(replicates, level, estimate)
-            case "highest_density":
-                return intervals.highest_density(replicates, level)
+            case "highest_density" | "log_highest_density":
+                return intervals.highest_density(replicates, level, method != "highest_density")
             case "bca" if self._acceleration is not None:
                 return intervals.bias_corrected(replicates, level, estimate, self._acceleration)
             case _ if method in VARIED_METHODS and self._increasing is not None:

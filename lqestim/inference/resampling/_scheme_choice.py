@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from lqestim._base import Array, either, message, setting
-from lqestim.estimators import DelayToWorkload, Estimator
+from lqestim.estimators import DelayToWorkload, Estimator, MG1Estimator, ReplayEstimator
 from lqestim.exceptions import BootstrapWarning, FewCyclesWarning, UnstableQueueError
-from lqestim.inference._refitting import Refitter, load_of, stages, transform
+from lqestim.inference._refitting import Refitter, Replayer, load_of, stages, transform
 from lqestim.inference.resampling._block_length import stationary_block_length
 from lqestim.inference.resampling._job_blocks import JobBlockScheme
 from lqestim.inference.resampling._job_scheme import JobScheme
@@ -27,9 +27,10 @@ from lqestim.inference.resampling._schemes import (
     effective_number,
 )
 from lqestim.inference.resampling._splicing import MIN_BLOCK_LENGTH, Splicer
+from lqestim.inference.resampling._stretches import StretchScheme
 from lqestim.records import split_columns
 
-SCHEMES = ("auto", "cycles", "blocks", "simulation", "jobs")
+SCHEMES = ("auto", "cycles", "blocks", "simulation", "jobs", "parametric", "stretches")
 #: The most fits that a jackknife takes.
 MAX_GROUPS = 100
 #: From this effective number on, cycles cover as well as short blocks do. It also takes this many
@@ -46,6 +47,8 @@ class Plan:
     name: str
     scheme: Scheme
     n_units: int
+    #: How many independent units of equal weight a resample's scatter rests on.
+    effective: float
     block_length: float | None = None
     warning: Warning | None = None
     #: The record, if resamples are made of its rows.
@@ -70,6 +73,13 @@ def choose_plans(
     A second plan takes over if the first one's blocks prove too short for the statistic.
     """
     transformers, final = stages(fitted)
+    replays = hasattr(final, "with_queue")
+    if scheme == "stretches" or (replays and scheme == "auto" and block_length is None):
+        return Replayer(fitted, refitter.statistic), [_stretch_plan(final)]
+    if scheme == "parametric" and not isinstance(final, MG1Estimator):
+        raise _not_for(final, scheme, "needs a law of sizes that was fitted to a job log")
+    if scheme == "simulation" and isinstance(final, ReplayEstimator):
+        raise _not_for(final, scheme, "needs a model of the input")
     reads_jobs = getattr(final, "reads_job_log", False)
     if reads_jobs and scheme == "cycles":
         raise ValueError(
@@ -82,14 +92,7 @@ def choose_plans(
             )
         )
     if scheme == "jobs" and not reads_jobs and isinstance(final, Estimator):
-        raise ValueError(
-            message(
-                "{scheme=} resamples a job log, but {name} reads workloads. Use {auto}.",
-                scheme=scheme,
-                name=type(final).__name__,
-                auto=setting("scheme", "auto"),
-            )
-        )
+        raise _not_for(final, scheme, "resamples a job log", "reads workloads")
     jobs = reads_jobs or scheme == "jobs"
 
     # Made-up records are in the terms of the last step, so the steps before it stay as fitted.
@@ -109,7 +112,7 @@ def choose_plans(
         X = transform(transformers, copy.deepcopy(X))
         refitter = Refitter(last, refitter.statistic, rng, around=fitted)
     if jobs:
-        return refitter, [_job_plan(X, getattr(final, "max_gap", "auto"), scheme, block_length)]
+        return refitter, [_job_plan(X, final, scheme, block_length)]
 
     options = _Options(refitter, final, *(found or _read(X)))
     if scheme == "simulation":
@@ -121,17 +124,46 @@ def choose_plans(
     return refitter, options.best()
 
 
-def _job_plan(X: Any, max_gap: float | str, scheme: str, length: float | None) -> Plan:
-    log = JobScheme(X, max_gap)
-    independent = Plan("jobs", log, len(log.sizes))
+def _not_for(final: Any, scheme: str, does: str, but: str = "has none") -> ValueError:
+    return ValueError(
+        message(
+            "{scheme=} {does}, but {name} {but}. Use {auto}.",
+            scheme=scheme,
+            does=does,
+            name=type(final).__name__,
+            but=but,
+            auto=setting("scheme", "auto"),
+        )
+    )
+
+
+def _stretch_plan(final: Any) -> Plan:
+    if not hasattr(final, "with_queue"):
+        raise _not_for(final, "stretches", "resamples the traffic of a replay")
+    if (doubt := getattr(final, "cannot_tell_", None)) is not None:
+        raise ValueError(doubt.reason + " So there is no traffic to resample. " + doubt.remedy)
+    scheme = StretchScheme(final.queue_)
+    return Plan("stretches", scheme, scheme.n_units, scheme.effective)
+
+
+def _job_plan(X: Any, final: Any, scheme: str, length: float | None) -> Plan:
+    max_gap, parametric = getattr(final, "max_gap", "auto"), scheme == "parametric"
+    log = JobScheme(X, max_gap, final.size_ if parametric else None)
+    independent = Plan(scheme if parametric else "jobs", log, len(log.sizes), len(log.sizes))
     automatic = scheme == "auto" and length is None
-    if scheme in ("jobs", "simulation") or (automatic and len(log.sizes) < _PLENTY):
+    if scheme not in ("auto", "blocks") or (automatic and len(log.sizes) < _PLENTY):
         return independent
-    blocks = JobBlockScheme(X, max_gap, length)
+    blocks = JobBlockScheme(X, max_gap, length, log.is_clustered)
     if automatic and blocks.memory < MIN_BLOCK_LENGTH:
         return independent
     warning = _too_few_blocks(len(blocks.sizes), length or blocks.memory)
-    return Plan("blocks", blocks, blocks.n_units, float(blocks.length), warning)
+    effective = _effective_blocks(blocks.n_units)
+    return Plan("blocks", blocks, blocks.n_units, effective, float(blocks.length), warning)
+
+
+def _effective_blocks(n_blocks: int) -> float:
+    """Blocks of geometric length lose as much variance to the centring as half as many units."""
+    return n_blocks / 2
 
 
 def _too_few_blocks(n: int, memory: float) -> Warning | None:
@@ -219,7 +251,9 @@ class _Options:
                     record=either("Use scheme='blocks' or 'simulation', or record", "Record"),
                 )
             )
-        return Plan("cycles", scheme, scheme.n_units, None, warning, self.record)
+        return Plan(
+            "cycles", scheme, scheme.n_units, self.effective_cycles, None, warning, self.record
+        )
 
     def blocks(self, length: float | None) -> list[Plan]:
         n = len(self.record)
@@ -264,11 +298,14 @@ class _Options:
             )
         rows: Any = self.best()[0].scheme
         scheme = SimulationScheme(rows, self.final.queue_, step or 1 / (rate or 1), step is None)
-        return Plan("simulation", scheme, rows.n_units)
+        return Plan("simulation", scheme, rows.n_units, np.inf)
 
     def _block_plan(self, scheme: BlockScheme, memory: float) -> Plan:
         warning = _too_few_blocks(len(self.record), memory)
-        return Plan("blocks", scheme, scheme.n_units, float(scheme.length), warning, self.record)
+        effective = _effective_blocks(scheme.n_units)
+        return Plan(
+            "blocks", scheme, scheme.n_units, effective, float(scheme.length), warning, self.record
+        )
 
     def _sees_holes(self, scheme: BlockScheme) -> bool:
         """Whether marking joins as holes changes the statistic or the load.

@@ -13,6 +13,12 @@ _MOST_STRETCHES = 40
 #: The traffic is cut where a server at one of these loads is idle: the first that leaves enough.
 _CUTTING_LOADS = (0.95, 0.9, 0.8, 0.7, 0.6, 0.5)
 _ENOUGH = 20
+#: The worst burst is sought at these loads: a long one for a slow server, a dense one for a fast.
+BURST_LOADS = (0.7, 0.45)
+#: An unseen burst is from twice to 30 times as long, but adds at most this multiple of the jobs.
+_BURST_FACTORS, _MOST_ADDED = (2, 30), 4
+#: The variance of the work is compared between these parts of the record, moved along a grid.
+_WINDOWS, _GRID = (10, 160), 1280
 
 
 class StretchScheme:
@@ -31,6 +37,8 @@ class StretchScheme:
     """
 
     def __init__(self, queue: TraceQueue) -> None:
+        if not queue.sizes.any():
+            raise ValueError("The replay holds no work, so there is nothing to resample.")
         self.queue = queue
         cuts, self.effective = _cuts(queue)
         # The cuts and the holes together divide the trace into pieces.
@@ -47,20 +55,36 @@ class StretchScheme:
         self.n_units = len(cuts)
 
     def resample(self, rng: np.random.Generator) -> TraceQueue:
-        return self._join(rng.integers(self.n_units, size=self.n_units), self._offsets)
+        return self._join(rng.integers(self.n_units, size=self.n_units))
 
     def leave_out(self, group: int, n_groups: int) -> TraceQueue:
-        return self._join(np.delete(np.arange(self.n_units), group), self._offsets)
+        return self._join(np.delete(np.arange(self.n_units), group))
 
-    def with_worse_burst(self) -> TraceQueue:
-        """The trace with the same load, but with a stretch's worth of its jobs at one instant."""
-        fullest = np.diff(self._first_job).argmax()
-        offsets = self._offsets.copy()
-        offsets[self._first_job[fullest] : self._first_job[fullest + 1]] = 0.0
-        return self._join(np.arange(self.n_units), offsets)
+    def with_longer_burst(self, number: int) -> TraceQueue:
+        """The trace with its worst burst as long as one that it may have missed.
 
-    def _join(self, stretches: Array, offsets: Array) -> TraceQueue:
-        queue = self.queue
+        The burst is the busy period with the longest wait, at one of ``BURST_LOADS``. Each of its
+        jobs comes several times in a row, each time with the gap after it.
+        """
+        queue, (openings, closings) = self.queue, self.queue.spans.T
+        times, waits = queue.arrivals, _waits_at_load(queue, BURST_LOADS[number])
+        span = np.searchsorted(openings, times[peak := waits.argmax()], side="right") - 1
+        edges = np.union1d(np.flatnonzero(waits == 0), np.searchsorted(times, openings))
+        edges = np.append(edges, len(times))
+        first, stop = edges[np.searchsorted(edges, peak, side="right") - 1 :][:2]
+        end = min(times[stop], closings[span]) if stop < len(times) else closings[span]
+        copies = min(_burst_factor(queue), 1 + _MOST_ADDED * len(times) // (stop - first))
+        counts = np.ones(len(times), dtype=int)
+        counts[first:stop] = copies
+        gaps = np.repeat(np.diff(times[first:stop], append=end), copies)
+        burst = times[first] + np.append(0.0, np.cumsum(gaps))
+        spans = queue.spans.ravel().copy()
+        spans[2 * span + 1 :] = burst[-1] + (spans[2 * span + 1 :] - end)
+        arrivals = np.concatenate([times[:first], burst[:-1], burst[-1] + (times[stop:] - end)])
+        sizes = np.repeat(queue.sizes, counts)
+        return self._serve(arrivals, sizes, spans.reshape(-1, 2), queue.initial)
+
+    def _join(self, stretches: Array) -> TraceQueue:
         pieces = runs(self._first_piece[stretches], np.diff(self._first_piece)[stretches])
         opens = self._opens[pieces] | np.append(True, self._closes[pieces[:-1]])
         closes, lengths = np.append(opens[1:], True), self._lengths[pieces]
@@ -68,33 +92,67 @@ class StretchScheme:
         starts = np.append(0.0, np.cumsum(lengths + closes * lengths.mean())[:-1])
         counts = np.diff(self._first_job)[pieces]
         jobs = runs(self._first_job[pieces], counts)
+        return self._serve(
+            np.repeat(starts, counts) + self._offsets[jobs],
+            self.queue.sizes[jobs],
+            np.column_stack([starts[opens], (starts + lengths)[closes]]),
+            self._initial[pieces[opens]],
+        )
+
+    def _serve(self, arrivals: Array, sizes: Array, spans: Array, initial: Array) -> TraceQueue:
+        like = self.queue
         return TraceQueue(
-            np.repeat(starts, counts) + offsets[jobs],
-            queue.sizes[jobs],
-            queue.service_rate,
-            queue.servers,
-            spans=np.column_stack([starts[opens], (starts + lengths)[closes]]),
-            initial=self._initial[pieces[opens]],
+            arrivals,
+            sizes,
+            like.service_rate,
+            like.servers,
+            spans=spans,
+            initial=initial,
             resolution=0,
-            over=queue.over,
-        ).with_buffer(queue.buffer)
+            over=like.over,
+        ).with_buffer(like.buffer)
+
+
+def _waits_at_load(queue: TraceQueue, load: float) -> Array:
+    """The jobs' waits at one server with no buffer, whose rate gives this load."""
+    rate = queue.sizes.sum() / queue.duration / load
+    return queue.with_buffer(None).with_servers(1).with_service_rate(rate).waits()
+
+
+def _watched(queue: TraceQueue, times: Array) -> Array:
+    """The time within the spans up to each of the times."""
+    openings, closings = queue.spans.T
+    span = np.searchsorted(openings, times, side="right") - 1
+    return times - openings[span] + np.append(0.0, np.cumsum(closings - openings))[span]
 
 
 def _cuts(queue: TraceQueue) -> tuple[Array, float]:
     """The times at which the stretches start, and their effective number."""
-    openings, closings = queue.spans.T
-    if not queue.load:
-        return openings[:1], 1.0
-    unwatched = openings - np.append(0.0, np.cumsum(closings - openings)[:-1])
     marks = np.arange(_MOST_STRETCHES) * queue.duration / _MOST_STRETCHES
-    pooled, inflow = queue.with_buffer(None).with_servers(1), queue.sizes.sum() / queue.duration
     for load in _CUTTING_LOADS:
-        idle = pooled.with_service_rate(inflow / load).waits() == 0
-        times = np.union1d(queue.arrivals[idle], openings)
-        watched = times - unwatched[np.searchsorted(openings, times, side="right") - 1]
+        times = np.union1d(queue.arrivals[_waits_at_load(queue, load) == 0], queue.spans[:, 0])
+        watched = _watched(queue, times)
         chosen = np.searchsorted(watched, marks)
         chosen = np.unique(chosen[chosen < np.searchsorted(watched, queue.duration)])
         effective = effective_number(np.diff(watched[chosen], append=queue.duration))
         if effective >= _ENOUGH:
             break
     return times[chosen], effective
+
+
+def _burst_factor(queue: TraceQueue) -> int:
+    """How many times as long as the worst burst an unseen one may be.
+
+    Where bursts are short beside the record, the variance of the work in a window grows like its
+    length. If it grows faster, they come in all lengths (Leland et al. 1994), and longer ones are
+    to be expected.
+    """
+    grid = np.linspace(0, queue.duration, _GRID + 1)[1:-1]
+    counts = np.searchsorted(_watched(queue, queue.arrivals), grid)
+    work = np.append(0.0, np.cumsum(queue.sizes))[np.r_[0, counts, -1]]
+    excess = work / work[-1] - np.linspace(0, 1, _GRID + 1)
+    long, short = (
+        np.mean((excess[_GRID // k :] - excess[: -_GRID // k]) ** 2) * k**2 / (k - 1)
+        for k in _WINDOWS
+    )
+    return int(np.clip((long / short) ** 2 if short else 0, *_BURST_FACTORS))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lqestim._base import Array, either, message, warn
-from lqestim.exceptions import BootstrapWarning, UnstableQueueError
+from lqestim.exceptions import BootstrapWarning, NoIntervalWarning, UnstableQueueError
 from lqestim.inference.resampling._intervals import standard_error
 from lqestim.inference.resampling._replicates import Outcomes
 
@@ -13,6 +13,12 @@ from lqestim.inference.resampling._replicates import Outcomes
 _ASTRAY = 4.0
 #: Fewer replicates than this say too little about their standard deviation.
 _ENOUGH = 19
+
+TOO_FEW_BURSTS = (
+    "The record holds too few independent bursts or cycles to tell how far other traffic of this "
+    "kind may differ. Record for longer."
+)
+_UNLIKE_THE_RECORD = "The resampled records do not behave like the record."
 
 
 def report_failures(outcomes: Outcomes) -> None:
@@ -56,32 +62,51 @@ def report_jackknife_failures(outcomes: Outcomes) -> None:
         )
 
 
-def report_strays(replicates: Array, estimate: Array, scheme: str) -> None:
-    """Warn if the replicates lie far to one side of the estimate, so that they do not mimic it."""
+def report_few_bursts(supported: Array) -> str | None:
+    """Warn of the components of a replay that get no interval, and return the reason."""
+    if supported.all():
+        return None
+    some = f" for {np.sum(~supported)} of the {len(supported)} components (see supported)"
+    warn(
+        f"There is no interval{some if supported.any() else ''}. {TOO_FEW_BURSTS}",
+        NoIntervalWarning,
+    )
+    return TOO_FEW_BURSTS
+
+
+def report_strays(replicates: Array, estimate: Array, scheme: str) -> tuple[Array, str | None]:
+    """Warn if the replicates lie far to one side of the estimate, so that they do not mimic it.
+
+    Return whether each component's do mimic it, and the reason if some do not.
+    """
+    mimicked = np.ones(len(estimate), dtype=bool)
     if len(replicates) < _ENOUGH:
-        return
+        return mimicked, None
     spread = standard_error(replicates)
     # A component that varies only by rounding, or not at all, claims no interval.
     judged = np.flatnonzero(np.isfinite(spread) & (spread > 1e-6 * np.abs(estimate)))
     values, estimate, spread = replicates[:, judged], estimate[judged], spread[judged]
     one_sided = (values > estimate).all(axis=0) | (values < estimate).all(axis=0)
     distance = np.where(one_sided, np.abs(values.mean(axis=0) - estimate) / spread, 0.0)
-    if distance.max(initial=0.0) <= _ASTRAY:
-        return
+    mimicked[judged] = distance <= _ASTRAY
+    if mimicked.all():
+        return mimicked, None
     worst = distance.argmax()
     component = f" (component {judged[worst]})" if replicates.shape[1] > 1 else ""
     cause = (
         "The fitted queue does not behave like the record"
         + either(": see check_model, or use scheme='blocks'")
         + "."
-        if scheme in ("simulation", "jobs")
+        if scheme in ("simulation", "jobs", "parametric")
         else "The statistic may depend on the times as such, or on how long the record is."
     )
-    _warn(
+    warn(
         f"The replicates lie about {values[:, worst].mean():.4g}, which is {distance[worst]:.1f} "
-        f"standard errors from the estimate {estimate[worst]:.4g}{component}, so the interval is "
-        "not to be trusted. " + cause
+        f"standard errors from the estimate {estimate[worst]:.4g}{component}, so there is no "
+        "interval. " + cause,
+        NoIntervalWarning,
     )
+    return mimicked, _UNLIKE_THE_RECORD
 
 
 def _warn(text: str) -> None:
