@@ -16,6 +16,8 @@ from lqestim.records import Record
 
 _MAX_BLOCKS = 4096
 _BAND_DRAWS = 20_000
+# A block fixes a root alone if all others hold less than this share of the derivative.
+_NO_SHARE = 1e-6
 
 
 def block_starts(record: Record, martingale: bool) -> Array:
@@ -58,8 +60,11 @@ def jackknife(residuals: Array, slopes: Array, scale: float) -> Array:
     """
     total, n = slopes.sum(axis=0), len(slopes)
     rest = total - slopes
-    alone = rest <= 1e-6 * total
-    return np.where(alone, scale, residuals * (n - 1) / n / np.where(alone, 1.0, rest))
+    alone = rest <= _NO_SHARE * total
+    rest[alone] = 1.0
+    influence = residuals * ((n - 1) / n) / rest
+    influence[alone] = scale
+    return influence
 
 
 def covariance(influence: Array) -> Array:

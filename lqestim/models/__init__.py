@@ -18,7 +18,7 @@ from lqestim.models.inputs._compound_poisson import CompoundPoisson
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._subordinators import GammaProcess, InverseGaussianProcess
 from lqestim.models.sizes._discrete import DiscreteSizes
-from lqestim.models.sizes._gamma import GammaSizes
+from lqestim.models.sizes._gamma import GammaSizes, gamma_complement
 from lqestim.models.sizes._mixed import mix_sizes
 from lqestim.models.sizes._pareto import ParetoSizes
 from lqestim.models.sizes._piecewise import ExcessSizes, PiecewiseSizes
@@ -43,6 +43,7 @@ __all__ = [
     "Queue",
     "SawtoothLaw",
     "TraceQueue",
+    "gamma_complement",
     "idle_probability",
     "job_streams",
     "lindley_recursion",

@@ -88,3 +88,12 @@ def test_on_a_fine_grid_the_variance_is_that_of_seeing_every_job():
 def test_it_needs_the_gaps():
     with pytest.raises(ValueError, match="X has no times"):
         poisson_model(RATE, "efficient").fit(record()[:, 1])
+
+
+@pytest.mark.parametrize("scheme", MODELS)
+def test_on_a_long_record_each_alpha_is_near_its_own_root_whatever_else_is_asked(scheme):
+    X = record(scheme=scheme, n=2 * TUNING_SAMPLE)
+    model, alpha = MODELS[scheme]().fit(X), np.geomspace(0.1, 10, 7)
+    together, errors = model.exponent(alpha), np.sqrt(model.covariance(alpha).diagonal())
+    assert MODELS[scheme]().fit(X).exponent(alpha[3]) == pytest.approx(together[3], rel=1e-12)
+    assert_array_less(np.abs(together - alpha * model._curve._at(alpha)[0]), errors / 50)

@@ -20,17 +20,18 @@ the mean gap, on the path along which no work arrives.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import special
 
-from lqestim._base import Array, message, parameter
-from lqestim.methods._empirical_transform import decay, discounted
+from lqestim._base import Array, chunks, message, parameter
+from lqestim.methods._empirical_transform import Decay, decay
+from lqestim.methods._log_lattice import lattice_weights
 from lqestim.methods._variance import block_groups, block_starts, jackknife
-from lqestim.methods.exponent._balance_equation import idle_time, level_terms
+from lqestim.methods.exponent._balance_equation import idle_time
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.persistence import Persistent, stored_result
 from lqestim.records import Record
@@ -42,6 +43,19 @@ MAX_EXPONENT = 300.0
 TUNING_SAMPLE, _RUN = 2**15, 256
 # Off Poisson times, the balance equation's variance is judged from sums of this many terms.
 _WINDOW = 6
+# Gaps that differ by less than this share of their length differ by the rounding of their times.
+_SAME_GAP = 1e-6
+# Gaps within a bin share their weights, which then take few exponentials to tune. The final step
+# to the root uses each gap as it is.
+_BINS_PER_OCTAVE = 32
+# The search for a root ends with a step over which the derivative changes by less than this share.
+# The error left is about its square times the step, and a Newton step then squares that.
+_STRAIGHT = 0.01
+# A curve remembers its solutions at this many α, which take up to 32 kB each.
+_REMEMBERED = 256
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 class _WeightFields(NamedTuple):
@@ -64,36 +78,75 @@ class Weights(_WeightFields, Persistent):
 
 def _over_expm1(x: Array) -> Array:
     """x / (e^x − 1) for x ≥ 0. It takes a fifth of the time of ``scipy.special.exprel``."""
-    x = np.clip(x, 1e-300, 2 * MAX_EXPONENT)
+    x = x.clip(1e-300, 2 * MAX_EXPONENT)
     return x / np.expm1(x)
+
+
+def _keeps_latest(
+    method: Callable[[CombinedEquation, _Key], _Value],
+) -> Callable[[CombinedEquation, _Key], _Value]:
+    """Cache a method's result for its latest argument. It lives no longer than the equation."""
+
+    @wraps(method)
+    def cached(self: CombinedEquation, key: _Key) -> _Value:
+        latest = self._latest.get(method.__name__)
+        if latest is None or latest[0] != key:
+            latest = self._latest[method.__name__] = key, method(self, key)
+        return latest[1]
+
+    return cached
 
 
 class Transitions:
     """Some transitions, with what every α needs of them."""
 
     def __init__(
-        self, record: Record, rows: slice | Array, service_rate: float, poisson_gap: float | None
+        self, record: Record, rows: slice | Array, service_rate: float, gap: float, poisson: bool
     ) -> None:
-        self.service_rate, self.poisson_gap = service_rate, poisson_gap
+        self.service_rate, self.poisson_gap = service_rate, gap if poisson else None
         self.unit = record.mean_change
         exact = record.increments(service_rate, rows)
-        self.before, self.after, self.gaps = exact.before, exact.after, exact.gaps
-        #: Where the workload would end, and for how long it would be idle, if no work arrived.
-        self.drained = exact.drained
-        self.drained_idle = (exact.drained - exact.slack) / service_rate
-        self.unreflected, self.inputs = exact.unreflected, exact.inputs
-        self.negative = np.flatnonzero(self.inputs < 0)
-        # On an untimed grid, one number does for every gap.
-        regular = isinstance(record.steps, float)
-        self.input_gaps = self.gaps[:1] if regular else self.gaps[self.unreflected]
-        #: The time that the start and the end of each transition stand for.
-        self.weights = (self.gaps / 2,) * 2 if poisson_gap is None else (0.0, poisson_gap)
-        self.idle_time = idle_time(self.before, self.after, *self.weights)
+        self.after, self.gaps = exact.after, exact.gaps
+        self.starts_busy = np.sign(exact.before)
+        #: Each reading once: the ends of the transitions, then the starts that end none.
+        n, starts = len(self.after), np.arange(-1, len(self.after) - 1)
+        fresh = np.append(0, np.flatnonzero(exact.before[1:] != self.after[:-1]) + 1)
+        starts[fresh] = n + np.arange(len(fresh))
+        self.readings, self.starts = np.append(self.after, exact.before[fresh]), starts
 
-    @cached_property
-    def starts_busy(self) -> Array:
-        """1.0 or 0.0 for each transition."""
-        return np.sign(self.before)
+        self.unreflected, self.inputs = exact.unreflected, np.abs(exact.inputs)
+        self.negative = np.flatnonzero(exact.inputs < 0)
+        gaps = self.gaps[self.unreflected]
+        self.reflected_time = float(self.gaps.sum() - gaps.sum())
+        #: The gaps of the unreflected transitions, and the bins of gaps that share their weights.
+        self.input_gaps = self.bin_gaps = np.array([gap])
+        self._bins: Array | None = None
+        if np.abs(gaps - gap).max(initial=0.0) > _SAME_GAP * gap:
+            octaves = np.log2(np.maximum(gaps / gap, _SAME_GAP))
+            bins = np.rint(_BINS_PER_OCTAVE * octaves).astype(int)
+            self.input_gaps, self._bins = gaps, bins - bins.min()
+            self.bin_gaps = gap * 2.0 ** (np.arange(bins.min(), bins.max() + 1) / _BINS_PER_OCTAVE)
+        self.bin_counts = self.by_bin(np.ones(len(gaps)))
+
+        #: Where the workload would end if no work arrived.
+        self.drained = exact.drained
+        if not poisson:
+            self.half_gaps = self.gaps / 2
+            self.idle_time = idle_time(exact.before, self.after, self.half_gaps, self.half_gaps)
+        else:
+            self.idle_time = gap * (self.after == 0)
+            self.drains_fully = (self.drained == 0).astype(float)
+            #: For how long it would be idle, and by how much a mean gap misjudges that.
+            self.drained_idle = (self.drained - exact.slack) / service_rate
+            self.idle_error = self.drained_idle - gap * self.drains_fully
+
+    def by_bin(self, terms: Array) -> Array:
+        """Sum the terms of the unreflected transitions within each bin."""
+        return terms.sum(keepdims=True) if self._bins is None else np.bincount(self._bins, terms)
+
+    def from_bins(self, values: Array) -> Array:
+        """Give each unreflected transition the value of its bin, or one value for all."""
+        return values if self._bins is None else values.take(self._bins)
 
 
 class Linear(NamedTuple):
@@ -102,68 +155,77 @@ class Linear(NamedTuple):
     constant: Array
     exposure: Array
 
-    @classmethod
-    def balance(cls, data: Transitions, fall: Array | float, idle: Array, time: Array) -> Linear:
-        """Terms of the balance equation, fall + c · idle − θ · time, where θ = c − ρ."""
-        return cls(fall + data.service_rate * (idle - time), time)
-
     def at(self, inflow: float) -> Array:
         return self.constant + inflow * self.exposure
 
 
 class CombinedEquation:
-    """The equation on some transitions at one α, as a function of ρ."""
+    """The equation on some transitions at one α, as a function of ρ.
+
+    Tuning, solving and summing ask for the same pieces in turn, so the latest of each is kept.
+    """
 
     def __init__(self, data: Transitions, alpha: float) -> None:
         self.data, self.alpha = data, alpha
-        gap, start = data.poisson_gap, decay(alpha, data.before, data.unit)
-        fall, time = level_terms(start, decay(alpha, data.after, data.unit), *data.weights)
-        self._balance = Linear.balance(data, fall, data.idle_time, time)
+        gap, rate, n = data.poisson_gap, data.service_rate, len(data.after)
+        factor, height = self._decay(data.readings)
+        #: e^{−αV} at the end of each transition.
+        self.factor, start_height = factor[:n], height.take(data.starts)
 
         self.control: Linear | None = None
         if gap is None:
-            self._discount = np.exp(-alpha * data.drained[data.unreflected])
+            time = data.half_gaps * (factor.take(data.starts) + self.factor)
+            self._discount = np.exp(-alpha * data.drained.take(data.unreflected))
         else:
-            fall, time = level_terms(start, decay(alpha, data.drained, data.unit), *data.weights)
-            idle = gap * (data.drained == 0)
-            self._drained_end = Linear.balance(data, 0.0, idle, time)
-            exact_time = data.drained_idle + fall / data.service_rate
-            self.control = Linear.balance(data, 0.0, data.drained_idle - idle, exact_time - time)
-            self._discount = time[data.unreflected] / gap
+            time = gap * self.factor
+            self._drained, drained_height = self._decay(data.drained)
+            self._discount = self._drained.take(data.unreflected)
+            error = data.drained_idle + (drained_height - start_height) / rate - gap * self._drained
+            self.control = Linear(rate * (data.idle_error - error), error)
+        # The balance equation's terms are fall + c · idle − θ · time, where θ = c − ρ.
+        self._plain = Linear(height[:n] - start_height + rate * (data.idle_time - time), time)
 
-        self._observed = self._height(np.abs(data.inputs))
+        #: The first part of each rᵢ.
+        self.observed = self._decay(data.inputs).height
         # Jitter makes some inputs negative. Mirroring them cancels it at every α.
-        mirrored = 2 * self._height(np.zeros(1)) - self._observed[data.negative]
-        self._observed[data.negative] = mirrored
+        mirrored = 2 * self._decay(np.zeros(1)).height - self.observed[data.negative]
+        self.observed[data.negative] = mirrored
+        self._latest: dict[str, tuple[object, Any]] = {}
 
+    @_keeps_latest
+    def shares(self, control: tuple[float, float]) -> Array:
+        """Each transition's weight of the control variate."""
+        busy, idle = control
+        return idle + (busy - idle) * self.data.starts_busy
+
+    @_keeps_latest
     def balance(self, control: tuple[float, float]) -> Linear:
         """The terms aᵢ."""
         if self.control is None or not any(control):
-            return self._balance
-        share = self._shares(control)
-        parts = zip(self._balance, self.control, strict=True)
+            return self._plain
+        share = self.shares(control)
+        parts = zip(self._plain, self.control, strict=True)
         return Linear(*(own + share * extra for own, extra in parts))
 
     def gap_effect(self, control: tuple[float, float], inflow: float) -> float:
         """See ``Weights``. At the root, only the control variate depends on the mean gap."""
-        if self.data.poisson_gap is None:
+        if self.control is None:
             return 0.0
-        drained = self._shares(control) * self._drained_end.at(inflow)
-        return float(-drained.mean() / self.data.poisson_gap)
+        share, rate = self.shares(control), self.data.service_rate
+        effect = (rate - inflow) * (share @ self._drained) - rate * (share @ self.data.drains_fully)
+        return float(effect / len(share))
 
-    def increments(self, inflow: float) -> tuple[Array, Array]:
-        """The terms rᵢ and their derivatives in ρ."""
-        gaps = self.data.input_gaps
-        factor, height = decay(self.alpha, inflow * gaps, self.data.unit)
-        residuals, slopes = self._observed - height, gaps * factor
-        return residuals, slopes if len(gaps) > 1 else np.repeat(slopes, len(residuals))
+    def expected(self, inflow: float) -> Decay:
+        """The ``Decay`` of ρT, for each bin of gaps."""
+        return self._decay(inflow * self.data.bin_gaps)
 
+    @_keeps_latest
     def overlap(self, inflow: float) -> Array:
         """How much of rᵢ is in the balance equation, counting its effect on later terms."""
         exponent = self.alpha * max(self.data.service_rate - inflow, 0.0)
         if self.data.poisson_gap is not None:
             return self._discount * (1 - exponent * self.data.poisson_gap)
-        return self._discount * _over_expm1(exponent * self.data.input_gaps)
+        return self._discount * self.data.from_bins(_over_expm1(exponent * self.data.bin_gaps))
 
     def terms(self, weights: Weights, inflow: float) -> tuple[Array, Array]:
         """Each transition's term and its derivative in ρ."""
@@ -173,24 +235,28 @@ class CombinedEquation:
             terms += weights.gap_effect * (data.gaps - data.poisson_gap)
         terms *= weights.level
         derivatives = weights.level * balance.exposure
-        factors, (residuals, slopes) = self._increment_weights(weights), self.increments(inflow)
-        terms[data.unreflected] += factors * residuals
-        derivatives[data.unreflected] += factors * slopes
+        factors, expected = self._increment_weights(weights), self._decay(inflow * data.input_gaps)
+        np.add.at(terms, data.unreflected, factors * (self.observed - expected.height))
+        np.add.at(derivatives, data.unreflected, factors * (data.input_gaps * expected.factor))
         return terms, derivatives
 
     def solve(self, weights: Weights) -> float:
-        """The root, by Newton's method: the equation rises and is concave in ρ."""
-        factors = self._increment_weights(weights)
+        """The root with the gaps in bins, by Halley's method: it rises and is concave in ρ."""
+        data, factors = self.data, self._increment_weights(weights)
         constant, exposure = (weights.level * part.sum() for part in self.balance(weights.control))
-        inflow = weights.inflow
+        constant += factors @ self.observed
+        inflow, totals = weights.inflow, data.by_bin(factors)
         for _ in range(int(MAX_EXPONENT)):
-            residuals, slopes = self.increments(inflow)
-            derivative = exposure + factors @ slopes
+            factor, height = self.expected(inflow)
+            slopes = data.bin_gaps * factor
+            derivative = exposure + totals @ slopes
             if not derivative > 0:
                 break
-            step = (constant + inflow * exposure + factors @ residuals) / derivative
-            previous, inflow = inflow, max(inflow - step, 0.0)
-            if abs(inflow - previous) <= 1e-7 * inflow + 1e-13 * self.data.service_rate:
+            step = (constant + inflow * exposure - totals @ height) / derivative
+            bend = self.alpha * (totals @ (slopes * data.bin_gaps)) / derivative
+            # Far below the root, Halley's step could overshoot it without bound.
+            previous, inflow = inflow, max(inflow - step / max(1 + bend * step / 2, 0.5), 0.0)
+            if bend * abs(inflow - previous) <= _STRAIGHT:
                 return inflow
         raise ValueError(
             message(
@@ -201,19 +267,16 @@ class CombinedEquation:
             )
         )
 
-    def _shares(self, control: tuple[float, float]) -> Array:
-        busy, idle = control
-        return idle + (busy - idle) * self.data.starts_busy
+    def _decay(self, x: Array) -> Decay:
+        return decay(self.alpha, x, self.data.unit)
 
-    def _height(self, x: Array) -> Array:
-        return decay(self.alpha, x, self.data.unit)[1]
-
+    @_keeps_latest
     def _increment_weights(self, weights: Weights) -> Array:
         best: Array | float = 1.0
         if weights.variance is not None:
-            rate = self.alpha * weights.inflow
-            gaps = np.minimum(self.data.input_gaps, MAX_EXPONENT / max(rate, 1e-300))
-            best = np.exp(rate * gaps) * _over_expm1(self.alpha**2 * weights.variance * gaps)
+            rate, spread = self.alpha * weights.inflow, self.alpha**2 * weights.variance
+            gaps = np.minimum(self.data.bin_gaps, MAX_EXPONENT / max(rate, 1e-300))
+            best = self.data.from_bins(np.exp(rate * gaps) * _over_expm1(spread * gaps))
         combined = best - weights.level * self.overlap(weights.inflow)
         return weights.increments * np.maximum(combined, 0.0)
 
@@ -226,34 +289,36 @@ def tune(equation: CombinedEquation, use_idle: bool) -> Weights:
     """
     data, alpha = equation.data, equation.alpha
     inflow = equation.solve(Weights(level=float(use_idle)))
-    residuals, slopes = equation.increments(inflow)
+    factor, height = equation.expected(inflow)
+    residuals, slopes = equation.observed - data.from_bins(height), data.bin_gaps * factor
     overlap = equation.overlap(inflow)
-
-    def unexplained(control: tuple[float, float]) -> Array:
-        terms = equation.balance(control).at(inflow)
-        terms[data.unreflected] -= overlap * residuals
-        return terms
+    unexplained = equation.balance((0.0, 0.0)).at(inflow)
+    np.subtract.at(unexplained, data.unreflected, overlap * residuals)
 
     control, prior, exposure = (0.0, 0.0), 0.0, 0.0
     if use_idle:
         if equation.control is not None:
-            control = _regress(unexplained(control), equation.control.at(inflow), data.before > 0)
+            variate = equation.control.at(inflow)
+            control = _regress(unexplained, variate, data.starts_busy)
+            unexplained += equation.shares(control) * variate
         prior = min(_stationary_variance(equation), inflow / alpha)
-        exposure = max(equation.balance(control).exposure.sum() - overlap @ slopes, 0.0)
+        exposure = equation.balance(control).exposure.sum() - data.by_bin(overlap) @ slopes
+        exposure = max(exposure, 0.0)
 
     # δ/α² from the stationary law and from the increments' scatter, pooled by exposure.
-    spread = special.exprel(np.minimum(alpha**2 * prior * data.input_gaps, MAX_EXPONENT))
-    weight = (slopes * np.exp(-alpha * inflow * data.input_gaps) * spread).sum()
+    spread = _over_expm1(np.minimum(alpha**2 * prior * data.bin_gaps, MAX_EXPONENT))
+    weight = data.bin_counts @ (slopes * factor / spread)
     pooled = (residuals @ residuals + prior * exposure) / max(weight + exposure, 1e-300)
     variance = min(pooled, inflow / alpha)
 
     level = 0.0
     if exposure > 0:
-        rest, window = unexplained(control), _WINDOW if data.poisson_gap is None else 1
-        sums = np.convolve(rest - rest.mean(), np.ones(window))
+        sums, window = unexplained - unexplained.mean(), 1
+        if data.poisson_gap is None:
+            sums, window = np.convolve(sums, np.ones(_WINDOW)), _WINDOW
         scatter = sums @ sums / window
         # The rest cannot say more than seeing every job during the other transitions would.
-        level = max((data.gaps.sum() - data.gaps[data.unreflected].sum()) / exposure, 1.0)
+        level = max(data.reflected_time / exposure, 1.0)
         if 0 < variance * exposure < scatter * level:
             level = float(variance * exposure / scatter)
     return Weights(level, 1.0, control, inflow, variance, equation.gap_effect(control, inflow))
@@ -261,25 +326,42 @@ def tune(equation: CombinedEquation, use_idle: bool) -> Weights:
 
 def _regress(terms: Array, control: Array, busy: Array) -> tuple[float, float]:
     """The share of the control variate that leaves least variance, for busy and for idle starts."""
-    products, squares = (np.bincount(busy, x * control, 2) for x in (terms, control))
-    idle_share, busy_share = np.clip(-products / np.maximum(squares, 1e-300), 0, 1)
-    return float(busy_share), float(idle_share)
+    on_busy = control * busy
+    busy_share, idle_share = (
+        float(min(max(-(terms @ part) / max(part @ part, 1e-300), 0), 1))
+        for part in (on_busy, control - on_busy)
+    )
+    return busy_share, idle_share
 
 
 def _stationary_variance(equation: CombinedEquation) -> float:
-    """δ/α² by the Pollaczek-Khinchine formula, in a form without cancellation."""
-    data, alpha = equation.data, equation.alpha
+    """δ/α² by the Pollaczek-Khinchine formula."""
+    data, factor = equation.data, equation.factor
     n_idle = np.count_nonzero(data.after == 0)
     if n_idle == 0:
         return 0.0
-    factor = np.exp(-alpha * data.after)
-    top = 2 * data.service_rate * n_idle * (factor @ discounted(alpha, data.after))
+    top = 2 * data.service_rate * n_idle * (factor @ (1 - factor)) / equation.alpha
     return float(top / (factor.sum() * (factor @ factor)))
+
+
+def _block_sums(parts: tuple[Array, Array], starts: Array) -> Array:
+    return np.array([np.add.reduceat(part, starts) for part in parts])
+
+
+class _Problem(NamedTuple):
+    """An equation on the tuning sample, its weights and its root there."""
+
+    equation: CombinedEquation
+    weights: Weights
+    inflow: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EfficientCurve(ExponentCurve):
-    """The root of the combined equation over a whole record, with weights tuned at each α."""
+    """The root of the combined equation over a whole record, with weights tuned at each α.
+
+    On a long record the equation is solved only on a lattice of α, and interpolated in between.
+    """
 
     #: Whether the idle readings can be trusted.
     use_idle: bool
@@ -287,35 +369,67 @@ class EfficientCurve(ExponentCurve):
     poisson: bool
 
     def slope(self, alpha: Array) -> Array:
-        if self.record.n_transitions > TUNING_SAMPLE:
-            return self.influence(alpha)[0]
-        return self.service_rate - np.array([self._tuned(a)[1] for a in alpha])
+        if self._is_long:
+            nodes, weights = lattice_weights(alpha, self._base_alpha)
+            return weights @ self._at(nodes)[0]
+        slope = np.empty(len(alpha))
+        for group in chunks(len(alpha), _REMEMBERED):
+            slope[group] = self._at(alpha[group])[0]
+        return slope
 
     def influence(self, alpha: Array) -> tuple[Array, Array]:
-        return self._solve_all([(a, *self._tuned(a)) for a in alpha])
+        if not self._is_long:
+            return self._at(alpha)
+        nodes, weights = lattice_weights(alpha, self._base_alpha)
+        slope, influence = self._at(nodes)
+        return weights @ slope, (weights @ influence.T).T
 
     def disagreement(self) -> tuple[float, Array, Array]:
         """An α, and there θ and its influence by the balance equation and by increments alone."""
         alpha, both = self._base_alpha, self._base_weights
         equation = CombinedEquation(self._sample, alpha)
         parts = both._replace(level=1.0, increments=0.0), both._replace(level=0.0)
-        return alpha, *self._solve_all([(alpha, part, equation.solve(part)) for part in parts])
+        return alpha, *self._solve_all(_Problem(equation, w, equation.solve(w)) for w in parts)
 
-    def _solve_all(self, problems: list[tuple[float, Weights, float]]) -> tuple[Array, Array]:
+    def _to_fit(self, alpha: Array) -> tuple[Array, Array]:
+        return self._at(alpha)
+
+    def _at(self, alpha: Array) -> tuple[Array, Array]:
+        """θ and its influence from the equation at each α itself."""
+        slope, influence = np.empty(len(alpha)), np.empty((len(alpha), len(self._starts)))
+        known = dict(self._solutions)
+        new = [a for a in dict.fromkeys(alpha.tolist()) if a not in known]
+        if new:
+            slopes, influences = self._solve_all(map(self._tuned, new))
+            known.update(
+                zip(new, zip(slopes, map(np.copy, influences.T), strict=True), strict=True)
+            )
+            vars(self)["_solutions"] = dict(list(known.items())[-_REMEMBERED:])
+        for j, a in enumerate(alpha.tolist()):
+            slope[j], influence[j] = known[a]
+        return slope, influence.T
+
+    def _solve_all(self, problems: Iterable[_Problem]) -> tuple[Array, Array]:
         """One Newton step on the whole record, from each α's root on the tuning sample."""
-        sums, slopes = np.empty((2, len(self._starts), len(problems)))
-        for blocks, rows, offsets in block_groups(self._starts, self.record.n_transitions):
-            data = self._transitions(rows)
-            for j, (alpha, weights, inflow) in enumerate(problems):
-                terms, derivatives = CombinedEquation(data, alpha).terms(weights, inflow)
-                sums[blocks, j] = np.add.reduceat(terms, offsets)
-                slopes[blocks, j] = np.add.reduceat(derivatives, offsets)
-        start = np.array([inflow for *_, inflow in problems])
+        tuned, blocks = [], []
+        for equation, weights, inflow in problems:
+            tuned.append((equation.alpha, weights, inflow))
+            if not self._is_long:
+                blocks.append(_block_sums(equation.terms(weights, inflow), self._starts))
+        if self._is_long:
+            blocks = list(np.empty((len(tuned), 2, len(self._starts))))
+            for group, rows, offsets in block_groups(self._starts, self.record.n_transitions):
+                data = self._transitions(rows)
+                for own, (alpha, weights, inflow) in zip(blocks, tuned, strict=True):
+                    terms = CombinedEquation(data, alpha).terms(weights, inflow)
+                    own[:, group] = _block_sums(terms, offsets)
+        sums, slopes = np.stack(blocks, axis=1).swapaxes(1, 2)
+        start = np.array([inflow for *_, inflow in tuned])
         inflows = np.maximum(start - sums.sum(axis=0) / slopes.sum(axis=0), 0.0)
         influence = jackknife(sums + (inflows - start) * slopes, slopes, self.service_rate)
         return self.service_rate - inflows, influence
 
-    def _tuned(self, alpha: float) -> tuple[Weights, float]:
+    def _tuned(self, alpha: float) -> _Problem:
         """The weights at ``alpha`` and the root that they give on the tuning sample.
 
         Below the base α the weights stay as they are there. Tuned on unbounded terms, they would
@@ -324,10 +438,18 @@ class EfficientCurve(ExponentCurve):
         equation = CombinedEquation(self._sample, alpha)
         if alpha > self._base_alpha:
             weights = tune(equation, self.use_idle)
-            return weights, equation.solve(weights)
+            return _Problem(equation, weights, equation.solve(weights))
         inflow = equation.solve(self._base_weights)
         effect = equation.gap_effect(self._base_weights.control, inflow)
-        return self._base_weights._replace(gap_effect=effect), inflow
+        return _Problem(equation, self._base_weights._replace(gap_effect=effect), inflow)
+
+    @property
+    def _is_long(self) -> bool:
+        return self.record.n_transitions > TUNING_SAMPLE
+
+    @cached_property
+    def _solutions(self) -> dict[float, tuple[float, Array]]:
+        return {}
 
     @stored_result
     def _base_alpha(self) -> float:
@@ -348,11 +470,11 @@ class EfficientCurve(ExponentCurve):
     @cached_property
     def _sample(self) -> Transitions:
         n = self.record.n_transitions
-        if n <= TUNING_SAMPLE:
+        if not self._is_long:
             return self._transitions(slice(None))
         firsts = np.linspace(0, n - _RUN, TUNING_SAMPLE // _RUN).astype(int)
         return self._transitions((firsts[:, None] + np.arange(_RUN)).ravel())
 
     def _transitions(self, rows: slice | Array) -> Transitions:
-        gap = self._mean_gap if self.poisson and self.use_idle else None
-        return Transitions(self.record, rows, self.service_rate, gap)
+        poisson = self.poisson and self.use_idle
+        return Transitions(self.record, rows, self.service_rate, self._mean_gap, poisson)

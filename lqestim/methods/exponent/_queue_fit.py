@@ -8,8 +8,6 @@ heavy tail the large jobs are taken out of the estimate first, and come back as 
 
 from __future__ import annotations
 
-from bisect import bisect_left
-
 import numpy as np
 from scipy import optimize
 
@@ -24,6 +22,7 @@ from lqestim.models import (
     JobSizeLaw,
     LevyInput,
     LevyQueue,
+    gamma_complement,
     mix_sizes,
 )
 from lqestim.records import Record
@@ -33,6 +32,14 @@ _N_ALPHAS = 12
 _SHAPES = {1.0: 3, 4.0: 3, 16.0: 3, 256.0: 12}
 # The mean fall in χ² from one needless non-negative parameter.
 _GAIN_BY_CHANCE = 0.5
+# A Brownian part takes this many columns, which come first.
+_FEWEST_COLUMNS = 3
+# The ridge on the estimates' correlations, however many blocks they rest on.
+_LEAST_RIDGE = 1e-4
+# The weight of a repeated first row, which makes the fit keep the load.
+_LOAD_WEIGHT = 1e4
+# The smallest jobs that are fitted, as a share of the median change.
+_SMALLEST_SHARE = 1 / 16
 
 
 def fitting_alphas(record: Record, large: LargeJobs | None = None) -> Array:
@@ -46,9 +53,9 @@ def fitting_alphas(record: Record, large: LargeJobs | None = None) -> Array:
 def _size_range(record: Record, large: LargeJobs | None) -> tuple[float, float]:
     """The job sizes that the record has something to say about, short of the ``large`` ones."""
     changes = np.abs(record.after - record.before)
-    typical = float(np.median(changes[changes > 0]))
+    typical = float(np.median(changes.compress(changes > 0), overwrite_input=True))
     top = changes.max() if large is None else large.law.threshold
-    return typical / 16, float(min(top + typical, record.values.max()))
+    return typical * _SMALLEST_SHARE, float(min(top + typical, record.values.max()))
 
 
 def fit_queue(
@@ -70,11 +77,9 @@ def fit_queue(
         inflow -= large.rate * np.append(seen.mean(), seen.complement(alpha[1:]) / alpha[1:])
     shapes, means = _dictionary(*_size_range(record, large))
     # The share of each stream's inflow that remains at α: the transform of its excess law.
-    scaled = alpha[1:, None] * means
+    scaled = means[:, None] * alpha[1:]
     design = np.ones((len(alpha), len(means)))
-    for shape in _SHAPES:
-        part = scaled[:, shapes == shape]
-        design[1:, shapes == shape] = GammaSizes(shape, 1 / shape, 1.0).complement(part) / part
+    design[1:] = (gamma_complement(shapes, scaled / shapes[:, None]) / scaled).T
     if brownian:
         # Its drift may have either sign.
         design = np.column_stack([-alpha / 2, np.ones(len(alpha)), -np.ones(len(alpha)), design])
@@ -121,9 +126,9 @@ def _solve(design: Array, target: Array, influence: Array) -> Array:
     It uses as few of the leading columns as fit about as well as all of them. Noise can add large
     jobs but never take them away, so with all columns the waits would come out too long.
     """
-    ridge = 1e-4 + (len(target) / len(influence)) ** 2
+    ridge = _LEAST_RIDGE + (len(target) / len(influence)) ** 2
     system = whitener(influence, target, ridge) @ np.column_stack([design, target])
-    system = np.vstack([system, 1e4 * system[:1]])
+    system = np.vstack([system, _LOAD_WEIGHT * system[:1]])
     norms = np.linalg.norm(system, axis=0)
     system /= norms
 
@@ -132,6 +137,14 @@ def _solve(design: Array, target: Array, influence: Array) -> Array:
         return weights * norms[-1] / norms[:n_columns], (misfit * norms[-1]) ** 2
 
     n_all = design.shape[1]
-    allowed = fit(n_all)[1] + _GAIN_BY_CHANCE
-    n_used = bisect_left(range(n_all), True, lo=3, key=lambda n: fit(n)[1] <= allowed)
-    return np.append(fit(n_used)[0], np.zeros(n_all - n_used))
+    best, misfit = fit(n_all)
+    allowed, too_few = misfit + _GAIN_BY_CHANCE, _FEWEST_COLUMNS - 1
+    # A bisection. A fit that is good enough needs no column after the last that it uses.
+    while len(best := np.trim_zeros(best, "b")) > too_few + 1:
+        n_columns = (too_few + len(best)) // 2
+        weights, misfit = fit(n_columns)
+        if misfit <= allowed:
+            best = weights
+        else:
+            too_few = n_columns
+    return np.append(best, np.zeros(n_all - len(best)))

@@ -10,6 +10,9 @@ from lqestim._base import Array, check_flat, check_numbers, refuse
 from lqestim.models.sizes._discrete import check_weights
 from lqestim.models.sizes._size_law import JobSizeLaw
 
+# With more, logarithms are quicker.
+_MOST_DOUBLINGS = 12
+
 
 class GammaSizes(JobSizeLaw):
     """A mixture of Gamma laws, with transform Σ weight · (1 + scale · α)^(−shape).
@@ -83,7 +86,24 @@ class GammaSizes(JobSizeLaw):
         return np.exp(-(self.shapes + order) * logs) @ self._moment_shares(order)
 
     def _complement(self, alpha: Array) -> Array:
-        return -np.expm1(-self.shapes * log1p(alpha[:, None] * self.scales)) @ self.weights
+        return self.weights @ gamma_complement(self.shapes, self.scales[:, None] * alpha)
+
+
+def gamma_complement(shapes: Array, z: Array) -> Array:
+    """Return 1 − (1 + z)^(−shape), with a row of ``z`` for each shape.
+
+    Complex logarithms are slow, and a shape that is a power of two needs none: doubling the shape
+    takes a complement w to w(2 − w), which does not cancel.
+    """
+    if z.dtype.kind == "c":
+        fractions, doublings = np.frexp(shapes)
+        if (fractions == 0.5).all() and 1 <= doublings.min() <= doublings.max() <= _MOST_DOUBLINGS:
+            result = z / (1 + z)
+            for row, count in zip(result, doublings - 1, strict=True):
+                for _ in range(count):
+                    row *= 2 - row
+            return result
+    return -np.expm1(-shapes[:, None] * log1p(z))
 
 
 def log1p(z: Array) -> Array:
