@@ -115,10 +115,38 @@ class JobSizeEstimator(_WorkloadEstimator):
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
+    See Also
+    --------
+    ParametricEstimator : Needs fewer readings if the family is known.
+    MG1Estimator : For a log of the jobs.
+
     Notes
     -----
     Hansen and Pitts print F as a product of two slopes of the excess law; it is 1 − Fₑ′(x)/Fₑ′(0).
     Their estimate of Fₑ is cut where it first reaches 1, which keeps it stable at high load.
+
+    The likelihood is that of the binned compound Poisson sums. Where many gaps hold one job it
+    starts from their histogram, which keeps edges and atoms; elsewhere the law is a Gamma density
+    times a smooth correction. A constant amount in every gap, such as a probe's own size, is taken
+    off. "blend" weights each reading by (1 − r)/(1 + r), for the rank correlation r of neighbours.
+    Untimed Poisson readings need idle ones among them, and give no atoms.
+
+    For "hansen_pitts" the default step is 1.5 s/∛m (with a kernel, an eighth of the bandwidth) and
+    the bandwidth is 0.8 s/m^0.2, for a rough mean size s and m = nρ(1 − ρ). All of F hangs on the
+    slope at 0, where an idle reading that counts as busy passes for a tiny job. It warns if its
+    arrival rate is over 25% from the one that the changes show. "exponent" doubles α₊ until the
+    rate stops rising, or its standard error passes the bias that exponential sizes would leave.
+
+    ``size_`` ends at about the largest job that the record shows. Noise above a quarter of a
+    typical rise is refused, and so is Brownian input. Input that flows all the time has no arrival
+    rate, and draws a warning.
+
+    References
+    ----------
+    Hansen and Pitts (2006). Nonparametric inference from the M/G/1 workload. Bernoulli.
+
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
 
     Examples
     --------

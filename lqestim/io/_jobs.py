@@ -68,6 +68,11 @@ def read_jobs(
     ReadingWarning
         For missing sizes, and for rows that were left out.
 
+    See Also
+    --------
+    analyze_jobs : Reads and analyses in one call.
+    read_workload
+
     Examples
     --------
     >>> import io

@@ -107,6 +107,11 @@ def read_workload(
     ReadingWarning
         For missing readings, which leave holes, and for anything else that was left out.
 
+    See Also
+    --------
+    analyze_workload : Reads and analyses in one call.
+    read_jobs
+
     Examples
     --------
     >>> import io

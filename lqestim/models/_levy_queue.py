@@ -49,10 +49,27 @@ class LevyQueue(Queue):
     buffer : float, optional
         The most work that the queue can hold. Work above it is lost: see :meth:`with_buffer`.
 
+    See Also
+    --------
+    TraceQueue : The same questions for given jobs.
+
     Notes
     -----
     Growth, as in :meth:`with_growth`, brings more jobs of the same sizes. In general it speeds the
     input up, which multiplies its mean, its variance and every other cumulant by the factor.
+
+    Simulation goes job by job, with the minimum of a Brownian bridge over each gap. For Gamma and
+    inverse Gaussian input it breaks each gap into random sticks (González Cázares, Mijatović and
+    Uribe Bravo), until the rest matters with a probability of about 1e-7. The methods for the next
+    reading are closed forms with ``sampling_rate``, and are inverted to about 1e-6 with ``gap``.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
+
+    Chung (2010). Saddlepoint approximation to functional equations in queueing theory and
+    insurance mathematics. Dissertation, Colorado State University.
 
     Examples
     --------

@@ -61,6 +61,12 @@ class DiagnosticsDisplay(_Display):
     ax_, figure_ : matplotlib Axes and Figure
         The axes of the first panel, and their figure.
 
+    Notes
+    -----
+    Autocorrelations above their band mean bursts or cycles; below it, feedback, dropped work or
+    noise. A running sum that leaves its band means that the input changed, near where it turns.
+    The verdicts rest on more tests than the panels show: where they disagree, go by the verdict.
+
     Examples
     --------
     >>> import lqestim as lq

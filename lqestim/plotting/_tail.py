@@ -72,6 +72,12 @@ class TailDisplay(_SurvivalDisplay):
     band_ : matplotlib Polygon or None
     observed_ : matplotlib Line2D or None
 
+    Notes
+    -----
+    An observed tail far above the fitted one means that real waits are longer than the model says,
+    usually from bursts. Its last stretch rests on a few busy periods, and the band does not apply
+    to it. The band of a parameter search leaves out the luck of the search.
+
     Examples
     --------
     >>> import lqestim as lq

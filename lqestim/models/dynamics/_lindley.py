@@ -59,6 +59,10 @@ def workload_from_jobs(
     workload : array of the shape of ``times``
         Exactly 0 where the queue is idle.
 
+    See Also
+    --------
+    TraceQueue : Also gives the waits, and takes several servers.
+
     Examples
     --------
     >>> import lqestim as lq

@@ -51,6 +51,10 @@ def poisson_times(rate: float, n: int, random_state: Seed = None) -> Array:
     times : array of shape (n,)
         Increasing times, of which the first is 0.
 
+    See Also
+    --------
+    LevyQueue.simulate : Reads a queue at these times.
+
     Examples
     --------
     >>> import lqestim as lq

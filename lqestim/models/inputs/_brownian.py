@@ -19,6 +19,11 @@ class BrownianMotion(LevyInput):
     drift : float, default=0.0
         The mean input per unit of time. The service rate is not part of it.
 
+    See Also
+    --------
+    LevyQueue : Serves this input.
+    ParametricEstimator : Estimates its parameters.
+
     Examples
     --------
     >>> import lqestim as lq

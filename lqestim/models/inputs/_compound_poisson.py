@@ -28,6 +28,22 @@ class CompoundPoisson(LevyInput):
     size : law
         The job-size law, with the methods of a frozen scipy law and ``transform(alpha)``.
 
+    See Also
+    --------
+    LevyQueue : Serves this input.
+    MG1Estimator, JobSizeEstimator : Estimate it.
+
+    Notes
+    -----
+    ``size`` may be any frozen scipy law on [0, ∞), or a random variable such as ``Uniform``,
+    ``Mixture`` or ``2 * X + 1``. Gamma and discrete sizes have exact transforms, and the others
+    are integrated to about 1e-10. A discrete law is listed up to 2²⁰ values; a power tail such as
+    Zipf's goes on as a Pareto tail.
+
+    A law that scipy ships is pickled as its name and parameters, whatever the scipy release. Your
+    own subclass or an ``rv_histogram`` is pickled as scipy does it. A random variable other than
+    ``Uniform`` needs the releases of Python and scipy that wrote it.
+
     Examples
     --------
     >>> import lqestim as lq

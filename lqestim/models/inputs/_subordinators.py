@@ -70,6 +70,11 @@ class GammaProcess(_SmallJumps):
     rate : float
         The Gamma rate, per unit of work.
 
+    See Also
+    --------
+    LevyQueue : Serves this input.
+    ParametricEstimator : Estimates its parameters.
+
     Examples
     --------
     >>> import lqestim as lq
@@ -115,6 +120,16 @@ class InverseGaussianProcess(_SmallJumps):
         The mean input per unit of time.
     shape : float
         The shape of J(1), whose variance is mean³/shape.
+
+    See Also
+    --------
+    LevyQueue : Serves this input.
+    ParametricEstimator : Estimates its parameters.
+
+    References
+    ----------
+    Nieman, Mandjes and Ravner (2022). Input estimation from discrete workload observations in a
+    Lévy-driven storage system. arXiv:2205.09980.
 
     Examples
     --------
