@@ -88,8 +88,10 @@ class Cells:
     def read_products(self, factors: Array, columns: Array) -> Array:
         """The same for each group's ``factors`` times each of (lattice, frequency, column)."""
         rows = self.readers[:, None] * factors[:, :, None]
-        rows = rows.reshape(len(rows), -1, len(_Z))
-        return (rows @ columns).real.reshape(*factors.shape[:2], _N_CELLS, -1)
+        # Only the real part is wanted, which is a real product of half the cost.
+        pairs = rows.reshape(len(rows), -1, len(_Z)).view(float)
+        parts = np.stack([columns.real, -columns.imag], axis=2).reshape(len(rows), 2 * len(_Z), -1)
+        return (pairs @ parts).reshape(*factors.shape[:2], _N_CELLS, -1)
 
     def geometric(self, tails: Array, heights: Array) -> Array:
         """Flat cell probabilities of a geometric sum, whose terms have this defective law."""

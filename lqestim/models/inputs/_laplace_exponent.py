@@ -30,7 +30,7 @@ class NetInput(Persistent):
         self.input = input
         self.service_rate = service_rate
 
-    @property
+    @cached_property
     def drain(self) -> float:
         return self.service_rate - self.input.drift
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
@@ -42,7 +44,7 @@ class GammaSizes(JobSizeLaw):
             return f"expon(scale={self.scales[0]:g})"
         return f"gamma(a={self.shapes[0]:g}, scale={self.scales[0]:g})"
 
-    @property
+    @cached_property
     def decay_limit(self) -> float:
         return float(1 / self.scales.max())
 
@@ -63,7 +65,11 @@ class GammaSizes(JobSizeLaw):
         return self.scales[0] * special.gammainccinv(self.shapes[0], p)
 
     def _moment(self, order: int) -> float:
-        return float(self._moment_shares(order).sum())
+        return self._mean if order == 1 else float(self._moment_shares(order).sum())
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(self._moment_shares(1).sum())
 
     def _moment_shares(self, order: int) -> Array:
         return self.weights * special.poch(self.shapes, order) * self.scales**order
@@ -98,11 +104,11 @@ def gamma_complement(shapes: Array, z: Array) -> Array:
     if z.dtype.kind == "c":
         fractions, doublings = np.frexp(shapes)
         if (fractions == 0.5).all() and 1 <= doublings.min() <= doublings.max() <= _MOST_DOUBLINGS:
-            result = z / (1 + z)
-            for row, count in zip(result, doublings - 1, strict=True):
-                for _ in range(count):
-                    row *= 2 - row
-            return result
+            order = np.argsort(doublings)
+            result = (z / (1 + z))[order]
+            for first in np.searchsorted(doublings[order], range(2, doublings.max() + 1)):
+                result[first:] *= 2 - result[first:]
+            return result[np.argsort(order)]
     return -np.expm1(-shapes[:, None] * log1p(z))
 
 

@@ -47,11 +47,13 @@ class JobSizeLaw(Law):
         """Return the transform of the given order, or its complement for ``None``."""
         inside = where_finite(alpha, self.decay_limit) & (alpha != 0)
         points = alpha[inside]
-        result = np.full(alpha.shape, -np.inf if order is None else np.inf, dtype=alpha.dtype)
         with np.errstate(over="ignore"):
             values = self._complement(points) if order is None else self._transform(points, order)
+        if len(points) == alpha.size:
+            return values.reshape(alpha.shape)
+        result = np.full(alpha.shape, -np.inf if order is None else np.inf, dtype=alpha.dtype)
         result[inside] = values
-        if len(points) < alpha.size and not alpha.all():
+        if not alpha.all():
             result[alpha == 0] = 0.0 if order is None else self.moment(order)
         return result
 
@@ -77,7 +79,7 @@ class JobSizeLaw(Law):
 def where_finite(alpha: Array, decay_limit: float) -> Array:
     """Mark the α at which a transform converges. A complex α outside that region is an error."""
     inside = alpha.real > -decay_limit if decay_limit else alpha.real >= 0
-    if alpha.dtype.kind == "c":
+    if alpha.dtype.kind == "c" and not inside.all():
         wanted = f"right of {0.0 - decay_limit:g} in the complex plane, where the transform exists"
         refuse("alpha", alpha, ~inside, wanted)
     return inside
