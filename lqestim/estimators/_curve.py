@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._base import Array, check_amounts, chunks
+from lqestim._base import Array, check_amounts
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.methods import (
     ExponentCurve,
@@ -18,7 +18,7 @@ from lqestim.methods import (
 )
 from lqestim.models import LevyQueue
 
-# Intervals are worked out for this many α at a time, which bounds memory.
+# Intervals are worked out for at most this many α at a time, which bounds memory.
 _ALPHAS_AT_ONCE = 64
 
 
@@ -63,7 +63,7 @@ class _CurveEstimator(_WorkloadEstimator):
 
     def _slope_interval(self, alpha: Array, level: float) -> Array:
         bounds = np.empty((2, len(alpha)))
-        for group in chunks(len(alpha), _ALPHAS_AT_ONCE):
+        for group in np.array_split(np.arange(len(alpha)), len(alpha) // _ALPHAS_AT_ONCE + 1):
             slope, influence = self._slope_influence(alpha[group])
             width = half_width(influence, level)
             bounds[:, group] = slope - width, slope + width

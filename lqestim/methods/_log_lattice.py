@@ -1,8 +1,7 @@
 """Interpolation of a costly function of α from a lattice that is even in log α.
 
 A Laplace transform is analytic in log α within π/2 of the real line, whatever the law, so a few
-nodes to the octave carry it. The lattice is fixed: the value at one α does not depend on which
-others are asked for.
+nodes to the octave carry it. The lattice is fixed, so that later questions meet the same nodes.
 """
 
 from __future__ import annotations

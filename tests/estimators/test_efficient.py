@@ -91,9 +91,10 @@ def test_it_needs_the_gaps():
 
 
 @pytest.mark.parametrize("scheme", MODELS)
-def test_on_a_long_record_each_alpha_is_near_its_own_root_whatever_else_is_asked(scheme):
+def test_on_a_long_record_many_alphas_give_what_each_gives_alone(scheme):
     X = record(scheme=scheme, n=2 * TUNING_SAMPLE)
-    model, alpha = MODELS[scheme]().fit(X), np.geomspace(0.1, 10, 7)
-    together, errors = model.exponent(alpha), np.sqrt(model.covariance(alpha).diagonal())
-    assert MODELS[scheme]().fit(X).exponent(alpha[3]) == pytest.approx(together[3], rel=1e-12)
-    assert_array_less(np.abs(together - alpha * model._curve._at(alpha)[0]), errors / 50)
+    model, alpha = MODELS[scheme]().fit(X), np.geomspace(0.1, 10, 130)
+    low, high = model.confidence_interval(alpha)
+    alone = np.transpose([model.confidence_interval(a) for a in alpha[::20]])
+    assert_array_less(np.abs([low[::20], high[::20]] - alone) / (high - low)[::20], 0.005)
+    assert_allclose(model.exponent(alpha), (low + high) / 2, rtol=1e-12)

@@ -274,7 +274,8 @@ class CombinedEquation:
     def _increment_weights(self, weights: Weights) -> Array:
         best: Array | float = 1.0
         if weights.variance is not None:
-            rate, spread = self.alpha * weights.inflow, self.alpha**2 * weights.variance
+            rate = self.alpha * weights.inflow
+            spread = self.alpha * (self.alpha * weights.variance)
             gaps = np.minimum(self.data.bin_gaps, MAX_EXPONENT / max(rate, 1e-300))
             best = self.data.from_bins(np.exp(rate * gaps) * _over_expm1(spread * gaps))
         combined = best - weights.level * self.overlap(weights.inflow)
@@ -306,7 +307,7 @@ def tune(equation: CombinedEquation, use_idle: bool) -> Weights:
         exposure = max(exposure, 0.0)
 
     # δ/α² from the stationary law and from the increments' scatter, pooled by exposure.
-    spread = _over_expm1(np.minimum(alpha**2 * prior * data.bin_gaps, MAX_EXPONENT))
+    spread = _over_expm1(np.minimum(alpha * (alpha * prior) * data.bin_gaps, MAX_EXPONENT))
     weight = data.bin_counts @ (slopes * factor / spread)
     pooled = (residuals @ residuals + prior * exposure) / max(weight + exposure, 1e-300)
     variance = min(pooled, inflow / alpha)
@@ -360,7 +361,8 @@ class _Problem(NamedTuple):
 class EfficientCurve(ExponentCurve):
     """The root of the combined equation over a whole record, with weights tuned at each α.
 
-    On a long record the equation is solved only on a lattice of α, and interpolated in between.
+    On a long record, closely spaced α are interpolated from a lattice, which moves them by a few
+    parts in a million.
     """
 
     #: Whether the idle readings can be trusted.
@@ -369,20 +371,16 @@ class EfficientCurve(ExponentCurve):
     poisson: bool
 
     def slope(self, alpha: Array) -> Array:
-        if self._is_long:
-            nodes, weights = lattice_weights(alpha, self._base_alpha)
-            return weights @ self._at(nodes)[0]
-        slope = np.empty(len(alpha))
-        for group in chunks(len(alpha), _REMEMBERED):
-            slope[group] = self._at(alpha[group])[0]
-        return slope
+        nodes, weights = self._nodes(alpha)
+        slope = np.empty(len(nodes))
+        for group in chunks(len(nodes), _REMEMBERED):
+            slope[group] = self._at(nodes[group])[0]
+        return slope if weights is None else weights @ slope
 
     def influence(self, alpha: Array) -> tuple[Array, Array]:
-        if not self._is_long:
-            return self._at(alpha)
-        nodes, weights = lattice_weights(alpha, self._base_alpha)
+        nodes, weights = self._nodes(alpha)
         slope, influence = self._at(nodes)
-        return weights @ slope, (weights @ influence.T).T
+        return (slope, influence) if weights is None else (weights @ slope, influence @ weights.T)
 
     def disagreement(self) -> tuple[float, Array, Array]:
         """An α, and there θ and its influence by the balance equation and by increments alone."""
@@ -391,8 +389,13 @@ class EfficientCurve(ExponentCurve):
         parts = both._replace(level=1.0, increments=0.0), both._replace(level=0.0)
         return alpha, *self._solve_all(_Problem(equation, w, equation.solve(w)) for w in parts)
 
-    def _to_fit(self, alpha: Array) -> tuple[Array, Array]:
-        return self._at(alpha)
+    def _nodes(self, alpha: Array) -> tuple[Array, Any]:
+        """Where to solve the equation, and the weights that interpolate ``alpha`` if need be."""
+        if self._is_long:
+            nodes, weights = lattice_weights(alpha, self._base_alpha)
+            if len(nodes) < len(alpha):
+                return nodes, weights
+        return alpha, None
 
     def _at(self, alpha: Array) -> tuple[Array, Array]:
         """θ and its influence from the equation at each α itself."""
