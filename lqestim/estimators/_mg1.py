@@ -92,6 +92,22 @@ class MG1Estimator(_QueueEstimator):
     n_sizes_ : int
         The number of sizes.
 
+    See Also
+    --------
+    TraceQueue : Replays the log, for bursts or several servers.
+    check_model : Tests whether the arrivals are Poisson.
+
+    Notes
+    -----
+    Rows of ``[gap, size]`` must be added up with ``np.cumsum`` first. Tied jobs share the gap
+    before them. ``load_interval`` is too narrow if the log is too short to show a heavy tail. With
+    "pareto_tail", each bootstrap replicate chooses its own threshold.
+
+    References
+    ----------
+    Chung (2010). Saddlepoint approximation to functional equations in queueing theory and
+    insurance mathematics. Dissertation, Colorado State University.
+
     Examples
     --------
     >>> import numpy as np

@@ -113,6 +113,11 @@ class ReplayEstimator(_WorkloadEstimator):
 
     ``predict``, ``score`` and ``exponent`` treat the rebuilt jobs as Poisson arrivals.
 
+    The signs of feedback are these: less work arrives the longer the queue is; the input matches
+    the service rate for most of the busy time at a load well below 1; the backlog keeps turning
+    back before it is gone; or it creeps up to one level and falls fast, again and again. Weak
+    feedback goes unseen. A Brownian part, or Poisson readings without times, cannot be replayed.
+
     Examples
     --------
     Predict the waits on a link 1.5 times as fast, and compare with what that link measured:

@@ -107,6 +107,10 @@ def service_level(
         each window that holds a reading, with the columns ``probability``, ``low``, ``high`` and
         ``n_observations``. The index is the window's start, in the kind of time that ``X`` has.
 
+    See Also
+    --------
+    ReplayEstimator : The same question at another service rate.
+
     Notes
     -----
     This is the monitoring that Ravner, Boxma and Mandjes (2019), section 7, mention. The estimate
@@ -116,6 +120,14 @@ def service_level(
     the exceedances. The fewer they are, the more it is raised towards that of the workloads, so
     the interval stays honest when the limit was never exceeded.
     To go further into the tail than the record does, use a fitted ``queue_.waiting_time()``.
+
+    Each window's interval holds on its own, not all at once. Bursts that are longer than the
+    record make it too narrow.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
 
     Examples
     --------

@@ -142,6 +142,20 @@ def bootstrap(
     bursts have a power-law length, the long-run waits depend on bursts that outlast the record,
     and a record that shows no sign of them gives limits that are too low.
 
+    "auto" goes by the effective number of cycles, (Σ length)² / Σ length², as a few long ones fill
+    the record of a busy queue. The block length is Politis and White's, shortened to a hundredth
+    of the record where a jackknife shows that the statistic forgets that soon. A join between
+    blocks is marked as a hole, so an untimed array reaches the estimator as a pandas object.
+
+    With cycles and blocks a whole pipeline is refitted, so the error of a fitted base delay
+    counts. For an estimator that is random itself, the limits are moved by the difference between
+    the estimate and its median over seeds. Blocks of jobs make the load's interval allow for
+    bursts, but do not make the M/G/1 waits hold for them.
+
+    With a share q of stable replicates and α = 1 − ``confidence_level``, the varied limits are the
+    quantiles 0.9αq (adjusted: α/2q) and 1 − α + 0.9αq of the stable ones. They assume that the
+    true queue is stable, and need a few thousand replicates for a final figure.
+
     References
     ----------
     Politis and Romano (1994), The stationary bootstrap.

@@ -51,11 +51,20 @@ def bootstrap_expectation(
     float or ndarray
         The mean over all resamples.
 
+    See Also
+    --------
+    bootstrap : Gives intervals.
+
     Notes
     -----
     As ``n_resamples`` grows the result tends to the plain mean of the term over the record. The
     spread of the resamples is not returned: readings are dependent, so it would understate the
     error. ``bootstrap`` gives intervals.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
 
     Examples
     --------

@@ -71,7 +71,7 @@ class BootstrapResult(Persistent):
         Why it does not, if so.
     standard_error : float or ndarray
         The standard deviation of the replicates. For a replay it understates the error.
-    bootstrap_distribution : ndarray of shape (*statistic's shape, n_resamples − n_failed)
+    bootstrap_distribution : ndarray of shape (..., n_resamples − n_failed)
         The replicates, along the last axis as in ``scipy.stats.bootstrap``.
     n_failed : int
         How many replicates raised an error or gave NaN. They are not in the distribution.
