@@ -1,5 +1,19 @@
-"""How often the bootstrap's 95% intervals cover the truth."""
+"""How often the bootstrap's 95% intervals hold the truth.
 
+Unless stated, the queue starts stationary, has service rate 3 and exponential jobs of mean size
+1.5, and is read 5,000 times at rate 2. Brownian input has σ = 2. The statistics are the load,
+φ(2/3) and the 99th percentile of the wait, from the default estimator.
+
+Each interval has 199 replicates. They are drawn in batches, and drawing stops once five lie on
+either side of every true value: the limits of all 199 are then sure to hold it. That gives the
+same verdict as drawing all, in a third of the time.
+
+At load 0.5 the scheme is `"auto"`, which takes cycles. At higher loads `"auto"` takes blocks of a
+hundredth of the record once a jackknife has confirmed them. The study sets `block_length=50` to
+skip those 100 fits.
+"""
+
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,7 +21,6 @@ from scipy import stats
 
 import lqestim as lq
 from benchmarks.harness import (
-    mean_with_error,
     parse_arguments,
     percent_with_error,
     print_table,
@@ -16,16 +29,16 @@ from benchmarks.harness import (
 
 SERVICE_RATE, SAMPLING_RATE, MEAN_SIZE = 3.0, 2.0, 1.5
 ALPHA = 1 / MEAN_SIZE
-#: With this many replicates the limits are the two extremes, and their nominal level is exact.
-FEWEST = 39
-#: The length that "auto" gives short blocks, a hundredth of the record.
+#: The batches of 199 replicates, and how many of these lie at or beyond each percentile limit.
+BATCHES, BEYOND = (16, 16, 24, 32, 48, 63), 5
 BLOCKS = {"block_length": 50}
-METHODS = ("percentile", "basic", "normal", "bias_corrected", "bca", "highest_density")
+#: The reports' method, and the default of `lq.bootstrap`.
+COMPARED = ("expanded_percentile", "percentile")
+METHODS = (*COMPARED, "basic", "normal", "bias_corrected", "bca", "highest_density")
 
 POISSON = lq.PoissonProbeExponentEstimator(SAMPLING_RATE, service_rate=SERVICE_RATE)
 GRID = lq.GridProbeExponentEstimator(1 / SAMPLING_RATE, service_rate=SERVICE_RATE)
 DIRECT = lq.PoissonProbeExponentEstimator(SAMPLING_RATE, "direct", service_rate=SERVICE_RATE)
-PROBE = lq.GridProbeExponentEstimator(1 / SAMPLING_RATE, 1.0, service_rate=SERVICE_RATE)
 
 
 class WithMeanWorkload(lq.PoissonProbeExponentEstimator):
@@ -59,31 +72,45 @@ def covers(limits, truth):
     return (limits.low <= truth) & (truth <= limits.high)
 
 
+def answers(queue):
+    return [queue.load, queue.exponent(ALPHA), queue.law("waiting_time").ppf(0.99)]
+
+
+def fitted_answers(fit):
+    return [fit.load_, fit.exponent(ALPHA), fit.queue_.law("waiting_time").ppf(0.99)]
+
+
 def load_and_exponent(fit):
     return [fit.load_, fit.exponent(ALPHA)]
 
 
-def coverage_run(queue, readings, rng, estimator=None, **options):
-    """Whether the load and φ are covered, and the share of the replicates that failed."""
-    default, X = observe(queue, readings, 5000, rng)
-    result = lq.bootstrap(
-        estimator or default, X, load_and_exponent, FEWEST, random_state=rng, **options
-    )
-    hits = covers(result.confidence_interval, np.array([queue.load, queue.exponent(ALPHA)]))
-    return [*hits, result.n_failed / FEWEST]
+def verdicts(estimator, X, statistic, truth, rng, **options):
+    """Whether the intervals of the ``COMPARED`` methods hold ``truth``, a row for each."""
+    results = []
+    for size in BATCHES:
+        results.append(lq.bootstrap(estimator, X, statistic, size, random_state=rng, **options))
+        options = {"scheme": results[0].scheme, "block_length": results[0].block_length}
+        replicates = np.hstack([result.bootstrap_distribution for result in results])
+        sides = (truth >= replicates.T).sum(axis=0), (truth <= replicates.T).sum(axis=0)
+        if np.min(sides) >= BEYOND:
+            return np.ones((len(COMPARED), len(truth)), dtype=bool)
+    whole = replace(results[0], bootstrap_distribution=replicates)
+    return np.array([covers(whole.interval(method=method), truth) for method in COMPARED])
 
 
-def coverage_rows(cases, runs, jobs):
-    for name, queue, readings, options in cases:
-        label = name, f"{queue.load:.3g}"
-        count = runs * (2 if name.startswith("M/M/1") and not options else 1)  # Cycles are cheap.
-        run = partial(coverage_run, queue, readings, **options)
-        *hits, failed = repeat(run, count, label, jobs).T
-        yield *label, count, *map(percent_with_error, hits), f"{100 * failed.mean():.2f}"
+def default_run(queue, readings, rng):
+    estimator, X = observe(queue, readings, 5000, rng)
+    options = BLOCKS if queue.load > 0.6 else {}
+    return verdicts(estimator, X, fitted_answers, np.array(answers(queue)), rng, **options)
 
 
-def default_cases():
-    """The defaults. At high loads, without the 100 fits by which "auto" confirms short blocks."""
+def cells(hits):
+    """For each statistic, the first method's coverage, and the second's in brackets."""
+    return [f"{percent_with_error(ours)} ({100 * plain.mean():.1f})" for ours, plain in hits.T]
+
+
+def default_rows(runs, jobs):
+    rows = []
     for name, make_queue, readings in [
         ("M/M/1, Poisson times", job_queue, "timed"),
         ("M/M/1, Poisson, untimed", job_queue, "untimed"),
@@ -91,43 +118,39 @@ def default_cases():
         ("Brownian, Poisson, untimed", brownian_queue, "untimed"),
     ]:
         for load in (0.5, 0.8, 0.95):
-            yield name, make_queue(load), readings, {} if load == 0.5 else BLOCKS
+            run = partial(default_run, make_queue(load), readings)
+            rows.append(repeat(run, runs, (name, load), jobs))
+            yield name, load, *cells(rows[-1]), *cells(rows[-1].mean(axis=2, keepdims=True))
+    hits = np.concatenate(rows)
+    yield "**Mean**", "", *cells(hits), *cells(hits.mean(axis=2, keepdims=True))
 
 
-def choice_run(queue, readings, rng):
-    """Whether "auto" settles on the blocks that ``default_cases`` takes for granted."""
+def other_run(queue, readings, rng, **options):
     estimator, X = observe(queue, readings, 5000, rng)
-    result = lq.bootstrap(estimator, X, load_and_exponent, 2, random_state=rng)
-    return result.block_length == BLOCKS["block_length"]
+    truth = np.array([queue.load, queue.exponent(ALPHA)])
+    return verdicts(estimator, X, load_and_exponent, truth, rng, **options)
 
 
-def choice_rows(runs, jobs):
-    for name, queue, readings, options in default_cases():
-        if options:
-            label = name, f"{queue.load:.3g}"
-            same = repeat(partial(choice_run, queue, readings), runs, ("choice", label), jobs)
-            yield *label, f"{same.sum()} of {runs}"
-
-
-def other_cases():
-    yield 'Untimed, `"cycles"`', job_queue(0.95), "untimed", {"scheme": "cycles"}
-    yield 'Untimed, `"simulation"`', job_queue(0.95), "untimed", {"scheme": "simulation"}
-    yield 'Grid, `"probe"` at half the rate', job_queue(0.5), "grid", {"estimator": PROBE}
-    yield "Grid, unstable", job_queue(1.2), "grid", BLOCKS
+def other_rows(runs, jobs):
+    for name, queue, readings, options in [
+        ('Untimed, `"cycles"`', job_queue(0.95), "untimed", {"scheme": "cycles"}),
+        ('Untimed, `"simulation"`', job_queue(0.95), "untimed", {"scheme": "simulation"}),
+        ("Grid, unstable", job_queue(1.2), "grid", BLOCKS),
+    ]:
+        hits = repeat(partial(other_run, queue, readings, **options), runs, name, jobs)
+        yield name, f"{queue.load:.3g}", *cells(hits)
 
 
 def mean_workload_run(load, rng):
-    queue = job_queue(load)
-    _, X = observe(queue, "untimed", 5000, rng)
+    _, X = observe(job_queue(load), "untimed", 5000, rng)
     estimator = WithMeanWorkload(**DIRECT.get_params())
-    result = lq.bootstrap(estimator, X, lambda fit: fit.mean_, FEWEST, random_state=rng)
-    return covers(result.confidence_interval, MEAN_SIZE * load / (1 - load))
+    truth = np.array([MEAN_SIZE * load / (1 - load)])
+    return verdicts(estimator, X, lambda fit: [fit.mean_], truth, rng)
 
 
 def mean_workload_rows(runs, jobs):
     for load in (0.5, 0.8):
-        hits = repeat(partial(mean_workload_run, load), runs, ("mean", load), jobs)
-        yield load, percent_with_error(hits)
+        yield load, *cells(repeat(partial(mean_workload_run, load), runs, ("mean", load), jobs))
 
 
 def method_run(rng):
@@ -141,55 +164,38 @@ def method_run(rng):
     return [*hits, covers(result.confidence_band(), truth).all()]
 
 
-def long_waits(queue):
-    faster = queue.with_service_rate(1.25 * SERVICE_RATE)
-    return [queue.waiting_time().ppf(0.99), faster.waiting_time().ppf(0.99)]
-
-
-def wait_run(readings, rng):
-    """The logarithm of the estimate, and of three replicates over the estimate."""
-    estimator, X = observe(job_queue(0.7, shape=3), readings, 50_000, rng)
-    result = lq.bootstrap(estimator, X, lambda fit: long_waits(fit.queue_), 3, random_state=rng)
-    return np.log([result.estimate, *(result.bootstrap_distribution.T / result.estimate)])
-
-
-def warp_speed_coverage(errors, deviations):
-    """The coverage of percentile limits taken from the replicates of all records together."""
-    low, high = np.quantile(deviations, [0.025, 0.975], method="weibull")
-    return 100 * np.mean((errors + low <= 0) & (errors + high >= 0))
-
-
-def wait_rows(runs, jobs):
-    truth = np.log(long_waits(job_queue(0.7, shape=3)))
-    # The pooled limits are random too, so the Monte Carlo error comes from redrawing the runs.
-    redraws = np.random.default_rng(0).integers(runs, size=(200, runs))
-    for readings in ("timed", "untimed", "grid"):
-        logs = repeat(partial(wait_run, readings), runs, ("wait", readings), jobs)
-        for column, rate in enumerate(("present", "25% faster")):
-            errors, deviations = logs[:, 0, column] - truth[column], logs[:, 1:, column]
-            noise = np.std([warp_speed_coverage(errors[i], deviations[i]) for i in redraws])
-            coverage = f"{warp_speed_coverage(errors, deviations):.1f} ± {noise:.1f}"
-            spreads = f"{100 * errors.std():.1f}", f"{100 * deviations.std():.1f}"
-            yield readings, rate, coverage, mean_with_error(100 * errors, 1), *spreads
-
-
 def main():
-    arguments = parse_arguments(__doc__, runs=400)
+    arguments = parse_arguments(__doc__, runs=200)
     runs, jobs = arguments.runs, arguments.jobs
-    header = ["Data", "Load", "Records", "Load covered, %", "φ covered, %", "Failed, %"]
-    print_table("The defaults", header, coverage_rows(default_cases(), runs, jobs))
     print_table(
-        'What "auto" chooses', ["Data", "Load", "Blocks of 50"], choice_rows(runs // 20 or 1, jobs)
+        "The defaults",
+        ["Data", "Load", "Load, %", "φ, %", "99th percentile, %", "Mean, %"],
+        default_rows(runs, jobs),
+        """A cell gives the coverage of `"expanded_percentile"`, which the reports use, and in
+        brackets that of `"percentile"` from the same replicates.""",
     )
-    print_table("Other schemes and records", header, coverage_rows(other_cases(), runs // 4, jobs))
-    hits = map(percent_with_error, repeat(method_run, runs // 2, "methods", jobs).T)
-    print_table("Methods", ["Method", "Coverage, %"], zip((*METHODS, "band"), hits, strict=True))
     print_table(
-        "The 99th percentile of the wait",
-        ["Readings", "Service rate", "Coverage, %", "Bias, %", "Spread, %", "Bootstrap spread, %"],
-        wait_rows(runs, jobs),
+        "Other schemes and records",
+        ["Data", "Load", "Load, %", "φ, %"],
+        other_rows(runs, jobs),
+        """M/M/1 queues. At load 0.95 a few long cycles fill the record, which is why `"auto"` takes
+        blocks there. The unstable queue starts empty.""",
     )
-    print_table("The mean workload", ["Load", "Coverage, %"], mean_workload_rows(runs // 4, jobs))
+    hits = map(percent_with_error, repeat(method_run, runs, "methods", jobs).T)
+    print_table(
+        "Methods",
+        ["Method", "Coverage, %"],
+        zip((*METHODS, "band"), hits, strict=True),
+        """φ(2/3) by `"direct"` from untimed Poisson readings at load 0.5, with all 199 replicates.
+        The band must hold φ at five α from 1/15 to 20/3 at once.""",
+    )
+    print_table(
+        "The mean workload",
+        ["Load", "Coverage, %"],
+        mean_workload_rows(runs, jobs),
+        """The plain mean of the readings, with `"auto"` throughout. It remembers for as long as the
+        queue does, and its law is skewed.""",
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,17 @@
-"""Coverage of 90% intervals from a job log, beside Chung (2010), Tables 4.1.5 to 4.2.4."""
+"""Coverage of 90% intervals from a job log, beside that in Chung (2010).
+
+Each log has 25 or 100 gaps and as many exponential sizes of mean 1. As in the dissertation, a log
+whose own load is 1 or more is drawn again, and unstable replicates are left out. Chung's W is the
+sojourn: wait plus service.
+
+Chung's figures are in brackets. They come from 2,500 logs with 10⁵ or 10⁶ replicates each. The
+largest distance is that of the row's differences, in standard errors that count both simulations
+and the rounding of the printed figure.
+
+For speed, the 1,999 replicates of a log come from the formulas for the moments, and not from
+refitting. The limits come from the code of `lq.bootstrap`, and the tests check that refitting
+gives the same coverage.
+"""
 
 from functools import partial
 
@@ -12,7 +25,7 @@ from benchmarks.harness import (
     print_table,
     repeat,
 )
-from lqestim.inference.resampling._intervals import percentile
+from lqestim.inference.resampling._intervals import highest_density, percentile
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
 
 LEVEL = 0.9
@@ -33,8 +46,15 @@ PRINTED_LENGTHS = {
     (100, 0.9): (45.76, 74.34, 74.35),
 }
 PRINTED_RUNS = 2500
-#: The logs that go through ``lq.bootstrap`` are this many times fewer.
-THINNING = 5
+#: The printed coverage and mean length of the highest-density interval in the logarithm.
+PRINTED_HIGHEST = {
+    (25, 0.5): (89.0, 5.68),
+    (25, 0.9): (69.2, 15.49),
+    (100, 0.5): (89.7, 1.85),
+    (100, 0.9): (84.4, 26.81),
+}
+#: Chung's M/M/1 queue of section 1.4.3, and the deciles of its wait that are above 0.
+RATE, MEAN_SIZE, DECILES = 1.0, 0.5, np.array([0.6, 0.7, 0.8, 0.9])
 
 
 def stable_sample(n, load, rng):
@@ -69,16 +89,39 @@ def mean_sojourn(fit):
     return fit.queue_.sojourn_time().mean()
 
 
-def in_closed_form(n, load, rng, n_resamples=1999):
-    """Return limits of shape (methods, 2, statistics), with all replicates drawn at once."""
+def stable_replicates(n, load, rng, n_resamples):
+    """Return the four statistics of each stable replicate of one log, all drawn at once."""
     gaps, sizes = stable_sample(n, load, rng)
     drawn = sizes[rng.integers(n, size=(n_resamples, n))]
     mean_gap, first = rng.gamma(n, gaps.mean() / n, n_resamples), drawn.mean(axis=1)
     squares = drawn * drawn
     higher = squares.mean(axis=1), np.einsum("ij,ij->i", squares, drawn) / n
-    replicates = moments(mean_gap, first, *higher).T[first < mean_gap]
+    return moments(mean_gap, first, *higher).T[first < mean_gap]
+
+
+def in_closed_form(n, load, rng, n_resamples=1999):
+    """Return limits of shape (methods, 2, statistics)."""
+    replicates = stable_replicates(n, load, rng, n_resamples)
     varied = partial(varied_percentile_interval, replicates, n_resamples - len(replicates), LEVEL)
     return np.array([percentile(replicates, LEVEL), varied(adjust_lower=False), varied()])
+
+
+def highest_in_logarithm(n, load, rng, n_resamples=1999):
+    """Return limits for the mean sojourn, of shape (1, 2, 1)."""
+    replicates = stable_replicates(n, load, rng, n_resamples)[:, :1]
+    return highest_density(replicates, LEVEL, in_logarithm=True)[None]
+
+
+def parametric_run(n, rng, n_resamples=1999):
+    """Whether the parametric limits hold the wait's distribution function at its deciles."""
+    gaps, sizes = stable_sample(n, RATE * MEAN_SIZE, rng)
+    means = MEAN_SIZE * np.array([[gaps.mean()], [sizes.mean()]])
+    gap, size = rng.gamma(n, means / n, (2, n_resamples))
+    gap, size = gap[size < gap, None], size[size < gap, None]
+    waits = np.log(RATE * MEAN_SIZE / (1 - DECILES)) / (1 / MEAN_SIZE - RATE)
+    replicates = 1 - size / gap * np.exp((1 / gap - 1 / size) * waits)
+    low, high = np.stack([percentile(replicates, LEVEL), highest_density(replicates, LEVEL)], 1)
+    return (low <= DECILES) & (high >= DECILES)
 
 
 def simulate(route, n, load, runs, jobs=1):
@@ -116,14 +159,55 @@ def length_rows(results):
         yield *case, *(f"{mean_with_error(ours)} ({printed:.2f})" for ours, printed in pairs)
 
 
+def highest_rows(runs, jobs):
+    for case, (coverage, length) in PRINTED_HIGHEST.items():
+        hits, lengths = (each.ravel() for each in simulate(highest_in_logarithm, *case, runs, jobs))
+        yield (
+            *case,
+            f"{percent_with_error(hits)} ({coverage})",
+            f"{mean_with_error(lengths)} ({length})",
+        )
+
+
+def parametric_rows(runs, jobs):
+    for n in (50, 200):
+        hits = repeat(partial(parametric_run, n), runs, ("parametric", n), jobs)
+        for row, name in enumerate(("percentile", "highest density")):
+            yield n, name, *map(percent_with_error, hits[:, row].T)
+
+
 def main():
     args = parse_arguments(__doc__, runs=PRINTED_RUNS)
+    runs, jobs = args.runs, args.jobs
     names = ["Percentile", "Varied", "Adjusted varied"]
-    header = ["Jobs", "Load", "Statistic", *names, "Largest distance"]
-    for route, runs in (through_bootstrap, args.runs // THINNING), (in_closed_form, args.runs):
-        results = {case: simulate(route, *case, max(runs, 2), args.jobs) for case in PRINTED}
-        print_table(f"Coverage {route.__name__.replace('_', ' ')}", header, coverage_rows(results))
-    print_table("Mean length for the mean sojourn", ["Jobs", "Load", *names], length_rows(results))
+    results = {case: simulate(in_closed_form, *case, runs, jobs) for case in PRINTED}
+    print_table(
+        "Coverage, %",
+        ["Jobs", "Load", "Statistic", *names, "Largest distance"],
+        coverage_rows(results),
+        """Beside Tables 4.1.5 to 4.1.8 and 4.2.1 to 4.2.4. The four rows of a case share their logs,
+        so they stray together.""",
+    )
+    print_table(
+        "Mean length for the mean sojourn",
+        ["Jobs", "Load", *names],
+        length_rows(results),
+        "The true mean sojourn is 2 at load 0.5 and 10 at load 0.9.",
+    )
+    print_table(
+        "Highest density in the logarithm",
+        ["Jobs", "Load", "Coverage, %", "Mean length"],
+        highest_rows(runs, jobs),
+        """`method="log_highest_density"` for the mean sojourn, beside Table 4.1.3.""",
+    )
+    print_table(
+        "The parametric bootstrap: coverage, %",
+        ["Jobs", "Method", *(f"At {share:.0%}" for share in DECILES)],
+        parametric_rows(runs, jobs),
+        """The scheme of `scheme="parametric"`, section 1.4.3, for the distribution function of the
+        wait at four of its deciles. Jobs come at rate 1, with sizes that are known to be
+        exponential, of mean 0.5. Chung gives the coverage in figures only.""",
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,15 @@
-"""The replay from readings, against a replay of the jobs that caused them.
+"""The replay from readings against a replay of the true jobs, and the coverage of its intervals.
 
-Set BELLCORE to the path of a packet trace (rows of time and bytes) to add it as a source.
+Jobs have exponential sizes of mean 1 and the server has rate 1, so a gap of 3 is one reading per
+three mean jobs. Unless stated, a record lasts 30,000 at load 0.6. The sources are in
+`benchmarks/bursty_cases.py`:
+
+- **Bursts** come 8 times as fast, last 30 on average and fill a quarter of the time.
+- **Heavy on/off** is on half the time, in Pareto spells of index 1.5 and mean 20.
+- The **daily cycle** is a sine between loads 0.24 and 0.96, over ten days.
+- **Bellcore** is the first 50,000 packets of the Ethernet trace pAug89 (Leland and Wilson), served
+  at load 0.6 and read on shifted grids. It is not bundled: set `BELLCORE` to its path, or its rows
+  are left out.
 """
 
 import os
@@ -12,6 +21,7 @@ from sklearn.pipeline import make_pipeline
 import lqestim as lq
 from benchmarks import bursty_cases as cases
 from benchmarks.harness import parse_arguments, percent_with_error, print_table, repeat
+from lqestim.estimators import LogReplay
 from lqestim.inference import wait_as_read
 
 DURATION, GAPS, FACTORS = 30_000.0, (1.0, 3.0, 10.0, 30.0), (0.85, 1.3, 2.0)
@@ -36,6 +46,18 @@ CLOSED_LOOP = {
     "2 TCP flows": cases.tcp(2, 25, 20),
     "16 TCP flows": cases.tcp(16, 100, 50),
 }
+#: A source, and how long it is recorded.
+INTERVAL_CASES = {
+    "Poisson": (SOURCES["Poisson"], 10_000.0),
+    "bursts, 80 of them": (SOURCES["bursts"], 10_000.0),
+    "bursts, 250 of them": (SOURCES["bursts"], 30_000.0),
+    "heavy on/off": (SOURCES["heavy on/off"], 10_000.0),
+    "ten short days": (cases.daily(0.6, day=1000.0), 10_000.0),
+    "three days": (SOURCES["daily cycle"], 9000.0),
+}
+#: The service rates and levels of the percentiles that get intervals.
+ASKED = ((0.85, 0.99), (1.0, 0.9), (1.0, 0.99), (1.3, 0.99))
+LONG, REPLICATES = 6e6, 79
 LEVELS = [0.9, 0.95, 0.99]
 OF_LOAD, ROUTES = ("RMSE", "coverage, %", "width"), ("Replay", "Model")
 
@@ -92,8 +114,7 @@ def gap_tables(runs, jobs):
         sources["Bellcore"] = packet_trace(path)
     errors, limits = [], []
     for name, source in sources.items():
-        count = runs if name in SOURCES else max(runs // 6, 1)
-        results = repeat(partial(by_gap, source=source), count, ("replay", name), jobs)
+        results = repeat(partial(by_gap, source=source), runs, ("replay", name), jobs)
         for gap, result in zip(GAPS, results.transpose(1, 2, 0), strict=True):
             load, relative, refused, (low, high) = np.split(result, [1, 7, 10])
             errors.append([name, f"{gap:g}", f"{np.abs(load).max():.3f}", *map(spread, relative)])
@@ -110,9 +131,25 @@ def gap_tables(runs, jobs):
             )
     rates = [f"{factor:g}×" for factor in FACTORS]
     header = ["Input", "Gap", "Load", *rates, "Target's rate", "Jobs at 1.3×", "Busy period"]
-    print_table("Errors by the gap between readings", header, errors)
+    print_table(
+        "Errors by the gap between readings",
+        header,
+        errors,
+        """The truth is a replay of the record's own jobs. "Load" is the largest absolute error. The
+        other cells are errors in percent: the median, and in brackets the largest. They are of the
+        99th percentile of the wait over time at three service rates, the rate needed for the true
+        percentile at 1.3×, the 99th percentile over jobs, and the mean busy period. The last two
+        depend on how the work is split into jobs, which readings hardly show.""",
+    )
     header = ["Input", "Gap", *rates, "Largest error if answered", "Bounds at 1.3×", "Hold, %"]
-    print_table("Called too sparse, %, and the bounds", header, limits)
+    print_table(
+        "Called too sparse, %, and the bounds",
+        header,
+        limits,
+        """The share of records in which `resolution` calls the readings too sparse for the 99th
+        percentile at each rate, and the largest error, in percent, where it does not. The bounds
+        are medians, over the true percentile.""",
+    )
 
 
 def probed_pair(rng, window):
@@ -158,6 +195,48 @@ def load_rows(runs, jobs):
         yield name, *cells[0], *cells[1]
 
 
+def long_run_answers(queue):
+    waits = [percentile(queue, factor, level, queue.over) for factor, level in ASKED]
+    return [queue.load, *waits]
+
+
+def long_run_truth(name, over):
+    """The answers of one very long record."""
+    jobs = INTERVAL_CASES[name][0](LONG, np.random.default_rng(0))
+    return np.array([0.6, *long_run_answers(lq.TraceQueue(*jobs.T, resolution=0, over=over))[1:]])
+
+
+def interval_run(rng, name, over, truth):
+    """Whether each interval is given, whether it holds the truth, and its upper end."""
+    source, duration = INTERVAL_CASES[name]
+    jobs = source(duration, rng)
+    estimator, X = LogReplay(max_gap=np.inf), jobs
+    if over == "time":
+        estimator, X = lq.ReplayEstimator(), on_grid(jobs, 3.0, rng)
+    result = lq.bootstrap(
+        estimator, X, lambda fit: long_run_answers(fit.queue_), REPLICATES, random_state=rng
+    )
+    low, high = result.confidence_interval
+    return result.supported, (low <= truth) & (truth <= high), high / result.estimate
+
+
+def interval_cell(given, hits, reach):
+    if not given.any():
+        return "none"
+    given = given.astype(bool)
+    return f"{100 * hits[given].mean():.0f} of {given.sum()}, ×{np.median(reach[given]):.1f}"
+
+
+def interval_rows(runs, jobs):
+    for name in INTERVAL_CASES:
+        for over, data in ("jobs", "log"), ("time", "readings"):
+            run = partial(interval_run, name=name, over=over, truth=long_run_truth(name, over))
+            results = repeat(run, runs, ("intervals", name, over), jobs)
+            given, hits = results[:, 0] > 0, results[:, 1] > 0
+            total = f"{100 * hits[given].mean():.1f}" if given.any() else ""
+            yield name, data, *(interval_cell(*column) for column in results.T), total
+
+
 def beside_the_model(rng):
     X = on_grid(SOURCES["Poisson"](DURATION, rng), 3.0, rng)
     models = lq.ReplayEstimator(random_state=rng).fit(X), lq.GridProbeExponentEstimator().fit(X)
@@ -181,18 +260,57 @@ def verdict_rows(runs, jobs):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=30)
+    arguments = parse_arguments(__doc__, runs=50)
     runs, jobs = arguments.runs, arguments.jobs
     gap_tables(runs, jobs)
     header = ["Probes", "To 1.5×", "From 1.5×", "As read, over time", "Over rows"]
-    print_table("Measured delays", header, probed_rows(runs, jobs))
+    print_table(
+        "Measured delays",
+        header,
+        probed_rows(runs, jobs),
+        """Bursts for 10,000, through links of rate 1 and 1.5, probed about once per mean job. The
+        delays have a base and slight jitter, 1% of the probes are lost, and the prober stalls three
+        times. Ping waits while too many probes are on their way. The cells are errors in percent
+        over the 90th, 95th and 99th percentiles: the median and the largest. The last two columns
+        are for the readings' own percentiles on the slower link.""",
+    )
+    header = ["Input", "Data", "Load", *(f"{100 * p:.0f}% at {c:g}×" for c, p in ASKED), "All, %"]
+    print_table(
+        "Bootstrap intervals",
+        header,
+        interval_rows(runs, jobs),
+        f"""The 95% intervals of `lq.bootstrap` with {REPLICATES} replicates, for the load and for
+        percentiles of the wait: over jobs from a log, and over time from readings with a gap of 3.
+        The truth is that of a record of length {LONG:,.0f}. A cell gives the coverage in percent,
+        the number of records that got an interval, and the median of the upper limit over the
+        estimate. Under heavy on/off the long-run waits at 1× and below come from spells that are
+        longer than the record.""",
+    )
     header = ["Input", *(f"{who}: {what}" for who in ROUTES for what in OF_LOAD)]
-    print_table("The long-run load", header, load_rows(3 * runs, jobs))
+    print_table(
+        "The long-run load",
+        header,
+        load_rows(runs, jobs),
+        """The truth is 0.6, the gap is 3, and the intervals are `load_interval` at 95%. The model is
+        `GridProbeExponentEstimator`. The replay's interval takes a cycle for chance.""",
+    )
     errors = np.sqrt(np.mean(repeat(beside_the_model, runs, "beside", jobs) ** 2, axis=0))
     rows = [[name, *(f"{x:.1f}" for x in row)] for name, row in zip(ROUTES, errors, strict=True)]
-    print_table("Poisson input: RMSE, %", ["Route", *(f"{x:g}×" for x in FACTORS)], rows)
+    print_table(
+        "Poisson input: RMSE, %",
+        ["Route", *(f"{x:g}×" for x in FACTORS)],
+        rows,
+        "Of the 99th percentile against its exact long-run value, with a gap of 3.",
+    )
     header = ["Input", "Fails independence or constant input, %", "Feedback, %"]
-    print_table("Verdicts", header, verdict_rows(runs, jobs))
+    print_table(
+        "Verdicts",
+        header,
+        verdict_rows(runs, jobs),
+        """Records of 15,000 with a gap of 3. The mild cycle runs from load 0.48 to 0.72, and the one
+        that is overloaded at noon from 0.4 to 1.2. Only the last five inputs react to the queue.
+        The checks are not told of the buffers.""",
+    )
 
 
 if __name__ == "__main__":

@@ -107,3 +107,15 @@ def test_band_warns_when_the_replicates_cannot_reach_its_level():
     with pytest.warns(BootstrapWarning, match="too few for a 95% band"):
         band = intervals.simultaneous_band(replicates, 0.95)
     np.testing.assert_array_equal(band, [replicates.min(axis=0), replicates.max(axis=0)])
+
+
+def test_the_expanded_percentile_gives_a_normal_mean_students_limits():
+    sample = np.random.default_rng(5).normal(3.0, 2.0, 12)
+    replicates = stats.norm(sample.mean(), sample.std() / np.sqrt(12)).ppf(
+        np.arange(1, 10**5) / 1e5
+    )
+    np.testing.assert_allclose(
+        intervals.expanded_percentile(replicates[:, None], 0.9, 12).ravel(),
+        stats.ttest_1samp(sample, 0).confidence_interval(0.9),
+        rtol=1e-6,
+    )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.preprocessing import StandardScaler
 
 import lqestim as lq
 from benchmarks import study_chung_coverage as study
@@ -187,3 +188,73 @@ def test_a_band_covers_the_whole_distribution_function():
         return np.all((low <= truth.cdf(t)) & (truth.cdf(t) <= high))
 
     assert abs(repeat(covers, 80, "band").mean() - 0.8) < 3.5 * np.sqrt(0.8 * 0.2 / 80)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "load"), list(study.PRINTED_HIGHEST))
+def test_the_highest_density_in_the_logarithm_is_that_of_chungs_table(n, load):
+    hits, lengths = study.simulate(study.highest_in_logarithm, n, load, runs=600)
+    coverage, length = study.PRINTED_HIGHEST[n, load]
+    share = np.sqrt(1 / 600 + 1 / study.PRINTED_RUNS)
+    assert abs(hits.mean() - coverage / 100) < 3.5 * share * hits.std()
+    assert abs(lengths.mean() - length) < 3.5 * share * lengths.std()
+
+
+def test_the_highest_density_in_the_logarithm_is_that_of_the_logarithms():
+    X = job_log(50, 0.6)
+    result = run(X, "size_.var", 99, method="log_highest_density")
+    logs = run(X, lambda fit: np.log(fit.size_.var()), 99, method="highest_density")
+    assert_allclose(result.confidence_interval, np.exp(logs.confidence_interval))
+    with pytest.raises(ValueError, match="cannot be negative"):
+        run(X, lambda fit: -fit.load_, 9).interval(method="log_highest_density")
+
+
+def test_parametric_sizes_follow_the_fitted_erlang_law():
+    """The sizes are nearly equal, so only the law of three phases can give their mean its spread."""
+    X = job_log(60, 0.3)
+    X[:, 1] = 0.6 + 1e-3 * X[:, 1]
+    estimator = lq.MG1Estimator(service_rate=SPEED, sizes="erlang", erlang_shape=3)
+    result = run(
+        X,
+        lambda fit: [fit.size_.mean(), 1 / fit.arrival_rate_],
+        300,
+        estimator,
+        scheme="parametric",
+    )
+    assert result.scheme == "parametric"
+    laws = zip(result.bootstrap_distribution, result.estimate, (3 * 60, 59), strict=True)
+    for replicates, mean, shape in laws:
+        assert stats.kstest(replicates, stats.gamma(shape, scale=mean / shape).cdf).pvalue > 1e-3
+
+
+def test_the_parametric_scheme_needs_a_fitted_law_of_sizes():
+    X = np.arange(200.0)[:, None]
+    with pytest.raises(ValueError, match="needs a law of sizes"):
+        run(X, "scale_", 9, StandardScaler(), scheme="parametric")
+
+
+def clustered_log(rng, n=1500):
+    """Claims in clusters of three on average. The gaps are independent, but far from exponential."""
+    gaps = rng.exponential(np.where(rng.random(n) < 1 / 3, 3.0, 0.01))
+    return np.column_stack([gaps.cumsum(), rng.exponential(1.0, n)])
+
+
+def test_blocks_carry_the_clusters_of_claims():
+    X = clustered_log(np.random.default_rng(0))
+    result = run(X, lambda fit: np.log(fit.arrival_rate_), 200)
+    gaps = np.diff(X[:, 0])
+    assert result.scheme == "blocks"
+    # A variance from about 39 blocks has a relative error of 0.11 in its root, beside the draws'.
+    error = np.hypot(0.11, 1 / np.sqrt(2 * 200))
+    assert np.log(result.standard_error * gaps.mean() / stats.sem(gaps)) == pytest.approx(
+        0, abs=3 * error
+    )
+
+
+@pytest.mark.parametrize("tick", [1e-9, 1.0, 20.0])
+def test_poisson_logs_are_seldom_taken_for_clustered_whatever_their_clock(tick):
+    def alarm(rng):
+        times = tick * np.floor(rng.exponential(1.0, 2000).cumsum() / tick)
+        return JobScheme(np.column_stack([times, rng.random(2000)])).is_clustered
+
+    assert repeat(alarm, 200, tick).sum() <= stats.binom(200, 0.01).isf(1e-3)
