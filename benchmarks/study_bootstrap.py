@@ -1,8 +1,8 @@
 """How often the bootstrap's 95% intervals hold the truth.
 
 Unless stated, the queue starts stationary, has service rate 3 and exponential jobs of mean size
-1.5, and is read 5,000 times at rate 2. Brownian input has σ = 2. The statistics are the load,
-φ(2/3) and the 99th percentile of the wait, from the default estimator.
+1.5, and is read 5,000 times at rate 2. Brownian input has σ = 2. The statistics are the load
+and φ(2/3), from the default estimator.
 
 Each interval has 199 replicates. They are drawn in batches, and drawing stops once five lie on
 either side of every true value: the limits of all 199 are then sure to hold it. That gives the
@@ -21,6 +21,7 @@ from scipy import stats
 
 import lqestim as lq
 from benchmarks.harness import (
+    mean_with_error,
     parse_arguments,
     percent_with_error,
     print_table,
@@ -72,14 +73,6 @@ def covers(limits, truth):
     return (limits.low <= truth) & (truth <= limits.high)
 
 
-def answers(queue):
-    return [queue.load, queue.exponent(ALPHA), queue.law("waiting_time").ppf(0.99)]
-
-
-def fitted_answers(fit):
-    return [fit.load_, fit.exponent(ALPHA), fit.queue_.law("waiting_time").ppf(0.99)]
-
-
 def load_and_exponent(fit):
     return [fit.load_, fit.exponent(ALPHA)]
 
@@ -98,10 +91,10 @@ def verdicts(estimator, X, statistic, truth, rng, **options):
     return np.array([covers(whole.interval(method=method), truth) for method in COMPARED])
 
 
-def default_run(queue, readings, rng):
+def coverage_run(queue, readings, rng, **options):
     estimator, X = observe(queue, readings, 5000, rng)
-    options = BLOCKS if queue.load > 0.6 else {}
-    return verdicts(estimator, X, fitted_answers, np.array(answers(queue)), rng, **options)
+    truth = np.array([queue.load, queue.exponent(ALPHA)])
+    return verdicts(estimator, X, load_and_exponent, truth, rng, **options)
 
 
 def cells(hits):
@@ -118,17 +111,11 @@ def default_rows(runs, jobs):
         ("Brownian, Poisson, untimed", brownian_queue, "untimed"),
     ]:
         for load in (0.5, 0.8, 0.95):
-            run = partial(default_run, make_queue(load), readings)
+            run = partial(coverage_run, make_queue(load), readings, **BLOCKS if load > 0.5 else {})
             rows.append(repeat(run, runs, (name, load), jobs))
             yield name, load, *cells(rows[-1]), *cells(rows[-1].mean(axis=2, keepdims=True))
     hits = np.concatenate(rows)
     yield "**Mean**", "", *cells(hits), *cells(hits.mean(axis=2, keepdims=True))
-
-
-def other_run(queue, readings, rng, **options):
-    estimator, X = observe(queue, readings, 5000, rng)
-    truth = np.array([queue.load, queue.exponent(ALPHA)])
-    return verdicts(estimator, X, load_and_exponent, truth, rng, **options)
 
 
 def other_rows(runs, jobs):
@@ -137,7 +124,7 @@ def other_rows(runs, jobs):
         ('Untimed, `"simulation"`', job_queue(0.95), "untimed", {"scheme": "simulation"}),
         ("Grid, unstable", job_queue(1.2), "grid", BLOCKS),
     ]:
-        hits = repeat(partial(other_run, queue, readings, **options), runs, name, jobs)
+        hits = repeat(partial(coverage_run, queue, readings, **options), runs, name, jobs)
         yield name, f"{queue.load:.3g}", *cells(hits)
 
 
@@ -164,12 +151,46 @@ def method_run(rng):
     return [*hits, covers(result.confidence_band(), truth).all()]
 
 
+def long_waits(queue):
+    return [
+        queue.with_service_rate(factor * SERVICE_RATE).waiting_time().ppf(0.99)
+        for factor in (1.0, 1.25)
+    ]
+
+
+def wait_run(readings, rng):
+    """The logarithm of the estimate, and of three replicates over the estimate."""
+    estimator, X = observe(job_queue(0.7, shape=3), readings, 50_000, rng)
+    result = lq.bootstrap(estimator, X, lambda fit: long_waits(fit.queue_), 3, random_state=rng)
+    return np.log([result.estimate, *(result.bootstrap_distribution.T / result.estimate)])
+
+
+def warp_speed_coverage(errors, deviations):
+    """The coverage of percentile limits taken from the replicates of all records together."""
+    low, high = np.quantile(deviations, [0.025, 0.975], method="weibull")
+    return 100 * np.mean((errors + low <= 0) & (errors + high >= 0))
+
+
+def wait_rows(runs, jobs):
+    truth = np.log(long_waits(job_queue(0.7, shape=3)))
+    # The pooled limits are random too, so the Monte Carlo error comes from redrawing the runs.
+    redraws = np.random.default_rng(0).integers(runs, size=(200, runs))
+    for readings in ("timed", "untimed", "grid"):
+        logs = repeat(partial(wait_run, readings), runs, ("wait", readings), jobs)
+        for column, rate in enumerate(("present", "25% faster")):
+            errors, deviations = logs[:, 0, column] - truth[column], logs[:, 1:, column]
+            noise = np.std([warp_speed_coverage(errors[i], deviations[i]) for i in redraws])
+            coverage = f"{warp_speed_coverage(errors, deviations):.1f} ± {noise:.1f}"
+            spreads = f"{100 * errors.std():.1f}", f"{100 * deviations.std():.1f}"
+            yield readings, rate, coverage, mean_with_error(100 * errors, 1), *spreads
+
+
 def main():
-    arguments = parse_arguments(__doc__, runs=200)
+    arguments = parse_arguments(__doc__, runs=150)
     runs, jobs = arguments.runs, arguments.jobs
     print_table(
         "The defaults",
-        ["Data", "Load", "Load, %", "φ, %", "99th percentile, %", "Mean, %"],
+        ["Data", "Load", "Load, %", "φ, %", "Mean, %"],
         default_rows(runs, jobs),
         """A cell gives the coverage of `"expanded_percentile"`, which the reports use, and in
         brackets that of `"percentile"` from the same replicates.""",
@@ -188,6 +209,15 @@ def main():
         zip((*METHODS, "band"), hits, strict=True),
         """φ(2/3) by `"direct"` from untimed Poisson readings at load 0.5, with all 199 replicates.
         The band must hold φ at five α from 1/15 to 20/3 at once.""",
+    )
+    print_table(
+        "The 99th percentile of the wait",
+        ["Readings", "Service rate", "Coverage, %", "Bias, %", "Spread, %", "Bootstrap spread, %"],
+        wait_rows(runs, jobs),
+        """From 50,000 readings of an M/Gamma(3)/1 queue at load 0.7, by the warp-speed method. Each
+        record gets three replicates, and the limits come from the ratios of replicate to estimate
+        of all records together. That shows a bias or a wrong spread, but not how the width varies
+        from one record to the next. Bias and spreads are those of the logarithm.""",
     )
     print_table(
         "The mean workload",

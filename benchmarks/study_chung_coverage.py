@@ -185,8 +185,8 @@ def main():
         "Coverage, %",
         ["Jobs", "Load", "Statistic", *names, "Largest distance"],
         coverage_rows(results),
-        """Beside Tables 4.1.5 to 4.1.8 and 4.2.1 to 4.2.4. The four rows of a case share their logs,
-        so they stray together.""",
+        """Beside Tables 4.1.5 to 4.1.8 and 4.2.1 to 4.2.4. The four rows of a case share their
+        logs, so they stray together.""",
     )
     print_table(
         "Mean length for the mean sojourn",

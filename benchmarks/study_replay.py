@@ -291,8 +291,8 @@ def main():
         "The long-run load",
         header,
         load_rows(runs, jobs),
-        """The truth is 0.6, the gap is 3, and the intervals are `load_interval` at 95%. The model is
-        `GridProbeExponentEstimator`. The replay's interval takes a cycle for chance.""",
+        """The truth is 0.6, the gap is 3, and the intervals are `load_interval` at 95%. The model
+        is `GridProbeExponentEstimator`. The replay's interval takes a cycle for chance.""",
     )
     errors = np.sqrt(np.mean(repeat(beside_the_model, runs, "beside", jobs) ** 2, axis=0))
     rows = [[name, *(f"{x:.1f}" for x in row)] for name, row in zip(ROUTES, errors, strict=True)]
@@ -307,9 +307,9 @@ def main():
         "Verdicts",
         header,
         verdict_rows(runs, jobs),
-        """Records of 15,000 with a gap of 3. The mild cycle runs from load 0.48 to 0.72, and the one
-        that is overloaded at noon from 0.4 to 1.2. Only the last five inputs react to the queue.
-        The checks are not told of the buffers.""",
+        """Records of 15,000 with a gap of 3. The mild cycle runs from load 0.48 to 0.72, and the
+        one that is overloaded at noon from 0.4 to 1.2. Only the last five inputs react to the
+        queue. The checks are not told of the buffers.""",
     )
 
 

@@ -170,7 +170,7 @@ class ReplayEstimator(_WorkloadEstimator):
         if cannot_tell is None and (reason := resolve_record(implied).reason) is not None:
             warn(reason + " Only the load is known from these.", SamplingWarning)
         self.queue_, self.load_ = implied.rebuild(rng).with_buffer(buffer), implied.load
-        self._rate, self.buffer_ = rate, buffer
+        self._rate, self.buffer_, self._doubt = rate, buffer, doubt
         self.load_standard_error_ = math.hypot(
             load_error(implied.inputs, implied.gaps.drains), doubt
         )
@@ -249,6 +249,17 @@ class ReplayEstimator(_WorkloadEstimator):
         other.queue_, other.load_ = queue, self.load_ * queue.load / load if load else queue.load
         other._use_record(None)
         return other
+
+    def redraw(self, random_state: Seed = None) -> Self:
+        """Move ``load_`` at random by the error of telling the idle readings from noise.
+
+        :func:`bootstrap` calls this on each replicate. On exact readings it changes nothing.
+        """
+        check_is_fitted(self)
+        if self._doubt:
+            self.load_ = max(self.load_ + self._doubt * check_generator(random_state).normal(), 0.0)
+            self.__dict__.pop("_twin", None)
+        return self
 
     @property
     def feedback_(self) -> Message | None:

@@ -181,6 +181,12 @@ def load_of(fitted: Any) -> float:
     return float(getattr(stages(fitted)[1], "load_", 0.0))
 
 
+def doubt_of(fitted: Any) -> str | None:
+    """Why the fit cannot tell the load, if it says so."""
+    doubt = getattr(stages(fitted)[1], "cannot_tell_", None)
+    return None if doubt is None else doubt.reason
+
+
 def transform(transformers: list[Any], X: Any) -> Any:
     """Pass ``X`` through fitted transformers."""
     for transformer in transformers:

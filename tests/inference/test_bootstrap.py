@@ -8,6 +8,7 @@ import pickletools
 import sys
 import tracemalloc
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -454,3 +455,29 @@ def test_progress_shows_on_long_runs_in_a_terminal_or_as_asked(
     monkeypatch.setattr(_replicates, "_PROGRESS_AFTER_SECONDS", delay)
     run(progress=progress)
     assert ("/20" in stream.getvalue()) == shown
+
+
+class Unsure(Summary):
+    """An estimator with an error of its own, which cannot tell above a mean."""
+
+    def fit(self, X, y=None):
+        super().fit(X)
+        self.cannot_tell_ = SimpleNamespace(reason="Too high.") if self.mean_ > self.most else None
+        return self
+
+    def redraw(self, random_state):
+        self.mean_ += 100 * random_state.normal()
+
+
+def test_a_replicate_is_redrawn_and_fails_if_it_cannot_tell(monkeypatch):
+    monkeypatch.setattr(Unsure, "most", np.inf, raising=False)
+    result = run(Unsure(), CALM, "mean_", n_resamples=100)
+    assert result.estimate == CALM.mean()
+    assert_standard_error(result, 100)
+    Unsure.most = CALM.mean()
+    with pytest.warns(BootstrapWarning, match="failed, the first with ValueError: Too high"):
+        run(Unsure(), CALM, "mean_", n_resamples=30)
+    Unsure.most = 0.0
+    with pytest.warns(BootstrapWarning, match="no interval. Too high"):
+        result = run(Unsure(), CALM, "mean_", n_resamples=30)
+    assert (result.supported, result.confidence_interval.high) == (False, np.inf)

@@ -49,21 +49,9 @@ def test_stopping_early_gives_the_verdict_of_all_replicates():
     assert percentile(ordered, 0.95).ravel().tolist() == [study.BEYOND - 1, 199 - study.BEYOND]
 
 
-def long_waits(queue):
-    faster = queue.with_service_rate(1.25 * study.SERVICE_RATE)
-    return [queue.waiting_time().ppf(0.99), faster.waiting_time().ppf(0.99)]
-
-
-def wait_run(rng):
-    """The logarithm of the estimate, and of three replicates over the estimate."""
-    estimator, X = study.observe(study.job_queue(0.7, shape=3), "untimed", 50_000, rng)
-    result = lq.bootstrap(estimator, X, lambda fit: long_waits(fit.queue_), 3, random_state=rng)
-    return np.log([result.estimate, *(result.bootstrap_distribution.T / result.estimate)])
-
-
 def test_replicates_of_a_long_wait_scatter_as_its_estimates_do():
     runs = 60
-    logs = repeat(wait_run, runs, "wait")
-    errors = logs[:, 0] - np.log(long_waits(study.job_queue(0.7, shape=3)))
+    logs = repeat(partial(study.wait_run, "untimed"), runs, "wait")
+    errors = logs[:, 0] - np.log(study.long_waits(study.job_queue(0.7, shape=3)))
     ratio = np.sqrt((logs[:, 1:] ** 2).mean(axis=(0, 1)) / (errors**2).mean(axis=0))
     np.testing.assert_allclose(np.log(ratio), 0, atol=3 * np.sqrt((1 + 1 / 3) / (2 * runs)))

@@ -210,7 +210,7 @@ def test_the_highest_density_in_the_logarithm_is_that_of_the_logarithms():
 
 
 def test_parametric_sizes_follow_the_fitted_erlang_law():
-    """The sizes are nearly equal, so only the law of three phases can give their mean its spread."""
+    """The sizes are nearly equal, so only three fitted phases can give their mean its spread."""
     X = job_log(60, 0.3)
     X[:, 1] = 0.6 + 1e-3 * X[:, 1]
     estimator = lq.MG1Estimator(service_rate=SPEED, sizes="erlang", erlang_shape=3)
@@ -234,7 +234,7 @@ def test_the_parametric_scheme_needs_a_fitted_law_of_sizes():
 
 
 def clustered_log(rng, n=1500):
-    """Claims in clusters of three on average. The gaps are independent, but far from exponential."""
+    """Claims in clusters of three on average. The gaps are independent, but not exponential."""
     gaps = rng.exponential(np.where(rng.random(n) < 1 / 3, 3.0, 0.01))
     return np.column_stack([gaps.cumsum(), rng.exponential(1.0, n)])
 

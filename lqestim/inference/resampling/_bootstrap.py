@@ -23,7 +23,8 @@ from lqestim._base import (
     message,
     warn,
 )
-from lqestim.inference._refitting import Refitter, attribute_of
+from lqestim.exceptions import NoIntervalWarning
+from lqestim.inference._refitting import Refitter, attribute_of, doubt_of
 from lqestim.inference.resampling._block_length import outlasts_blocks
 from lqestim.inference.resampling._intervals import acceleration
 from lqestim.inference.resampling._replicates import Isolation, Outcomes, Runner, Work, run_batch
@@ -121,7 +122,8 @@ def bootstrap(
     BootstrapWarning
         If replicates failed, or the record holds too few blocks.
     NoIntervalWarning
-        If the replicates lie far from the estimate, or a replay holds too few independent bursts.
+        If the fit cannot tell the load, the replicates lie far from the estimate, or a replay holds
+        too few independent bursts.
     FewCyclesWarning
         If too few cycles were resampled.
 
@@ -132,7 +134,8 @@ def bootstrap(
     Notes
     -----
     Errors and warnings of the fit on ``X`` itself reach you as usual. Within replicates, warnings
-    are ignored, and an error or a NaN counts as a failure.
+    are ignored, and an error or a NaN counts as a failure. So does a replicate that cannot tell the
+    load. An estimator with a method ``redraw`` adds the errors that resampling cannot see.
 
     A replay's intervals are for other traffic of the same kind. No resample holds a burst that the
     record lacks, so the limits are widened: by Student's quantile for the number of stretches that
@@ -196,7 +199,8 @@ def bootstrap(
     with Isolation():
         refitter, plans = choose_plans(refitter, fitted, X, scheme, block_length, rng)
     with_loads = method in VARIED_METHODS or plans[0].record is None
-    work = Work(refitter, plans, estimate.shape, entropy, with_loads)
+    doubt = doubt_of(fitted)
+    work = Work(refitter, plans, estimate.shape, entropy, with_loads, doubt is None)
 
     with Runner(work, n_jobs, seconds, progress) as runner:
         chosen, jackknife = _settle_plan(work, runner)
@@ -214,7 +218,10 @@ def bootstrap(
             report_jackknife_failures(jackknife)
             skew = acceleration(left_out)
 
-    if plan.name == "stretches":
+    if doubt is not None:
+        supported, reason = np.zeros(estimate.size, dtype=bool), doubt
+        warn("There is no interval. " + reason, NoIntervalWarning)
+    elif plan.name == "stretches":
         widening = measure_widening(estimate.ravel(), left_out, _longer(work), plan.effective)
         supported = is_supported(replicates, estimate.ravel(), widening, plan.effective)
         reason = report_few_bursts(supported)

@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from lqestim._base import Array, Message, either, message_of
 from lqestim.exceptions import UnstableQueueError
-from lqestim.inference._refitting import Refitter, load_of
+from lqestim.inference._refitting import Refitter, doubt_of, load_of, stages
 from lqestim.inference.resampling._cluster import dask_client, fetch, kept_on_workers
 from lqestim.inference.resampling._scheme_choice import Plan
 from lqestim.inference.resampling._stretches import StretchScheme
@@ -95,13 +95,15 @@ class Work:
     shape: tuple[int, ...]
     entropy: list[int]
     with_loads: bool
+    #: Whether the record itself tells the load, so that a replicate which does not has failed.
+    tells: bool
     config: dict[str, Any] = field(default_factory=sklearn.get_config)
 
     def fit(self, plan: Plan, kind: Kind, number: int) -> Any:
         key = (get_args(Kind).index(kind), number)
         rng = np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))
         if kind == "bootstrap":
-            return self.refitter.fit(plan.scheme.resample(rng), rng)
+            return self._replicate(plan, rng)
         if kind == "jackknife":
             return self.refitter.fit(plan.scheme.leave_out(number, plan.n_groups), rng)
         if kind == "burst":
@@ -109,6 +111,15 @@ class Work:
             return self.refitter.fit(plan.scheme.with_longer_burst(number))
         assert plan.record is not None
         return self.refitter.fit(plan.record.in_order(), rng)
+
+    def _replicate(self, plan: Plan, rng: np.random.Generator) -> Any:
+        """Fit a resample, with the errors that resampling cannot see drawn by the estimator."""
+        fitted = self.refitter.fit(plan.scheme.resample(rng), rng)
+        if self.tells and (doubt := doubt_of(fitted)) is not None:
+            raise ValueError(doubt)
+        if hasattr(final := stages(fitted)[1], "redraw"):
+            final.redraw(rng)
+        return fitted
 
 
 def run_batch(work: Work | str, plan: int, kind: Kind, start: int, stop: int) -> Outcomes:

@@ -140,8 +140,6 @@ def _not_for(final: Any, scheme: str, does: str, but: str = "has none") -> Value
 def _stretch_plan(final: Any) -> Plan:
     if not hasattr(final, "with_queue"):
         raise _not_for(final, "stretches", "resamples the traffic of a replay")
-    if (doubt := getattr(final, "cannot_tell_", None)) is not None:
-        raise ValueError(doubt.reason + " So there is no traffic to resample. " + doubt.remedy)
     scheme = StretchScheme(final.queue_)
     return Plan("stretches", scheme, scheme.n_units, scheme.effective)
 
