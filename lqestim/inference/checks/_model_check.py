@@ -121,7 +121,10 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     noise, jitter = _noise(estimator, record, service_rate), max(jitter, idle_tol)
     # A reading may be off by the width of an idle band, or of the record's own noise.
     reach = max(jitter, 0.0 if noise is None else noise.reach)
-    series = workload_residuals(record, service_rate, buffer)
+    queued = record
+    if noise is not None and noise.base > noise.reach:
+        queued = replace(record, values=np.maximum(record.values - noise.base, 0.0))
+    series = workload_residuals(queued, service_rate, buffer)
     idleness = record.assessment.idleness
     idles = idleness.usable and idleness.n_idle >= _FEWEST_IDLE
     drainage, imbalance, ignored = None, Imbalance(), None
@@ -144,7 +147,7 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     if noise is not None:
         feigned = max(feigned, 2 * (noise.jitter**2 + noise.step**2 / 12))
     if feigned and not independence.passed:
-        sparse = thinned_past_noise(record, feigned)
+        sparse = thinned_past_noise(queued, feigned)
         independence = check_independence(workload_residuals(sparse, service_rate, buffer))
     constancy = check_constant_input(series)
     if vouched or not (independence.passed and constancy.passed):

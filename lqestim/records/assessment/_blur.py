@@ -10,7 +10,7 @@ import numpy as np
 from lqestim._base import Array, Message, joined, message, quantity
 from lqestim.persistence import Persistent
 from lqestim.records._increments import Increments
-from lqestim.records.assessment._idle_hump import Hump, find_hump
+from lqestim.records.assessment._idle_hump import MOST_REACH, Hump, Limits, find_hump
 from lqestim.records.assessment._idleness import Idleness
 from lqestim.records.assessment._noise import lowest_step
 
@@ -41,6 +41,10 @@ _REVERTING = 40
 # A correlation halfway between what noise and what a Brownian part give: of neighbouring quiet
 # changes (−0.25 or less, against 0), and of the excess of a fall with its gap (0, against 0.45).
 _ECHO, _GROWTH = -0.1, 0.2
+# Jobs that are no larger than the noise weaken its echo to this.
+_FAINT_ECHO = -0.04
+# The correlation of neighbours may owe this much to a base that wanders a little.
+_STRAY_MEMORY = 0.1
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,8 @@ class ReadingNoise(Persistent):
         parts = [message(text, size=quantity(x, "work")) for text, x in sizes.items() if x > 0]
         if not parts:
             parts = [message("are 0 up to {size:.2g}", size=quantity(self.reach, "work"))]
-        return "The readings " + joined(" and ", parts) + "."
+        listed = [joined(", ", parts[:-1]), parts[-1]] if len(parts) > 1 else parts
+        return "The readings " + joined(" and ", listed) + "."
 
 
 class Blur(NamedTuple):
@@ -90,6 +95,8 @@ class Blur(NamedTuple):
     independent: bool
     #: Whether they are whole numbers from 0 up.
     counts: bool
+    #: The largest share of idle time that leaves neighbouring readings what they have in common.
+    most_idle: float
 
 
 class _Falls:
@@ -110,6 +117,12 @@ class _Falls:
             self.deviation = float(median / _MEDIAN_DIFFERENCE)
             self.reach = float(min(upper, _GLITCH * self.deviation))
 
+    @property
+    def most_reach(self) -> float:
+        """How far noise can reach. Any wider, and it would outrun the service more often."""
+        drains = self.drains[self.too_fast] if self.deviation else self.drains
+        return MOST_REACH * (self.reach + float(np.median(drains)))
+
     def are_noise(self) -> bool | None:
         """Whether the excess lies in the readings, rather than in the path. None if unclear.
 
@@ -119,7 +132,9 @@ class _Falls:
             return None
         gaps = self.drains[self.too_fast]
         if self.uneven:
-            ranks = (np.argsort(np.argsort(x)) for x in (gaps, self.excess))
+            # Over the longer gaps, only a busy queue shows its noise.
+            short = np.argsort(gaps)[: max(len(gaps) // 2, _FEWEST_PAIRS)]
+            ranks = np.arange(len(short)), np.argsort(np.argsort(self.excess[short]))
             if _correlation(*ranks) > _GROWTH:
                 return False
             return True if len(gaps) >= _FEWEST_PAIRS / 2 else None
@@ -130,7 +145,10 @@ class _Falls:
         n_pairs = np.count_nonzero(pairs)
         if n_pairs < _FEWEST_PAIRS:
             return None
-        return _correlation(self.inputs[:-1][pairs], self.inputs[1:][pairs]) < _ECHO
+        echo = _correlation(self.inputs[:-1][pairs], self.inputs[1:][pairs])
+        if echo < _ECHO:
+            return True
+        return False if echo > _FAINT_ECHO else None
 
 
 def spread_runs(n: int) -> slice | Array:
@@ -169,19 +187,26 @@ def assess_blur(
         was_low, is_low = ((ends > 0) & (ends < top) for ends in (before, after))
         n_visits = np.count_nonzero(is_low & ~was_low)
         coarse = is_low.sum() > negligible and n_visits > (_ATOM if undershoot else _FEWEST_VISITS)
-        if not (coarse or idleness.jittery or _spike(ordered, 2 * deviation) > negligible):
+        spike = max(_spike(ordered, width * deviation) for width in (2, 4))
+        if not (coarse or idleness.jittery or spike > negligible):
             return None
     # Ranks keep a few large jobs from deciding how much neighbours have in common.
-    memory = _correlation(*(np.searchsorted(ordered, ends) for ends in (before, after)))
+    ranks = np.searchsorted(ordered, after)
+    memory = _correlation(np.searchsorted(ordered, before), ranks)
     independent, reverts = memory < _INDEPENDENT, n * (1 - memory) > _REVERTING
     are_noise = falls.are_noise() if falls else None
     starts_at_zero = 0 <= 2 * ordered[0] <= ordered[n // 20]
+    # A Brownian queue is densest at 0, whereas noise that thins out there has only been shifted.
+    if ordered[n // 20] > (2 + 30 / np.sqrt(n)) * (ordered[n // 10] - ordered[n // 20]) and reverts:
+        starts_at_zero = starts_at_zero and not (deviation and ordered[0] == 0)
     if are_noise is False and not has_atom and (starts_at_zero or not reverts):
         return None
     if are_noise is False:
         deviation = reach = 0.0
 
-    hump = find_hump(ordered, step, reach - step, counts)
+    most_idle = _most_idle(np.sort(ranks), memory - _STRAY_MEMORY - _ROOT_MARGIN / np.sqrt(n))
+    limits = Limits(reach - step, falls.most_reach + step if falls else np.inf, most_idle)
+    hump = find_hump(ordered, step, limits, counts)
     if hump and not (reverts or hump.is_sharp or step):
         hump = None  # A queue that seldom turns may have lingered there by chance.
     if hump and max(third.min() for third in np.array_split(after, 3)[::2]) >= hump.top:
@@ -208,7 +233,19 @@ def assess_blur(
         if not deviation and hump.reach > 2 * step:
             deviation = hump.reach / 3 if clipped else float(ordered[: int(hump.below * n)].std())
     jitter = float(np.sqrt(max(deviation**2 - step**2 / 12, 0.0)))
-    return Blur(ReadingNoise(jitter, step, base, reach), hump, reverts, independent, counts)
+    noise = ReadingNoise(jitter, step, base, reach)
+    return Blur(noise, hump, reverts, independent, counts, most_idle)
+
+
+def _most_idle(ranks: Array, memory: float) -> float:
+    """The largest share of the ordered ``ranks`` that can be pure noise, given their ``memory``.
+
+    What idle readings scatter among themselves, they cannot have in common with their neighbours.
+    They scatter least if they are the lowest.
+    """
+    ranks, sizes = ranks.astype(float), np.arange(1, len(ranks) + 1)
+    scatter = np.cumsum(ranks**2) - np.cumsum(ranks) ** 2 / sizes
+    return float(np.mean(scatter <= (1 - memory) * scatter[-1]))
 
 
 def _spike(ordered: Array, width: float) -> float:

@@ -33,8 +33,11 @@ _PROMINENCE = 0.2
 _SURE = 4
 # For a count, the 95% interval reaches this many cells beyond the guess that 0 means none.
 _COUNT_DOUBT = 1.4
-# Noise ends within this many times the reach that the falls show. Beyond it lie small jobs.
-_MOST_REACH = 2.1
+# Otherwise rounding up and rounding down both lie well within the interval if the centre has the
+# first of these errors, in steps. Small jobs may fill the lowest cell the second times the next.
+_WAY_OF_ROUNDING, _STEEP_CELL = 0.38, 1.7
+#: Noise ends within this many times the reach that the falls show. Beyond it lie small jobs.
+MOST_REACH = 2.1
 # A hump that seems whole is widened at most this many times.
 _FURTHER = 3
 # Above a sharp hump lie this many times as many busy readings as under it.
@@ -81,20 +84,35 @@ class Hump(NamedTuple):
         return _SHARP * self.hidden <= 1 - self.below and self.hidden <= self.idle_share
 
 
-def find_hump(ordered: Array, step: float, least_reach: float, counts: bool) -> Hump | None:
+class Limits(NamedTuple):
+    """What the order of the readings says of a hump, which their distribution does not."""
+
+    #: The noise is known to reach this far, and no further than that.
+    least_reach: float
+    most_reach: float
+    #: More idle time than this would leave neighbouring readings less in common than they have.
+    most_idle: float
+
+
+def find_hump(ordered: Array, step: float, limits: Limits, counts: bool) -> Hump | None:
     """The narrowest hump that stands out among the ``ordered`` readings and that has ended.
 
-    ``step`` is that of their lattice or 0, and the noise is known to reach ``least_reach``.
-    ``counts`` says that they count things, so that 0 most likely means none.
+    ``step`` is that of their lattice or 0. ``counts`` says that they count things, so that 0 most
+    likely means none.
     """
-    n = len(ordered)
+    n, least_reach = len(ordered), limits.least_reach
     humps = [_hump_below(ordered, top, step, counts) for top in _tops(ordered, step)]
-    first = next(
-        (k for k in range(len(humps)) if _is_whole(ordered, humps, k, step, least_reach, counts)),
-        None,
-    )
-    if first is None:
+    whole = [
+        k
+        for k, hump in enumerate(humps)
+        if hump.reach <= limits.most_reach
+        and (hump.is_sharp or hump.idle_share - hump.error / 2 <= limits.most_idle)
+        and _is_whole(ordered, humps, k, step, least_reach, counts)
+    ]
+    if not whole:
         return None
+    # The near side of one-sided noise can stand out by chance, within a far clearer hump.
+    first = next(k for k in whole if not any(_swallows(humps[j], humps[k]) for j in whole))
     if first == 0 and step > 0:
         return humps[0]
     # Skewed noise fades slowly, so go on for as long as that clearly finds more idle readings.
@@ -112,25 +130,32 @@ def find_hump(ordered: Array, step: float, least_reach: float, counts: bool) -> 
     return hump._replace(hidden_error=float(np.hypot(error, leak)))
 
 
+def _swallows(wider: Hump, hump: Hump) -> bool:
+    is_clearer = wider.is_sharp and not hump.is_sharp and wider.error < hump.error
+    return is_clearer and wider.idle_share > hump.idle_share + _SURE * hump.error / 2
+
+
 def _is_whole(
     ordered: Array, humps: list[Hump], k: int, step: float, least_reach: float, counts: bool
 ) -> bool:
     """Whether the hump at position ``k`` stands out, and holds about all the idle readings."""
     hump, n = humps[k], len(ordered)
     one_level = step > 0 and k == 0 and hump.below >= max(_LOWEST_LEVEL, hump.near / 2)
-    if not (one_level and counts) and (hump.reach < least_reach or _is_noise(hump, n)):
+    # A queue that is busy at all holds two jobs at times: about half as often as the square.
+    is_count = counts and 4 * (1 - hump.below - hump.near) + 8 / n >= (1 - hump.below) ** 2
+    if not (one_level and is_count) and (hump.reach < least_reach or _is_noise(hump, n)):
         return False
     # Past the end of the noise, a higher top finds no more idle readings.
     return (one_level or _stands_out(ordered, hump, step)) and all(
         other.idle_share - hump.idle_share
         <= max(hump.error, other.error / 2) + 2 * _chance(other, n)
         for other in humps[k + 1 : k + 3]
-        if not 0 < _MOST_REACH * least_reach < other.reach
+        if not 0 < MOST_REACH * least_reach < other.reach
     )
 
 
 def _may_widen(hump: Hump, least_reach: float, n: int) -> bool:
-    return not (0 < _MOST_REACH * least_reach < hump.reach or _is_noise(hump, n))
+    return not (0 < MOST_REACH * least_reach < hump.reach or _is_noise(hump, n))
 
 
 def _is_noise(hump: Hump, n: int) -> bool:
@@ -178,13 +203,13 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
         error = float(np.hypot(_SKEW * reach, step / 4))
         return Hump(centre, top, width, below, near, far, hidden, miss, error, density)
     # The level may end anywhere from just above idle (rounding up) to a step above it (down).
-    cell = min(near * ratio, below)
+    cell = min(near * max(ratio, _STEEP_CELL), below)
     if counts:
         cell = min(near * min(ratio, _STEEPEST_COUNT), below)
         return Hump(
             top, top, width, below, near, far, 0.0, 0.0, step / 2, _COUNT_DOUBT * cell / step
         )
-    return Hump(centre, top, width, below, near, far, hidden, miss, step / 3, cell / step)
+    return Hump(centre, top, width, below, near, far, hidden, miss, _WAY_OF_ROUNDING * step, cell / step)
 
 
 def _local_ratio(ordered: Array, top: float, width: float, step: float) -> float:
