@@ -79,6 +79,19 @@ class DelayToWorkload(TransformerMixin, Estimator):
     idle_share_ : float
         The share of the fitted readings that are idle.
 
+    See Also
+    --------
+    GridProbeExponentEstimator, PoissonProbeExponentEstimator, ReplayEstimator : The next step.
+
+    Notes
+    -----
+    On a logarithmic scale of the excess over the smallest delay, idle readings form one hump and
+    busy ones another. The idle band ends in the valley between them. If you set ``idle_tol``, keep
+    it small: every busy reading that it hides lowers the estimated load.
+
+    A queue that never empties does not show its base, so give ``baseline``. Otherwise a buffer
+    comes out too small, though the load and the loss hardly depend on it.
+
     Examples
     --------
     >>> import lqestim as lq

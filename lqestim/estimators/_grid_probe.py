@@ -87,6 +87,22 @@ class GridProbeExponentEstimator(_ExponentEstimator):
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
 
+    See Also
+    --------
+    PoissonProbeExponentEstimator : For Poisson times, and for a Brownian part.
+    ReplayEstimator : For bursts and cycles.
+    check_model : Tests the assumptions.
+
+    Notes
+    -----
+    A fitted estimator keeps its record, so that it can answer at any α. To pass on the result
+    without the data, save ``queue_``.
+
+    References
+    ----------
+    Nieman, Mandjes and Ravner (2022). Input estimation from discrete workload observations in a
+    Lévy-driven storage system. arXiv:2205.09980.
+
     Examples
     --------
     >>> import numpy as np

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from lqestim._base import (
     Array,
     Seed,
+    check_generator,
     check_probability,
     either,
     message,
@@ -38,12 +39,14 @@ from lqestim.methods import (
     with_further_error,
 )
 from lqestim.models import LevyQueue
-from lqestim.records import refuse_load_of_job_log
+from lqestim.records import Record, refuse_load_of_job_log
 
 _INSTEAD = either("another family or JobSizeEstimator", message("another {family}, or none"))
-# Behind a buffer the exponent is itself a fit with few parameters, so that its errors at several α
+# Behind a buffer or noise the exponent itself rests on guesses, so that its errors at several α
 # cannot vouch for a miss by less than this share.
-_CENSORED_MISFIT = 0.1
+_GUESSED_MISFIT = 0.1
+# An exponent that allows for noise is as good as one from readings with this share of that noise.
+_UNRESOLVED = 0.1
 
 
 class ParametricEstimator(_WorkloadEstimator):
@@ -94,8 +97,18 @@ class ParametricEstimator(_WorkloadEstimator):
         The service rate that was used, and its standard error if it was estimated.
     buffer_ : float or None
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
+    noise_ : ReadingNoise or None
+        The jitter, rounding step and base that the fit allowed for. "brownian" allows for none.
+    set_aside_ : ndarray
+        The times of the readings that cannot be right, and were left out.
+    cannot_tell_ : CannotTell or None
+        Why the record does not tell the load, if it does not. Then only the intervals hold.
     n_observations_, n_cycles_ : int
         The number of readings, and how often they show the queue emptying.
+
+    See Also
+    --------
+    JobSizeEstimator : For job sizes of any law.
 
     Notes
     -----
@@ -103,6 +116,21 @@ class ParametricEstimator(_WorkloadEstimator):
     as there are parameters. Here the family is instead matched to the nonparametric exponent at
     five α by generalised least squares, and Brownian input is fitted by its exact likelihood.
     Both also work on a grid. If the five values contradict the family, ``fit`` warns.
+
+    The two curves meet at α = 0, so the load is right even if the family is wrong. Each sixteenth
+    of the record is weighted by the covariance of the rest, as weights from the same data would
+    bias the fit. A constant amount in every gap, such as a probe's own size, is left out of the
+    jobs. The warning needs Hansen's J test to reject at 1e-5 and a miss above 2%, so silence does
+    not confirm the family.
+
+    At Poisson times that were not recorded, all families but "brownian" need idle readings.
+    Workloads that ``idle_tol`` turns into 0 hide small jobs, and the intervals do not allow for
+    that: keep it below about 1% of the mean size.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
 
     Examples
     --------
@@ -158,6 +186,7 @@ class ParametricEstimator(_WorkloadEstimator):
         service = resolve_service_rate(self.service_rate, record, scheme.gap)
         service_rate = service.value
         buffer = resolve_buffer(self.buffer, record, service_rate)
+        noise, verdict, guessed = None, None, None
         if family == "brownian":
             if buffer is not None or service.method != "given":
                 raise ValueError(
@@ -170,9 +199,16 @@ class ParametricEstimator(_WorkloadEstimator):
             refuse_load_of_job_log(columns, LevyQueue(fit.input, service_rate).load)
             _warn_if_idle(np.mean(record.values == 0))
         else:
-            curve = scheme.exponent_curve(service_rate, buffer)
-            fit = _fit_jumps(family, curve, scheme.gap, service)
-        if fit.boundary is not None:
+            diagnosis = scheme.diagnose(service_rate)
+            is_blurred = buffer is None and diagnosis.is_blurred
+            curve = diagnosis.noisy_curve() if is_blurred else scheme.curve_of(diagnosis, buffer)
+            record, noise, verdict = curve.record, curve.noise, diagnosis.judge(curve)
+            guessed = curve if is_blurred or buffer is not None else None
+            if verdict is not None and not curve.load > 0:
+                fit = _next_to_nothing(family, scheme.record, service_rate)
+            else:
+                fit = _fit_jumps(family, curve, scheme.gap, service)
+        if verdict is None and fit.boundary is not None:
             warn(
                 message(
                     "The standard errors for {family=} mean little. {cause}",
@@ -181,7 +217,7 @@ class ParametricEstimator(_WorkloadEstimator):
                 ),
                 BoundaryWarning,
             )
-        elif fit.misfit > (0.0 if buffer is None else _CENSORED_MISFIT):
+        elif verdict is None and fit.misfit > (0.0 if guessed is None else _GUESSED_MISFIT):
             warn(
                 message(
                     "{family=} does not fit: it misses the estimated inflow curve by up to "
@@ -194,18 +230,50 @@ class ParametricEstimator(_WorkloadEstimator):
                 AccuracyWarning,
             )
 
-        *errors, mean_error = np.sqrt(fit.covariance.diagonal()).tolist()
-        self.params_, self.params_covariance_ = fit.parameters, fit.covariance[:-1, :-1]
-        self.standard_errors_ = dict(zip(fit.parameters, errors, strict=True))
         self._rate, self.buffer_ = service, None if buffer is None else buffer.size
-        self.queue_ = LevyQueue(fit.input, service_rate, buffer=self.buffer_)
-        self.load_, self.load_standard_error_ = self.queue_.load, mean_error / service_rate
-        self.family_, self._influence = family, fit.influence
+        self.noise_, self.cannot_tell_, self.set_aside_ = noise, verdict, record.set_aside
+        self.family_, self._guessed = family, guessed
+        self._adopt(fit, service_rate)
         self.method_ = "likelihood" if family == "brownian" else "minimum_distance"
         self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
         self._unthinned_rate = scheme.unthinned_rate
         self.n_observations_, self.n_cycles_ = len(record.values), record.n_cycles
         self._remember_columns(X, columns)
+        return self
+
+    def _adopt(self, fit: FamilyFit, service_rate: float) -> None:
+        *errors, mean_error = np.sqrt(fit.covariance.diagonal()).tolist()
+        self.params_, self.params_covariance_ = fit.parameters, fit.covariance[:-1, :-1]
+        self.standard_errors_ = dict(zip(fit.parameters, errors, strict=True))
+        self.queue_ = LevyQueue(fit.input, service_rate, buffer=self.buffer_)
+        self.load_, self.load_standard_error_ = self.queue_.load, mean_error / service_rate
+        self._influence = fit.influence
+        if self.cannot_tell_ is not None:
+            self.standard_errors_ = dict.fromkeys(fit.parameters, np.inf)
+            self.load_standard_error_ = float(np.ptp(self.cannot_tell_.load_range) / 2)
+
+    def redraw(self, random_state: Seed = None) -> Self:
+        """Move the fit at random by those of its errors that resampling cannot see.
+
+        :func:`lqestim.bootstrap` calls this on each replicate. On exact readings of an unlimited
+        queue it changes nothing.
+
+        Parameters
+        ----------
+        random_state : int, Generator, RandomState or None
+
+        Returns
+        -------
+        self
+        """
+        rate = self.service_rate_
+        if self._guessed is not None and self.cannot_tell_ is None:
+            curve = self._guessed.redrawn(check_generator(random_state))
+            gap = self.grid_step_ or 1 / (self.sampling_rate_ or np.inf)
+            if curve.load > 0:
+                self._adopt(_fit_jumps(self.family_, curve, gap, ServiceRate(rate)), rate)
+            else:
+                self._adopt(_next_to_nothing(self.family_, curve.record, rate), rate)
         return self
 
     def params_interval(self, confidence_level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -224,12 +292,16 @@ class ParametricEstimator(_WorkloadEstimator):
             The pair (low, high) under each name of ``params_``.
         """
         widths = self._half_widths(confidence_level)[:-1].tolist()
+        if self.cannot_tell_ is not None:
+            return dict.fromkeys(self.params_, (0.0, np.inf))
         return {
             name: _interval(value, width, positive=name != "drift")
             for (name, value), width in zip(self.params_.items(), widths, strict=True)
         }
 
     def _load_interval(self, level: float) -> tuple[float, float]:
+        if self.cannot_tell_ is not None:
+            return self.cannot_tell_.load_range
         width = self._half_widths(level)[-1] / self.queue_.service_rate
         return _interval(self.load_, float(width), positive=self.family_ != "brownian")
 
@@ -258,7 +330,8 @@ class ParametricEstimator(_WorkloadEstimator):
         state.setdefault("random_state", 0)
         state.setdefault("buffer", None)
         if "queue_" in state:
-            state["buffer_"] = None
+            state.update(buffer_=None, noise_=None, cannot_tell_=None, set_aside_=np.empty(0))
+            state["_guessed"] = None
 
 
 def _fit_jumps(family: str, curve: ExponentCurve, gap: float, rate: ServiceRate) -> FamilyFit:
@@ -266,6 +339,8 @@ def _fit_jumps(family: str, curve: ExponentCurve, gap: float, rate: ServiceRate)
 
     def fitted_to(curve: ExponentCurve) -> tuple[FamilyFit, Array]:
         sums = job_sums(curve.record, curve.service_rate)
+        if curve.noise is not None:
+            sums = sums._replace(floor=_UNRESOLVED * curve.noise.reach, offset=0.0)
         fit = fit_family(JUMP_FAMILIES[family], curve, gap, sums)
         # The mean input stands for the load, so it is scaled to the one rate.
         mean = fit.input.cumulant(1) * rate.value / curve.service_rate
@@ -277,6 +352,15 @@ def _fit_jumps(family: str, curve: ExponentCurve, gap: float, rate: ServiceRate)
     shifted = fitted_to(at_service_rate(curve, rate.value + rate.standard_error))[1]
     influence = with_further_error(fit.influence, shifted - values)
     return fit._replace(covariance=covariance(influence), influence=influence)
+
+
+def _next_to_nothing(family: str, record: Record, service_rate: float) -> FamilyFit:
+    """The member of a family that would bring about as little work as a record can show."""
+    kind, load = JUMP_FAMILIES[family], 1 / len(record.values)
+    guess = (service_rate * load, record.work_scale or 1.0, 1.0)[: len(kind.names)]
+    values = [float(value) for value in kind.parameters(*guess)]
+    unknown = np.full((len(values) + 1,) * 2, np.inf)
+    return FamilyFit(kind.build(*values), dict(zip(kind.names, values, strict=True)), unknown)
 
 
 def _interval(value: float, width: float, positive: bool) -> tuple[float, float]:

@@ -94,6 +94,25 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
     n_observations_, n_cycles_ : int
         The number of readings used, and how often they show the queue emptying.
 
+    See Also
+    --------
+    GridProbeExponentEstimator : For regular or uneven times.
+    ReplayEstimator : For bursts and cycles.
+    check_model : Tests the assumptions.
+
+    Notes
+    -----
+    A fitted estimator keeps its record, so that it can answer at any α. To pass on the result
+    without the data, save ``queue_``.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
+
+    Nieman, Mandjes and Ravner (2022). Input estimation from discrete workload observations in a
+    Lévy-driven storage system. arXiv:2205.09980.
+
     Examples
     --------
     >>> import numpy as np

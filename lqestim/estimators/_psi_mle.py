@@ -47,6 +47,19 @@ class PsiMLE(_PsiEstimator):
     n_observations_ : int
         The number of readings used.
 
+    See Also
+    --------
+    RegressionPsi : Allows a Brownian part.
+
+    Notes
+    -----
+    The likelihood need not be concave, so it is scanned before its score is solved.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
+
     Examples
     --------
     >>> import lqestim as lq

@@ -42,6 +42,15 @@ class RegressionPsi(_PsiEstimator):
     n_observations_ : int
         The number of readings used.
 
+    See Also
+    --------
+    PsiMLE : More accurate without a Brownian part.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
+
     Examples
     --------
     >>> import lqestim as lq

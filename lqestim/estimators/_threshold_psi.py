@@ -66,6 +66,20 @@ class ThresholdPsi(_PsiEstimator):
         The limit (70) of the bias of ``drift_``, and its bound (68). ``standard_error_`` leaves
         the bias out.
 
+    See Also
+    --------
+    RegressionPsi, PsiMLE
+
+    Notes
+    -----
+    The default threshold minimises the variance plus eight times the squared bias (70).
+    ``load_interval`` allows for the bias.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
+
     Examples
     --------
     >>> import lqestim as lq

@@ -80,6 +80,10 @@ def goodness_of_fit(
     GoodnessOfFitResult
         With ``statistic``, ``pvalue`` and ``df``.
 
+    See Also
+    --------
+    check_model : Tests the assumptions, for any law of the input.
+
     Notes
     -----
     Ravner, Boxma and Mandjes (2019), section 7, propose such a test and leave it open. Here each
@@ -88,6 +92,11 @@ def goodness_of_fit(
     less its mean over them is a martingale difference with a known variance. The functions are up
     to six ramps between quantiles of V′ − max(V − cT, 0), the work that the gap added. They are
     bounded and continuous, so heavy tails and slight jitter do no harm. Their sums are χ².
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
 
     Examples
     --------

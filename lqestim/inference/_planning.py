@@ -73,6 +73,14 @@ def asymptotic_variance(
     lacks. For the other methods this is the estimator's own variance on long simulated records,
     which is good to a few percent and is simulated anew for each α.
 
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
+
+    Nieman, Mandjes and Ravner (2022). Input estimation from discrete workload observations in a
+    Lévy-driven storage system. arXiv:2205.09980.
+
     Examples
     --------
     >>> import lqestim as lq
@@ -135,6 +143,10 @@ def optimal_sampling_rate(
     float
         Probes per unit of time.
 
+    See Also
+    --------
+    required_observations : How many readings to take at that rate.
+
     Notes
     -----
     This solves the problem posed by Ravner, Boxma and Mandjes (2019), section 7. With n probes at
@@ -143,6 +155,11 @@ def optimal_sampling_rate(
     closed forms for σ². Otherwise the estimator is run on long simulated records at rates a factor
     of 2 apart, and its variances are smoothed. The minimum is flat: half or twice the best rate
     typically costs about 10% more.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
 
     Examples
     --------
@@ -213,6 +230,10 @@ def required_observations(
         n = (z σ / (precision · value))², where σ²/n is the variance of the estimate and z is the
         normal quantile. This holds for long records: take it as a lower bound if it is under a few
         hundred, or if the queue would be idle at under 30 of the readings.
+
+    See Also
+    --------
+    optimal_sampling_rate, asymptotic_variance
 
     Examples
     --------

@@ -161,6 +161,10 @@ def stability_test(
         With ``statistic`` and ``pvalue``. A large p-value does not show overload, as the record
         may be too short to tell; a small ``overload_pvalue`` does. ``verdict()`` gives a word.
 
+    See Also
+    --------
+    check_model : Bursts make this test too confident, as does a tail index of 1.5 or less.
+
     Notes
     -----
     Ravner, Boxma and Mandjes (2019), section 7, suggest a rule based on the mean change of the
@@ -187,6 +191,13 @@ def stability_test(
     one before, to the whole of the reading, since idleness alone cannot show a load below 1. It
     is exact for M/M/1 and Brownian input, and its sign is right for any input. The statistic is
     the signed root of the ratio against a load of 1.
+
+    The power comes from the duration of the record, not from the number of readings.
+
+    References
+    ----------
+    Ravner, Boxma and Mandjes (2019). Estimating the input of a Lévy queue by Poisson sampling of
+    the workload process. Bernoulli.
 
     Examples
     --------

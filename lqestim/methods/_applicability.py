@@ -12,7 +12,7 @@ from lqestim.exceptions import (
     IdleReadingsWarning,
     ServiceRateWarning,
 )
-from lqestim.methods._identification import CannotTell, why_not_identified
+from lqestim.methods._identification import CannotTell, times, why_not_identified
 from lqestim.methods._variance import half_width
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.exponent._efficient import EfficientCurve
@@ -212,11 +212,11 @@ class Diagnosis:
         if self.record.n_cycles < _MIN_CYCLES and self.record.values.any():
             warn(
                 message(
-                    "The queue is seen to empty only {n} time(s), and {method} learns from that, "
+                    "The queue is seen to empty only {times}, and {method} learns from that, "
                     "so neither the estimate nor its interval can be trusted. Take a longer "
                     "record. For a very busy queue, 'efficient' on frequent, timed readings needs "
                     "no such cycles.",
-                    n=self.record.n_cycles,
+                    times=times(self.record.n_cycles),
                     method=method,
                 ),
                 FewCyclesWarning,
@@ -251,7 +251,8 @@ class Diagnosis:
         """Warn if idle readings and increments disagree: only the first scale with the rate."""
         assert self._exactness is not None
         if min(self._exactness.n_unreflected, self.record.n_cycles) < _MIN_TO_COMPARE:
-            self._warn_if_nothing_to_go_on()
+            if self._exactness.n_unreflected < MIN_READINGS - 1:
+                self._warn_of_few_cycles(either(_EFFICIENT, "the estimate"))
             return
         alpha, (by_idle, by_increments), influence = curve.disagreement()
         noise = half_width(influence[:, :1] - influence[:, 1:], 1 - 1e-6)[0]
@@ -277,8 +278,3 @@ class Diagnosis:
             ),
             ServiceRateWarning,
         )
-
-    def _warn_if_nothing_to_go_on(self) -> None:
-        assert self._exactness is not None
-        if self._exactness.n_unreflected < MIN_READINGS - 1:
-            self._warn_of_few_cycles(_EFFICIENT)

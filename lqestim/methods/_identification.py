@@ -9,9 +9,10 @@ import numpy as np
 from lqestim._base import Message, message, quantity
 from lqestim.methods._variance import half_width
 from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods.exponent._efficient import EfficientCurve
 from lqestim.methods.exponent._noisy import NoisyCurve
 from lqestim.persistence import Persistent
-from lqestim.records import Record, follow_base, use_delay_step
+from lqestim.records import MIN_READINGS, Record, follow_base, use_delay_step
 
 # A load from blurred readings says nothing if its 95% interval reaches further than this.
 _USELESS = 0.25
@@ -19,6 +20,22 @@ _USELESS = 0.25
 _FEWEST_ARRIVALS, _FEWEST_CYCLES = 10, 5
 # If this share of the readings is exactly 0, that is their base.
 _RESTS_AT_ZERO = 0.02
+# A base that moves by less than this share of a typical rise passes for part of the noise.
+_SLIGHT_MOVE = 0.25
+# A queue is seen to drain if this many falls are within this share of the service.
+_FEWEST_DRAINS, _AT_RATE = 3, 0.02
+# The changes of a random walk have less than this share of its variance. Those of noise have twice.
+_WANDERS = 0.6
+# A queue that keeps emptying reaches at least this many times as far above its median as below.
+_LOPSIDED = 1.35
+# Readings lie on two bases if they jump this often among the first so many, and less than the
+# third share of the upper ones is below half their median. For a queue it is a tenth or more.
+_FEWEST_JUMPS, _SAMPLE, _IN_BETWEEN = 40, 4096, 0.02
+
+_RECORD_LONGER = Message(
+    "Record for longer, until the queue has filled and emptied dozens of times."
+)
+_STEADY_BASE = Message("Take a part of the record in which the base is steady.")
 
 
 @dataclass(frozen=True)
@@ -43,13 +60,25 @@ class CannotTell(Persistent):
 def why_not_identified(curve: ExponentCurve) -> CannotTell | None:
     """What keeps the record of ``curve`` from telling the load, if anything does."""
     if isinstance(curve, NoisyCurve):
-        return _on_a_moving_base(curve.readings) or _lost_in_noise(curve)
-    return _too_short(curve.record, curve.service_rate)
+        return _on_a_moving_base(curve) or _lost_in_noise(curve) or _on_two_bases(curve.record)
+    record, rate = curve.record, curve.service_rate
+    if record.n_cycles >= _FEWEST_CYCLES or not record.values.any():
+        return _on_two_bases(record)
+    if isinstance(curve, EfficientCurve) and record.n_cycles:
+        return _without_evidence(record, rate) or _too_short(record, rate)
+    return _too_short(record, rate)
+
+
+def times(count: int) -> str:
+    """How often, in words."""
+    return "once" if count == 1 else f"{count} times"
+
+
+def _any_load(record: Record) -> tuple[float, float]:
+    return 0.0, 1.0 if np.median(record.values) == 0 else np.inf
 
 
 def _too_short(record: Record, service_rate: float) -> CannotTell | None:
-    if record.n_cycles >= _FEWEST_CYCLES or not record.values.any():
-        return None
     rises = record.after - record.before
     if record.steps is not None:
         rises = record.increments(service_rate).least_inputs
@@ -57,36 +86,89 @@ def _too_short(record: Record, service_rate: float) -> CannotTell | None:
     n_arrivals = int(np.count_nonzero(rises > np.median(np.abs(record.after - record.before)) / 4))
     if n_arrivals >= min(_FEWEST_ARRIVALS, record.n_transitions / 2):
         return None
-    reason = message(
-        "The record is too short to tell the load: work is seen to arrive {n} time(s), and the "
-        "queue to empty {cycles} time(s).",
-        n=n_arrivals,
-        cycles=record.n_cycles,
+    reason = Message(
+        f"The record is too short to tell the load: work is seen to arrive {times(n_arrivals)}, "
+        f"and the queue to empty {times(record.n_cycles)}."
     )
-    remedy = Message("Record for longer, until the queue has filled and emptied dozens of times.")
-    return CannotTell(reason, remedy, (0.0, 1.0 if np.median(record.values) == 0 else np.inf))
+    return CannotTell(reason, _RECORD_LONGER, _any_load(record))
 
 
-def _on_a_moving_base(readings: Record) -> CannotTell | None:
-    values = readings.unclipped().values
-    base = follow_base(values) if np.mean(values == 0) < _RESTS_AT_ZERO else None
-    if base is None:
+def _without_evidence(record: Record, service_rate: float) -> CannotTell | None:
+    """A few readings of 0 may be the lowest of some noise, unless the queue is seen to drain."""
+    exactness, exact = record.assessment.exactness(service_rate), record.increments(service_rate)
+    at_rate = np.abs(exact.timed_inputs) < _AT_RATE * exact.drains[exact.timed]
+    if at_rate.sum() >= max(_FEWEST_DRAINS, len(at_rate) / 10):
         return None
-    reason = message(
-        "The level at which the readings rest moves between {low:.4g} and {high:.4g}, which cannot "
-        "be told from a queue.",
-        low=quantity(base.min(), "work"),
-        high=quantity(base.max(), "work"),
+    # With many jobs in each gap, a queue that seldom empties moves like a random walk.
+    wanders = np.var(record.after - record.before) < _WANDERS * np.var(record.values)
+    if wanders and exactness.n_unreflected >= MIN_READINGS - 1 and not exactness.loses_work:
+        return None
+    reason = Message(
+        f"The queue is seen to empty only {times(record.n_cycles)}, and is not seen to drain at "
+        "the service rate, so the readings cannot be told from noise."
     )
-    remedy = message("To follow that base, {step}.", step=use_delay_step())
+    remedy = _RECORD_LONGER if exactness.loses_work else _read_faster(record, service_rate, 0.0)
+    return CannotTell(reason, remedy, _any_load(record))
+
+
+def _on_two_bases(record: Record) -> CannotTell | None:
+    """A queue drains through every level, so its readings cannot jump over the lower ones."""
+    # The first readings are enough to show that, and keep a long record cheap.
+    before, after = record.before[:_SAMPLE], record.after[:_SAMPLE]
+    busy = after[after > 0]
+    if min(len(busy), np.count_nonzero((before > 0) & (after == 0))) < _FEWEST_JUMPS:
+        return None
+    level = float(np.median(busy))
+    if np.mean(busy < level / 2) > _IN_BETWEEN or level < 3 * record.assessment.rounding.step:
+        return None
+    stays = np.count_nonzero((before > 0) & (after > 0)) / np.count_nonzero(before > 0)
+    if stays > (1 + len(busy) / len(after)) / 2:
+        return None  # A buffer that fills and empties in a moment.
+    reason = message(
+        "The readings jump between their base and about {level:.3g} above it, and are hardly ever "
+        "in between, as those of a draining queue would be.",
+        level=quantity(level, "work"),
+    )
+    remedy = Message("Check that they are of one queue or route, and not in step with its jobs.")
     return CannotTell(reason, remedy, (0.0, 1.0))
 
 
+def _on_a_moving_base(curve: NoisyCurve) -> CannotTell | None:
+    readings, blur = curve.readings, curve.fit.blur
+    values = readings.unclipped().values
+    base = follow_base(values) if np.mean(values == 0) < _RESTS_AT_ZERO else None
+    if base is not None and np.ptp(base) > _SLIGHT_MOVE * readings.work_scale:
+        reason = message(
+            "The level at which the readings rest moves between {low:.4g} and {high:.4g}, which "
+            "cannot be told from a queue.",
+            low=quantity(base.min(), "work"),
+            high=quantity(base.max(), "work"),
+        )
+        if values.min() > 0:
+            remedy = message("To follow that base, {step}.", step=use_delay_step())
+            return CannotTell(reason, remedy, (0.0, 1.0))
+        return CannotTell(reason, _STEADY_BASE, (0.0, 1.0))
+    if (blur.hump is not None and blur.hump.is_sharp) or not curve.fit.has_evidence:
+        return None
+    low, median, high = np.quantile(values, [0.01, 0.5, 0.99])
+    if blur.reverts and high - median < _LOPSIDED * (median - low):
+        sign = "wander as far below their middle as above it, whereas a queue has a floor"
+    elif 1 - curve.load - _load_width(curve) > blur.most_idle:
+        sign = "stay high for far longer than a queue would that drains as they do"
+    else:
+        return None
+    reason = Message(f"The readings {sign}. A base that moves cannot be told from a queue.")
+    return CannotTell(reason, _STEADY_BASE, (0.0, 1.0))
+
+
+def _load_width(curve: NoisyCurve) -> float:
+    return float(half_width(curve.influence(np.zeros(1))[1], 0.95)[0]) / curve.service_rate
+
+
 def _lost_in_noise(curve: NoisyCurve) -> CannotTell | None:
-    fit, readings, rate = curve.fit, curve.readings, curve.service_rate
-    low, high = 0.0, 1.0
+    fit, low, high = curve.fit, 0.0, 1.0
     if fit.has_evidence:
-        width = float(half_width(curve.influence(np.zeros(1))[1], 0.95)[0]) / rate
+        width = _load_width(curve)
         if width <= _USELESS or (fit.blur.counts and fit.blur.hump is not None):
             return None
         low, high = max(curve.load - width, 0.0), curve.load + width
@@ -94,16 +176,18 @@ def _lost_in_noise(curve: NoisyCurve) -> CannotTell | None:
         "The readings cannot separate a queue from their own noise, so they do not tell the load. "
         + curve.noise.description
     )
-    # The drift shows once the queue outlasts a few gaps, from well above the noise.
-    height = float(np.quantile(readings.values, 0.99)) - curve.noise.base
-    gap = max(height, curve.noise.reach) / (10 * rate)
+    remedy = _read_faster(curve.readings, curve.service_rate, curve.noise.base, curve.noise.reach)
+    return CannotTell(reason, remedy, (low, high))
+
+
+def _read_faster(readings: Record, service_rate: float, base: float, reach: float = 0.0) -> Message:
     if readings.steps is None:
-        remedy = Message("Give the times of the readings.")
-    elif 0 < gap < readings.gaps.mean() / 2:
-        remedy = message(
-            "Any queue here drains between two readings. Read it every {gap:.1g} or faster.",
+        return Message("Give the times of the readings.")
+    # The drift shows once the queue outlasts a few gaps, from well above the noise.
+    gap = max(float(np.quantile(readings.values, 0.99)) - base, reach) / (10 * service_rate)
+    if 0 < gap < readings.gaps.mean() / 2:
+        return message(
+            "Any queue here drains within a reading or two. Read it every {gap:.1g} or faster.",
             gap=quantity(gap, "time"),
         )
-    else:
-        remedy = Message("Record for longer, or with a finer instrument.")
-    return CannotTell(reason, remedy, (low, high))
+    return Message("Record for longer, or with a finer instrument.")

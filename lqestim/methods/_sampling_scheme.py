@@ -57,7 +57,11 @@ class SampledRecord(NamedTuple):
 
     def exponent_curve(self, service_rate: float, buffer: Buffer | None = None) -> ExponentCurve:
         """The most accurate estimate of the exponent of an input without a Brownian part."""
-        diagnosis = self.diagnose(service_rate)
+        return self.curve_of(self.diagnose(service_rate), buffer)
+
+    def curve_of(self, diagnosis: Diagnosis, buffer: Buffer | None) -> ExponentCurve:
+        """That estimate, on readings that ``diagnosis`` has examined and that count as exact."""
+        service_rate = diagnosis.service_rate
         if buffer is not None:
             diagnosis.warn_of_wrong_drain()
             return CensoredCurve(diagnosis.record, service_rate, buffer, self.gap)

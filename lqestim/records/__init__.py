@@ -32,6 +32,7 @@ from lqestim.records._sampling import (
     find_holes,
     gaps_look_exponential,
     looks_poisson,
+    mostly_tied,
     share_to_keep,
 )
 from lqestim.records._table import Columns, holds_dates, keep_holes, split_columns, state_holes
@@ -74,6 +75,7 @@ __all__ = [
     "idle_ceiling",
     "keep_holes",
     "looks_poisson",
+    "mostly_tied",
     "natural_alphas",
     "passes_for_noise",
     "poisson_record",

@@ -111,7 +111,7 @@ class Record(Persistent):
 
         Unknown gaps count as exponential ones of mean ``mean_gap``.
         """
-        record = self._without(np.flatnonzero(far_below(self.values)))
+        record = self._without(np.flatnonzero(far_below(self.values, self.linked)))
         n, steps = len(record.values) - 1, record.steps
         if steps is None and service_rate and mean_gap:
             # One record in a thousand has a longer gap than this.
@@ -288,7 +288,7 @@ def record_from_columns(columns: Columns, idle_tol: float = 0.0, poisson: bool =
         _reject_swapped_columns(columns.clock, columns.values)
     record = arrange_readings(columns._replace(values=columns.values + 0.0), poisson)
     if record.values.min() < -idle_tol:
-        record = record._without(np.flatnonzero(far_below(record.values)))
+        record = record._without(np.flatnonzero(far_below(record.values, record.linked)))
         if (below := record.values < -idle_tol).any():
             record = replace(record, negatives=record.values * below)
     if idle_tol > 0 or record.values.min() < 0:

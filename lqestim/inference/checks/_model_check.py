@@ -16,6 +16,7 @@ from lqestim.inference.checks._cycles import check_busy_periods, check_cycles
 from lqestim.inference.checks._distribution import check_distribution
 from lqestim.inference.checks._drain import check_service_rate
 from lqestim.inference.checks._independence import check_independence
+from lqestim.inference.checks._log_waits import check_log_waits
 from lqestim.inference.checks._residuals import (
     Residuals,
     job_residuals,
@@ -58,13 +59,37 @@ def check_model(fitted: Any, X: Any) -> ModelCheck:
         - "timing": probes or arrivals are Poisson where that is assumed, and ignore the workload.
         - "cycles": the queue empties often enough.
         - "distribution": the fitted queue spends as much time above each level as the record
-          does. Only for the readings that it was fitted to.
+          does. Only for the readings that it was fitted to, or a log of up to 2,000 jobs.
+
+    See Also
+    --------
+    goodness_of_fit : Tests a stated queue.
+    ReplayEstimator : Gives the answers where "independence" or "constant_input" fails.
 
     Notes
     -----
     A check fails if its test is significant at 1% and the departure is large enough to matter,
     so a long record does not fail on measurement jitter. Only "distribution" uses the fitted
     law of the input; :func:`goodness_of_fit` tests a stated one.
+
+    Each change of the workload is capped, and what the level and the gap explain is regressed out.
+    In a Lévy queue the residuals are uncorrelated, with mean 0 throughout. "independence"
+    regresses them on their sums over the last 1 to 1,024 readings, and fails if the long-run
+    variance is off by a factor over 1.25, or if a long queue gets more or less work than a short
+    one. "constant_input" holds their CUSUM against a Brownian bridge, and fails if the mean shifts
+    by over 5% of a typical change or the variance by over 20%.
+
+    "service_rate" fails if the top speed of the falls is over 3% from the rate, if over 1% of the
+    capacity vanishes in falls that are too fast, or if the drift and the idle time need a rate
+    over 10% from it. It allows for jitter, rounding and a poor clock, so pass the whole pipeline
+    and the raw delays. "timing" fails if the gaps are over 10% from exponential ones, or over 15%
+    longer or shorter after a long queue. "cycles" fails if the method rests on idle readings and
+    the queue empties under 5 times. "distribution" fails if the time above a level is over 6% off,
+    even with the level moved by 20% and by the noise.
+
+    A pass is absence of evidence. Bursts shorter than a gap look like large jobs. An error of 10%
+    in the service rate shows only if some gaps are known and bring no input, and a lightly loaded
+    queue that is read rarely can hide any rate that is too high.
 
     Examples
     --------
@@ -171,6 +196,7 @@ def _check_jobs(estimator: Any, X: Any) -> ModelCheck:
         check_constant_input(parts),
         check_arrival_times(gaps),
         check_busy_periods(gaps, sizes, estimator.service_rate),
+        *check_log_waits(estimator, X),
     ]
     per_job = [replace(each, values=each.values[1::2] + each.values[2::2]) for each in net]
     return _collect(checks, per_job or parts)

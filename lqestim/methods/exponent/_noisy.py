@@ -40,6 +40,10 @@ _CONTRADICTION = 4.0
 _MEMORY = 4.0
 # Without a hump, its centre is known to this share of the noise's reach.
 _BLIND_CENTRE = 0.2
+# The levels of a lattice are taken to thin out by at most this factor each.
+_STEEPEST = 8.0
+# Spikes are allowed for once this many are seen, with this share of theirs as its error.
+_FEWEST_SPIKES, _SPIKE_DOUBT = 5, 0.4
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,11 @@ class _Estimate:
         """Corrected by regression on an estimate of 0, with a coefficient within limits."""
         share = np.clip(self.errors @ zero.errors / max(zero.error**2, 1e-300), lowest, highest)
         return _Estimate(self.value - share * zero.value, self.errors - share * zero.errors)
+
+    def widened(self, guess: int, error: float) -> _Estimate:
+        errors = self.errors.copy()
+        errors[guess] = np.hypot(errors[guess], error)
+        return _Estimate(self.value, errors)
 
     def contradicts(self, other: _Estimate) -> bool:
         difference = self - other
@@ -209,10 +218,12 @@ class NoisyFit:
         near, far = (hump.hidden / (share + 2 / n) for share in (hump.near, hump.far))
         terms = np.array([1.0, -(1 + lever) * near, lever * far, 0.0])[cells]
         centre = _Estimate(hump.centre, self._guess(_CENTRE, hump.centre_error))
-        errors = self._mean(terms).errors + self._guess(_HIDDEN, hump.hidden_error)
+        spikes, spikes_error = self._spikes(hump)
+        doubt = float(np.hypot(hump.hidden_error, spikes_error))
+        errors = self._mean(terms).errors + self._guess(_HIDDEN, doubt)
         errors += hump.density * centre.errors
         below = float(self._weights @ (cells == 0))
-        by_hump = _Estimate(rate * max(below - hump.hidden, 0.0), rate * errors)
+        by_hump = _Estimate(rate * max(below - hump.hidden + spikes, 0.0), rate * errors)
         if by_drift is not None and by_hump.contradicts(by_drift):
             if not hump.is_sharp or hump.reach <= self.blur.noise.step < 4 * rate * hump.error:
                 return False
@@ -222,8 +233,34 @@ class NoisyFit:
             difference = by_hump - by_drift
             by_hump, centre = by_hump.given(difference, 0, 1), centre.given(difference)
         self._top, self._centre = hump.top, replace(centre, value=min(centre.value, hump.top))
-        self._at_zero = replace(by_hump, value=min(by_hump.value, rate * below))
+        # The hump cannot hold more. If the drift asks for that, jitter may have spread it out.
+        value = min(by_hump.value, rate * min(below + spikes, 1.0))
+        self._at_zero = _Estimate(value, by_hump.errors).widened(_HIDDEN, by_hump.value - value)
         return True
+
+    def _spikes(self, hump: Hump) -> tuple[float, float]:
+        """The idle time that a long tail of the noise has lifted out of the hump, and its error.
+
+        Such a reading gives itself away if it falls back faster than the queue is served. How many
+        do not is worked out as if the tail were exponential.
+        """
+        record = self.record
+        if record.steps is None:
+            return 0.0, 0.0
+        back = record.after <= hump.centre
+        before, drains = record.before[back], self.service_rate * record.gaps[back]
+        excess = before - drains - hump.top - self.blur.noise.step / 2
+        excess = excess[excess > 0]
+        if len(excess) < _FEWEST_SPIKES:
+            return 0.0, 0.0
+        tail = excess.mean()
+        chances = np.exp(-np.maximum(drains - np.maximum(before - hump.centre, 0), 0) / tail)
+        share = min(len(excess) / chances.sum(), 1.0) * hump.below
+        # They also fill the cells from which the hidden share is extended.
+        in_cell = share * -np.expm1(-hump.width / tail)
+        share += hump.hidden * min(in_cell / max(hump.near, 1e-300), 1.0)
+        share = min(share, 1 - hump.idle_share)
+        return float(share), float(share * np.hypot(_SPIKE_DOUBT, len(excess) ** -0.5))
 
     def _place_hump(self, idle_share: float) -> None:
         """Put the idle readings where the share that the drift gives them must lie."""
@@ -239,7 +276,12 @@ class NoisyFit:
         hump, record = blur.hump, self.record
         if hump is None or (record.steps is not None and self._falls_back_too_fast(hump)):
             return False
-        if hump.is_sharp or blur.counts or self._drift is not None:
+        if blur.counts or self._drift is not None:
+            return True
+        # One-sided noise on a lattice fills its lowest level too, but in line with the next ones.
+        ratio = max(hump.near / max(hump.far, hump.near / _STEEPEST, 1e-300), 1.0)
+        excess = (hump.below - hump.near * ratio) * np.sqrt(len(record.values) / hump.below)
+        if hump.is_sharp and (hump.reach > blur.noise.step or excess > _MEMORY * ratio):
             return True
         if record.steps is None:
             return False

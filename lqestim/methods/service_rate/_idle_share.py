@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from lqestim._base import Array, Message
+from lqestim.methods._identification import times
 from lqestim.methods._variance import block_starts, half_width
 from lqestim.methods.exponent._balance_equation import idle_time
 from lqestim.methods.service_rate._atom import Estimate
@@ -54,7 +55,7 @@ def rate_from_idle_share(
     falls, ends_idle = record.before - record.after, after == 0
     n_cycles = np.count_nonzero(ends_idle & (before > 0))
     if n_cycles < _FEWEST_CYCLES or (hump and not hump.idle_share > 0):
-        seen = f"empties only {n_cycles} time(s)" if n_cycles else "is never empty"
+        seen = f"empties only {times(n_cycles)}" if n_cycles else "is never empty"
         return Message(
             f"the queue {seen}, so a faster server with more input would give the same readings."
         )

@@ -21,6 +21,9 @@ _ATOM = 5
 # Blur is left alone while the readings that it may misplace are fewer than this many standard
 # errors of the idle count, or come in fewer spells than chance gives once in 4,000 records.
 _NEGLIGIBLE, _FEWEST_VISITS = 0.6, 12
+# Where a lattice or negative readings leave no doubt of the blur, this many spells are enough.
+# Readings that reach this share of the median busy one below zero are always blurred.
+_FEWEST_KNOWN, _DEEP = 3, 0.05
 # That standard error allows for a correlation of neighbours up to this.
 _MOST_LASTING = 0.98
 # The root of a count has a standard error of one half, so chance does not add this much to it. Near
@@ -110,7 +113,8 @@ class _Falls:
         self.too_fast = self.inputs < -self.precision
         self.excess = -self.inputs[self.too_fast]
         self.uneven = bool(self.drains.std() > self.drains.mean() / 2)
-        self.n_exact = np.count_nonzero(np.abs(self.inputs) <= self.precision)
+        n_exact = np.count_nonzero(np.abs(self.inputs) <= self.precision)
+        self.exact = bool(n_exact > max(len(self.excess), 1))
         self.deviation = self.reach = 0.0
         if len(self.excess) >= _FEWEST_FALLS:
             median, upper = np.quantile(self.excess, [0.5, 0.95])
@@ -122,6 +126,11 @@ class _Falls:
         """How far noise can reach. Any wider, and it would outrun the service more often."""
         drains = self.drains[self.too_fast] if self.deviation else self.drains
         return MOST_REACH * (self.reach + float(np.median(drains)))
+
+    def stop_below(self, level: float) -> bool:
+        """Whether few of the falls that end below ``level`` have used all the service."""
+        ends = (self.after < level) & (self.after <= self.before)
+        return bool(_ATOM * np.sum(np.abs(self.inputs[ends]) <= self.precision) < ends.sum())
 
     def are_noise(self) -> bool | None:
         """Whether the excess lies in the readings, rather than in the path. None if unclear.
@@ -186,7 +195,9 @@ def assess_blur(
         top = ordered[n_zeros] + max(ordered[n_zeros], undershoot) * (1 - 1e-6)
         was_low, is_low = ((ends > 0) & (ends < top) for ends in (before, after))
         n_visits = np.count_nonzero(is_low & ~was_low)
-        coarse = is_low.sum() > negligible and n_visits > (_ATOM if undershoot else _FEWEST_VISITS)
+        fewest = _FEWEST_KNOWN if undershoot or step else _FEWEST_VISITS
+        coarse = is_low.sum() > negligible and n_visits > fewest
+        coarse |= undershoot > _DEEP * ordered[(n + n_zeros) // 2]
         spike = max(_spike(ordered, width * deviation) for width in (2, 4))
         if not (coarse or idleness.jittery or spike > negligible):
             return None
@@ -207,6 +218,9 @@ def assess_blur(
     most_idle = _most_idle(np.sort(ranks), memory - _STRAY_MEMORY - _ROOT_MARGIN / np.sqrt(n))
     limits = Limits(reach - step, falls.most_reach + step if falls else np.inf, most_idle)
     hump = find_hump(ordered, step, limits, counts)
+    drains_exactly = bool(falls and not step and falls.exact)
+    if hump and drains_exactly and not (has_atom or (falls and falls.stop_below(hump.top))):
+        hump = None  # The queue drains through those levels like any other.
     if hump and not (reverts or hump.is_sharp or step):
         hump = None  # A queue that seldom turns may have lingered there by chance.
     if hump and max(third.min() for third in np.array_split(after, 3)[::2]) >= hump.top:
@@ -215,7 +229,6 @@ def assess_blur(
         return None  # Without the falls, a Brownian part cannot be ruled out.
     if hump is None and not has_atom and not are_noise:
         # Either a queue that never empties, which moves like a random walk, or a blurred floor.
-        drains_exactly = falls and not step and falls.n_exact > max(len(falls.excess), 1)
         scatters = (reverts or independent) and not drains_exactly
         # A Brownian queue scatters too, but its readings are densest at 0, like exponential ones.
         lowest, median = ordered[n // 20], ordered[n // 2]

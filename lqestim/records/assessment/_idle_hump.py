@@ -131,7 +131,7 @@ def find_hump(ordered: Array, step: float, limits: Limits, counts: bool) -> Hump
 
 
 def _swallows(wider: Hump, hump: Hump) -> bool:
-    is_clearer = wider.is_sharp and not hump.is_sharp and wider.error < hump.error
+    is_clearer = not hump.is_sharp and wider.error < hump.error and wider.hidden <= 1 - wider.below
     return is_clearer and wider.idle_share > hump.idle_share + _SURE * hump.error / 2
 
 
@@ -209,7 +209,9 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
         return Hump(
             top, top, width, below, near, far, 0.0, 0.0, step / 2, _COUNT_DOUBT * cell / step
         )
-    return Hump(centre, top, width, below, near, far, hidden, miss, _WAY_OF_ROUNDING * step, cell / step)
+    return Hump(
+        centre, top, width, below, near, far, hidden, miss, _WAY_OF_ROUNDING * step, cell / step
+    )
 
 
 def _local_ratio(ordered: Array, top: float, width: float, step: float) -> float:
@@ -241,8 +243,8 @@ def _stands_out(ordered: Array, hump: Hump, step: float) -> bool:
     foot = ordered[int(hump.below * n / 20)] - step / 2
     ratio = max((hump.near * n + 2) / (hump.far * n + 2), 1.0)
     # Far beyond a few cells the line explains any hump, and would overflow.
-    explained = _extended(
-        max(hump.near, hump.far), ratio, min((hump.top - foot) / hump.width, 10.0)
-    )
-    margin = _SURE * np.hypot(np.sqrt(hump.below / n), _chance(hump, n))
+    n_cells = min((hump.top - foot) / hump.width, 10.0)
+    explained = _extended(max(hump.near, hump.far), ratio, n_cells)
+    chance = _chance(hump._replace(hidden=explained), n)
+    margin = _SURE * np.hypot(np.sqrt(hump.below / n), chance)
     return bool(hump.below - explained > max(_PROMINENCE * hump.below, margin))

@@ -45,7 +45,9 @@ def follow_base(values: Array, clock: Array | None = None) -> Array | None:
         low, high = np.sort(levels[rows])[:, [int(_LOW * size), int(_HIGH * size)]].T
         # Where noise is most of what moves, the windows are all as wide, and their floors agree.
         steady = np.median(np.abs(np.diff(low))) < _TIGHT * scale
-        windows = np.flatnonzero(high - low < max(_TIGHT * scale, steady * 2 * np.median(high - low)))
+        windows = np.flatnonzero(
+            high - low < max(_TIGHT * scale, steady * 2 * np.median(high - low))
+        )
         return windows, low[windows], (high - low)[windows]
 
     windows, floors, _ = resting(values)

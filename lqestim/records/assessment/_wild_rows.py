@@ -28,10 +28,11 @@ _LONGEST_RUN = 10
 _FEWEST_FALLS = 20
 
 
-def far_below(values: Array, beside_queue: bool = True) -> Array:
+def far_below(values: Array, linked: Array | None = None, beside_queue: bool = True) -> Array:
     """Mark the few readings that an empty stretch parts from a floor on which the others rest.
 
-    With ``beside_queue``, the stretch must not be small beside the queue itself.
+    ``linked`` is False at the holes. With ``beside_queue``, the stretch must not be small beside
+    the queue itself.
     """
     n, none = len(values), np.zeros(len(values), bool)
     most, next_few = int(MOST_WILD * n), max(n // 100, 5)
@@ -48,7 +49,7 @@ def far_below(values: Array, beside_queue: bool = True) -> Array:
             continue
         low = values < floor
         # A queue that fills at the start and stays full never falls back.
-        if (low[1:] & ~low[:-1]).any():
+        if (low[1:] & ~low[:-1] & (True if linked is None else linked)).any():
             return low
     return none
 
