@@ -45,7 +45,10 @@ class Diagnosis:
     """
 
     def __init__(self, record: Record, service_rate: float, gap: float, poisson: bool) -> None:
-        self.record = record = record.without_wild_rows(service_rate, gap)
+        # In shuffled rows any fall may be impossible, so none is wilder than the rest.
+        if not warn_if_shuffled(record, service_rate, gap, poisson):
+            record = record.without_wild_rows(service_rate, gap)
+        self.record = record
         self.service_rate, self._gap, self.poisson = service_rate, gap, poisson
         warn_of_wild_rows(record)
         self._idleness = record.assessment.idleness
@@ -53,7 +56,6 @@ class Diagnosis:
         self._exactness = None
         if record.steps is not None:
             self._exactness = record.assessment.exactness(service_rate)
-        warn_if_shuffled(record, service_rate, gap, poisson)
         if not record.values.any():
             warn(
                 f"All readings are idle, so the estimate is that no work arrives, and its interval "

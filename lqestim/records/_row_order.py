@@ -16,17 +16,18 @@ _SAMPLE = 4096
 _CLEAR = 4
 
 
-def warn_if_shuffled(record: Record, service_rate: float, gap: float, poisson: bool) -> None:
-    """Warn if untimed neighbours are uncorrelated, though the queue cannot drain between them."""
+def warn_if_shuffled(record: Record, service_rate: float, gap: float, poisson: bool) -> bool:
+    """Warn, and return True, if untimed neighbours are uncorrelated though no gap could drain."""
     if isinstance(record.steps, np.ndarray):
-        return
+        return False
     rows = slice(0, _SAMPLE)
     before, after, reach = record.before[rows], record.after[rows], service_rate * gap
     if _correlated(before, after):
-        return
+        return False
     possible = -reach * np.expm1(-before / reach) if poisson else np.minimum(before, reach)
     excess = np.maximum(before - after, 0) - possible
-    if excess.mean() > _CLEAR * excess.std() / np.sqrt(len(excess)):
+    shuffled = bool(excess.mean() > _CLEAR * excess.std() / np.sqrt(len(excess)))
+    if shuffled:
         warn(
             message(
                 "Each reading is unrelated to the one before it, and the workload falls further "
@@ -36,6 +37,7 @@ def warn_if_shuffled(record: Record, service_rate: float, gap: float, poisson: b
             ),
             RowOrderWarning,
         )
+    return shuffled
 
 
 def _correlated(before: Array, after: Array) -> bool:

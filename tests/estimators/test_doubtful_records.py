@@ -90,7 +90,7 @@ def test_a_warning_points_at_the_callers_line_even_through_a_pipeline():
 
 def test_few_cycles():
     values = np.append([0, 0, 0.4, 0, 0], record("unstable")[200:, 1])
-    with pytest.warns(FewCyclesWarning, match="empty only 1 time"):
+    with pytest.warns(FewCyclesWarning, match="empty only once"):
         poisson_model(RATE, "direct").fit(values)
 
 

@@ -236,7 +236,7 @@ def test_faults_of_a_job_log():
     X, rng = poisson_jobs(), np.random.default_rng(0)
     runs = np.column_stack([X[:, 0], np.repeat(X[:, 1], 5)[: len(X)]])
     assert "job sizes cluster" in check_jobs(runs)["independence"].finding
-    assert failed(check_jobs(X[::3])) == ["timing"]
+    assert failed(check_jobs(X[::3])) == ["timing", "distribution"]
     trains = np.column_stack([np.where(rng.random(len(X)) < 0.02, 20, 1).cumsum(), X[:, 1]])
     assert "bunch up" in check_jobs(trains)["timing"].finding
     assert "bunch up" in check_jobs(cases.on_off(0.6, 20)(5000, rng))["timing"].finding

@@ -128,4 +128,6 @@ class Assessment:
             assert mean_gap is not None
             gaps = np.broadcast_to(mean_gap, self._before.shape)
         noise = 2 * jitter + self.rounding.error
-        return assess_drainage(self._before, self._after, gaps, service_rate, noise, timed)
+        return assess_drainage(
+            self._before, self._after, gaps, service_rate, noise, timed, jitter > 0
+        )

@@ -114,6 +114,7 @@ class _Falls:
         self.excess = -self.inputs[self.too_fast]
         self.uneven = bool(self.drains.std() > self.drains.mean() / 2)
         n_exact = np.count_nonzero(np.abs(self.inputs) <= self.precision)
+        #: Whether more falls are at just the service rate than beyond it.
         self.exact = bool(n_exact > max(len(self.excess), 1))
         self.deviation = self.reach = 0.0
         if len(self.excess) >= _FEWEST_FALLS:
@@ -132,13 +133,15 @@ class _Falls:
         ends = (self.after < level) & (self.after <= self.before)
         return bool(_ATOM * np.sum(np.abs(self.inputs[ends]) <= self.precision) < ends.sum())
 
-    def are_noise(self) -> bool | None:
+    def are_noise(self, step: float) -> bool | None:
         """Whether the excess lies in the readings, rather than in the path. None if unclear.
 
         An error of reading is the same over any gap, and the next change takes it back.
         """
         if not self.deviation:
             return None
+        if self.exact and not step:
+            return False
         gaps = self.drains[self.too_fast]
         if self.uneven:
             # Over the longer gaps, only a busy queue shows its noise.
@@ -183,6 +186,7 @@ def assess_blur(
     if falls and falls.excess.max(initial=0.0) <= step + falls.precision:
         deviation = reach = 0.0
 
+    are_noise = falls.are_noise(step) if falls else None
     n_zeros = int(np.searchsorted(ordered, 0.0, side="right"))
     if n_zeros == n:
         return None
@@ -198,14 +202,14 @@ def assess_blur(
         fewest = _FEWEST_KNOWN if undershoot or step else _FEWEST_VISITS
         coarse = is_low.sum() > negligible and n_visits > fewest
         coarse |= undershoot > _DEEP * ordered[(n + n_zeros) // 2]
-        spike = max(_spike(ordered, width * deviation) for width in (2, 4))
+        widths = {True: (2, 4), None: (2,), False: (0,)}[are_noise]
+        spike = max(_spike(ordered, width * deviation) for width in widths)
         if not (coarse or idleness.jittery or spike > negligible):
             return None
     # Ranks keep a few large jobs from deciding how much neighbours have in common.
     ranks = np.searchsorted(ordered, after)
     memory = _correlation(np.searchsorted(ordered, before), ranks)
     independent, reverts = memory < _INDEPENDENT, n * (1 - memory) > _REVERTING
-    are_noise = falls.are_noise() if falls else None
     starts_at_zero = 0 <= 2 * ordered[0] <= ordered[n // 20]
     # A Brownian queue is densest at 0, whereas noise that thins out there has only been shifted.
     if ordered[n // 20] > (2 + 30 / np.sqrt(n)) * (ordered[n // 10] - ordered[n // 20]) and reverts:

@@ -125,6 +125,8 @@ class Drainage:
         """
         if 2 * self._top_speed.pvalue < LEVEL:
             return "top_speed"
+        if self.shortfall > _GROSS_SHORTFALL and self.confirms_rate:
+            return "lost_work"
         rejected = self.pvalue < LEVEL
         if rejected and 2 * self._vanishing.pvalue >= LEVEL and self._is_taken_back():
             return "noise"
@@ -290,9 +292,21 @@ class Drainage:
 
 
 def assess_drainage(
-    before: Array, after: Array, gaps: Array, service_rate: float, noise: float, timed: bool
+    before: Array,
+    after: Array,
+    gaps: Array,
+    service_rate: float,
+    noise: float,
+    timed: bool,
+    jittery: bool,
 ) -> Drainage:
     """Test the service rate on the transitions, or on an even sample of very many."""
-    rows = slice(None, None, 1 + np.count_nonzero(before > after) // _MOST_FALLS)
+    rows = np.arange(len(before))[:: 1 + np.count_nonzero(before > after) // _MOST_FALLS]
+    if jittery:
+        # Jitter may have a long tail. A fall that only undoes the rise before it may be of that.
+        undoes = (after[rows - 1] == before[rows]) & (
+            np.abs(after[rows] - before[rows - 1]) < noise
+        )
+        rows = rows[~(undoes & (before[rows] - after[rows] > service_rate * gaps[rows] + noise))]
     transitions = Increments(before[rows], after[rows], gaps[rows], service_rate)
     return Drainage(transitions, service_rate, noise, timed)
