@@ -105,7 +105,7 @@ def by_gap(rng, source):
 
 def spread(errors):
     """The median error, and the largest in size."""
-    return f"{np.median(errors):+.0f} ({np.abs(errors).max():.0f})"
+    return f"{round(np.median(errors)):+d} ({np.abs(errors).max():.0f})"
 
 
 def gap_tables(runs, jobs):
@@ -217,14 +217,15 @@ def interval_run(rng, name, over, truth):
         estimator, X, lambda fit: long_run_answers(fit.queue_), REPLICATES, random_state=rng
     )
     low, high = result.confidence_interval
-    return result.supported, (low <= truth) & (truth <= high), high / result.estimate
+    reach = high / np.where(result.estimate > 0, result.estimate, np.nan)
+    return result.supported, (low <= truth) & (truth <= high), reach
 
 
 def interval_cell(given, hits, reach):
     if not given.any():
         return "none"
     given = given.astype(bool)
-    return f"{100 * hits[given].mean():.0f} of {given.sum()}, ×{np.median(reach[given]):.1f}"
+    return f"{100 * hits[given].mean():.0f} of {given.sum()}, ×{np.nanmedian(reach[given]):.1f}"
 
 
 def interval_rows(runs, jobs):
@@ -260,7 +261,7 @@ def verdict_rows(runs, jobs):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=50)
+    arguments = parse_arguments(__doc__, runs=40)
     runs, jobs = arguments.runs, arguments.jobs
     gap_tables(runs, jobs)
     header = ["Probes", "To 1.5×", "From 1.5×", "As read, over time", "Over rows"]
