@@ -25,6 +25,7 @@ from lqestim.estimators import LogReplay
 from lqestim.inference import wait_as_read
 
 DURATION, GAPS, FACTORS = 30_000.0, (1.0, 3.0, 10.0, 30.0), (0.85, 1.3, 2.0)
+CLOSE_GAPS = (0.1, 0.3, 1.0)
 SOURCES = {
     "Poisson": cases.steady(0.6),
     "bursts": cases.bursts(0.6),
@@ -152,6 +153,29 @@ def gap_tables(runs, jobs):
     )
 
 
+def busy_periods(rng, source):
+    """For each gap: whether busy periods are called resolved, and their errors in percent."""
+
+    def figures(queue):
+        law = queue.busy_period()
+        return np.array([law.mean(), *law.ppf([0.5, 0.9])])
+
+    jobs, rows = source(DURATION / 10, rng), []
+    expected = figures(true_queue(jobs, jobs[-1, 0]))
+    for gap in CLOSE_GAPS:
+        model = lq.ReplayEstimator(random_state=rng).fit(on_grid(jobs, gap, rng))
+        errors = 100 * (figures(model.queue_) / expected - 1)
+        rows.append([model.resolution(law="busy_period").enough, *errors])
+    return rows
+
+
+def busy_period_rows(runs, jobs):
+    for name, source in SOURCES.items():
+        results = repeat(partial(busy_periods, source=source), runs, ("busy", name), jobs)
+        for gap, (given, *errors) in zip(CLOSE_GAPS, results.transpose(1, 2, 0), strict=True):
+            yield name, f"{gap:g}", f"{100 * given.mean():.0f}", *map(spread, errors)
+
+
 def probed_pair(rng, window):
     jobs, end = cases.bursts()(10_000.0, rng), 10_000.0
     errors = []
@@ -264,6 +288,13 @@ def main():
     arguments = parse_arguments(__doc__, runs=40)
     runs, jobs = arguments.runs, arguments.jobs
     gap_tables(runs, jobs)
+    print_table(
+        "Busy periods",
+        ["Input", "Gap", "Called resolved, %", "Mean", "Median", "90th percentile"],
+        busy_period_rows(runs, jobs),
+        """Records of 3,000, judged by `resolution(law="busy_period")`. The errors are in percent:
+        the median, and in brackets the largest.""",
+    )
     header = ["Probes", "To 1.5×", "From 1.5×", "As read, over time", "Over rows"]
     print_table(
         "Measured delays",

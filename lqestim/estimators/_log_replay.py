@@ -12,7 +12,6 @@ from lqestim._base import (
     Array,
     Message,
     Seed,
-    Term,
     check_generator,
     check_probability,
     message,
@@ -120,11 +119,12 @@ class LogReplay(Estimator):
         if count := len(self.closures_):
             shut = float(np.diff(self.closures_).sum())
             text = message(
-                "The replay leaves out {gaps} without a job, {length} in all, as nights, "
-                "closures or holes in the log. In the remaining {kept} the load is {load:.3g}.",
+                "The replay leaves out {gaps} without a job, {length:,.5g} in all, as nights, "
+                "closures or holes in the log. In the remaining {kept:,.5g} the load is "
+                "{load:.3g}.",
                 gaps="1 long gap" if count == 1 else f"{count:,} long gaps",
-                length=_duration(shut),
-                kept=_duration(self.queue_.duration),
+                length=quantity(shut, "time"),
+                kept=quantity(self.queue_.duration, "time"),
                 load=self.load_,
             )
             undo = message(" To count them as idle time, set {max_gap=}.", max_gap=np.inf)
@@ -156,11 +156,6 @@ class LogReplay(Estimator):
             ("jobs", f"{self.n_observations_:,}"),
             *(("note", note) for note in self.notes_),
         ]
-
-
-def _duration(length: float) -> Term:
-    """A length of time to three figures, without an exponent."""
-    return quantity(float(f"{length:.3g}"), "time")._replace(spec=",.12g")
 
 
 def _filled_sizes(log: JobLog, rng: np.random.Generator) -> Array:

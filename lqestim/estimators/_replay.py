@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from lqestim._base import (
     Message,
     Seed,
+    check_choice,
     check_generator,
     check_positive,
     check_probability,
@@ -35,6 +36,7 @@ from lqestim.methods import (
     poisson_twin,
     rate_for_replay,
     read_with_gaps,
+    resolve_busy_periods,
     resolve_record,
     resolve_wait,
     wait_bounds,
@@ -213,9 +215,13 @@ class ReplayEstimator(_WorkloadEstimator):
         return wait_bounds(self._implied, rate, self.noise_)
 
     def resolution(
-        self, service_rate: float | None = None, probability: float = 0.01
+        self,
+        service_rate: float | None = None,
+        probability: float = 0.01,
+        *,
+        law: str = "waiting_time",
     ) -> Resolution:
-        """Tell whether the readings are close enough together for a percentile of the wait.
+        """Tell whether the readings are close enough for a wait, or for busy periods.
 
         For a target, pass the rate that ``queue_.required_service_rate`` gives, and its
         probability.
@@ -226,6 +232,8 @@ class ReplayEstimator(_WorkloadEstimator):
             The server in question. By default the recorded one.
         probability : float, default 0.01
             How often the wait in question is exceeded: 0.01 for the 99th percentile.
+        law : {"waiting_time", "busy_period"}, default "waiting_time"
+            Busy periods need far closer readings, several per job, at any rate and probability.
 
         Returns
         -------
@@ -234,7 +242,11 @@ class ReplayEstimator(_WorkloadEstimator):
         """
         check_is_fitted(self)
         queue = self.queue_ if service_rate is None else self.queue_.with_service_rate(service_rate)
-        verdict = resolve_wait(self._implied, queue, check_probability("probability", probability))
+        if check_choice("law", law, ("waiting_time", "busy_period")) == "busy_period":
+            verdict = resolve_busy_periods(self._implied, self.queue_)
+        else:
+            chance = check_probability("probability", probability)
+            verdict = resolve_wait(self._implied, queue, chance)
         if (doubt := self.cannot_tell_) is not None:
             return replace(verdict, enough=False, reason=doubt.reason + " " + doubt.remedy)
         return verdict

@@ -51,7 +51,12 @@ from lqestim.methods.replay._reading import (
     workloads_for_replay,
 )
 from lqestim.methods.replay._rebuilding import ImpliedInput, poisson_twin
-from lqestim.methods.replay._resolution import Resolution, resolve_record, resolve_wait
+from lqestim.methods.replay._resolution import (
+    Resolution,
+    resolve_busy_periods,
+    resolve_record,
+    resolve_wait,
+)
 from lqestim.methods.replay._timeline import Timeline
 from lqestim.methods.service_rate._choice import (
     ServiceRate,
@@ -135,6 +140,7 @@ __all__ = [
     "read_scheme",
     "read_with_gaps",
     "resolve_buffer",
+    "resolve_busy_periods",
     "resolve_record",
     "resolve_service_rate",
     "resolve_wait",

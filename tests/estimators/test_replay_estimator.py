@@ -149,6 +149,18 @@ def test_sparse_readings_say_so_and_their_advice_is_enough():
     assert percentiles(advised.queue_, 2) == pytest.approx(percentiles(truth("daily"), 2), rel=0.1)
 
 
+def test_busy_periods_need_close_readings_and_the_advice_is_enough():
+    verdict = fitted("bursts").resolution(law="busy_period")
+    assert not verdict
+    assert "busy periods" in verdict.reason
+    times = np.arange(0, DURATION / 5, verdict.step / TIME)
+    model = fit(cases.read(jobs("bursts"), times) * [TIME, WORK])
+    log = jobs("bursts")[jobs("bursts")[:, 0] < times[-1]] * [TIME, WORK]
+    assert model.resolution(law="busy_period")
+    expected = lq.TraceQueue(*log.T, RATE).busy_period().mean()
+    assert model.queue_.busy_period().mean() == pytest.approx(expected, rel=0.15)
+
+
 def test_readings_that_show_no_path_still_give_the_load():
     with pytest.warns(SamplingWarning, match="Only the load"):
         model = fit(record("jobs", n=4000)[::10] * [50, 1])

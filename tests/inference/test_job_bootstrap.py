@@ -258,3 +258,22 @@ def test_poisson_logs_are_seldom_taken_for_clustered_whatever_their_clock(tick):
         return JobScheme(np.column_stack([times, rng.random(2000)])).is_clustered
 
     assert repeat(alarm, 200, tick).sum() <= stats.binom(200, 0.01).isf(1e-3)
+
+
+@pytest.mark.parametrize("scheme", ["auto", "blocks"])
+def test_the_sizes_in_a_pareto_tail_are_drawn_from_it(scheme):
+    rng = np.random.default_rng(2)
+    X = np.column_stack([rng.exponential(1.0, 1500).cumsum(), 1 + rng.pareto(2.2, 1500)])
+    seen = []
+
+    class Watching(lq.MG1Estimator):
+        def fit(self, X, y=None):
+            seen.append(X[:, 1])
+            return super().fit(X)
+
+    estimator = Watching(service_rate=SPEED, sizes="pareto_tail")
+    threshold = run(X, "tail_.threshold", 3, estimator, scheme=scheme).estimate
+    sizes, law = np.concatenate(seen[1:]), estimator.fit(X).size_
+    assert_array_equal(np.isin(sizes, X[:, 1]), sizes <= threshold)
+    chances = law.sf(sizes[sizes > threshold]) / law.sf(threshold)
+    assert stats.kstest(chances, "uniform").pvalue > 1e-3

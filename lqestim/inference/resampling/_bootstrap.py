@@ -80,6 +80,7 @@ def bootstrap(
         - ``"simulation"``: paths of the fitted ``queue_``. Only the last step of a pipeline is
           refitted. For a job log this is ``"jobs"``.
         - ``"jobs"``: exponential gaps and resampled sizes for a job log, Chung (2010), 4.1.2.
+          Here and in blocks, the sizes in a fitted Pareto tail are drawn from that tail.
         - ``"parametric"``: the same with sizes drawn from the law that ``MG1Estimator`` fitted,
           Chung (2010), 1.4.3. His is Erlang with a known shape: give ``erlang_shape``.
         - ``"stretches"``: for a replay, up to 40 stretches of its traffic, cut between the bursts

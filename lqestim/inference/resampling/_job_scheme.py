@@ -9,6 +9,7 @@ from scipy import special
 
 from lqestim._base import Array
 from lqestim.distributions import Law
+from lqestim.inference.resampling._schemes import Scheme
 from lqestim.records import JobLog
 
 #: The lengths of the runs of gaps in which clusters are sought, and the fewest runs that will do.
@@ -73,6 +74,30 @@ class JobScheme:
         if self.gaps is None:
             return sizes[:, None]
         return _table(np.delete(self.gaps, slice(group, None, n_groups)), sizes)
+
+
+class FreshTail:
+    """A scheme for job logs in which each size above a threshold is drawn anew from ``law``.
+
+    Repeats of the largest sizes would look like a cap to the fit of a Pareto tail.
+    """
+
+    def __init__(self, scheme: Scheme, law: Law, threshold: float) -> None:
+        self.scheme, self.law, self.threshold = scheme, law, threshold
+        self.share = float(law.sf(threshold))
+
+    def resample(self, rng: np.random.Generator) -> Array:
+        table = self.scheme.resample(rng)
+        sizes = np.ma.getdata(table)[:, -1]
+        large, fresh = sizes > self.threshold, np.empty(0)
+        while len(fresh) < (count := np.count_nonzero(large)):
+            drawn = self.law.rvs(int(2 * count / self.share), random_state=rng)
+            fresh = np.append(fresh, drawn[drawn > self.threshold])
+        sizes[large] = fresh[:count]
+        return table
+
+    def leave_out(self, group: int, n_groups: int) -> Array:
+        return self.scheme.leave_out(group, n_groups)
 
 
 def _table(gaps: Array, sizes: Array) -> Array:

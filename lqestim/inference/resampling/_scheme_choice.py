@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -15,7 +15,7 @@ from lqestim.exceptions import BootstrapWarning, FewCyclesWarning, UnstableQueue
 from lqestim.inference._refitting import Refitter, Replayer, load_of, stages, transform
 from lqestim.inference.resampling._block_length import stationary_block_length
 from lqestim.inference.resampling._job_blocks import JobBlockScheme
-from lqestim.inference.resampling._job_scheme import JobScheme
+from lqestim.inference.resampling._job_scheme import FreshTail, JobScheme
 from lqestim.inference.resampling._schemes import (
     BlockScheme,
     CycleScheme,
@@ -112,7 +112,10 @@ def choose_plans(
         X = transform(transformers, copy.deepcopy(X))
         refitter = Refitter(last, refitter.statistic, rng, around=fitted)
     if jobs:
-        return refitter, [_job_plan(X, final, scheme, block_length)]
+        plan, tail = _job_plan(X, final, scheme, block_length), getattr(final, "tail_", None)
+        if tail is not None and tail.extended and scheme != "parametric":
+            plan = replace(plan, scheme=FreshTail(plan.scheme, final.size_, tail.threshold))
+        return refitter, [plan]
 
     options = _Options(refitter, final, *(found or _read(X)))
     if scheme == "simulation":

@@ -12,7 +12,7 @@ from lqestim.models import TraceQueue
 from lqestim.persistence import Persistent
 
 #: A wait at another server is resolved if it lasts this many mean gaps. Below that its error
-#: grows quickly, from about a tenth (docs/studies/replay.md).
+#: grows quickly, from about a tenth (see the study of the replay).
 _GAPS = 1.25
 #: The record shows nothing but the load if even its long waits last less than this many gaps,
 _FEWEST_GAPS = 0.25
@@ -20,6 +20,8 @@ _FEWEST_GAPS = 0.25
 _LONG = 0.98
 #: A wait that is not resolved tends to be overstated, so the advice is for a shorter one.
 _MARGIN = 2.0
+#: Busy periods are resolved if at most this share of them, and of the idle ones, is hardly seen.
+_FLEETING = 0.15
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,31 @@ def resolve_wait(implied: ImpliedInput, queue: TraceQueue, probability: float) -
         return whole
     wait = float(queue.law("waiting_time", over="time").isf(probability))
     return min(whole, _judge(wait, implied.timeline.usual_gap, _GAPS), key=lambda each: each.step)
+
+
+def resolve_busy_periods(implied: ImpliedInput, queue: TraceQueue) -> Resolution:
+    """Judge the busy periods, for which the readings must show nearly every emptying.
+
+    Two things tell that they do not: spells of a single reading, and busy periods that the rebuilt
+    ``queue`` has between the readings.
+    """
+    busy, gap = implied.levels > 0, implied.timeline.usual_gap
+    turns = np.flatnonzero(np.diff(busy))
+    single, is_busy = np.diff(turns) == 1, busy[turns[:-1] + 1]
+    rebuilt = np.count_nonzero(queue.waits() == 0)
+    shares = [single[kind].mean() for kind in (is_busy, ~is_busy) if kind.any()]
+    fleeting = max([1 - (np.count_nonzero(is_busy) + 1) / max(rebuilt, 1), *shares])
+    if fleeting <= _FLEETING:
+        return Resolution(True, gap, None)
+    # The share grows like the gap at first, and then more slowly.
+    step = gap * (_FLEETING / fleeting) ** 2 / _MARGIN
+    reason = message(
+        "The readings are {gap:.3g} apart, so the queue often empties and fills again between "
+        "them. For its busy periods, read about every {step:.2g}.",
+        gap=quantity(gap, "time"),
+        step=quantity(step, "time"),
+    )
+    return Resolution(False, float(step), reason)
 
 
 def _judge(wait: float, gap: float, fewest_gaps: float) -> Resolution:
