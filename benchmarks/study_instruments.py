@@ -70,7 +70,7 @@ def beyond_the_load(runs):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=240)
+    arguments = parse_arguments(__doc__, runs=480)
     each = -(-arguments.runs // len(DESIGNS))
     shape = (len(LOADS), len(SIZES), 2, each, -1)
     results = {

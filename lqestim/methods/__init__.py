@@ -2,6 +2,7 @@
 
 from lqestim.methods._applicability import Diagnosis
 from lqestim.methods._further_error import with_further_error
+from lqestim.methods._identification import CannotTell
 from lqestim.methods._job_log_fit import (
     erlang_shape,
     expected_waits,
@@ -81,6 +82,7 @@ from lqestim.methods.tails._logged_sizes import pareto_load_interval, with_paret
 __all__ = [
     "JUMP_FAMILIES",
     "AllPointsCurve",
+    "CannotTell",
     "CensoredCurve",
     "Diagnosis",
     "DirectCurve",

@@ -11,6 +11,8 @@ are factors of both terms. At α = 0 this says that the readings fall at the rat
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from lqestim._base import Array
@@ -41,6 +43,7 @@ class BusyDrift:
 
     def __init__(self, record: Record, service_rate: float, blur: Blur) -> None:
         self._service_rate, noise, values = service_rate, blur.noise, record.values
+        self._noise = noise
         assert record.steps is not None
         steps = np.broadcast_to(record.steps, len(values) - 1)
         linked = np.ones(len(steps), bool) if record.linked is None else record.linked
@@ -68,6 +71,7 @@ class BusyDrift:
             self.rows, self._gaps = rows[chosen], steps[rows[chosen]]
             if self._weights.sum() < _FEWEST or not self._gaps.any():
                 break
+            self._earlier_gaps = steps[self.rows - 1]
             self._changes = values[self.rows + 1] - values[self.rows]
             self._surprises = values[self.rows] - expected[chosen]
             times = self._weights * self._gaps
@@ -111,6 +115,29 @@ class BusyDrift:
         """
         rises, times = discounted(alpha, self._rises), self._weights * self._gaps
         return float(np.sqrt(rises @ rises / self._time * (self._weights @ times)) / times.sum())
+
+    def rounding_error(self, alpha: float) -> float:
+        """What rounding may add to the estimate, since its errors are not independent.
+
+        Over a gap without a job they are tied by the share f of a step h that the gap serves. That
+        multiplies E e^{−αY} by about 1 + α²h² (f(1 − f)/2 − 1/12), which cancels only in part
+        between the two ends of a transition. Jitter loosens the tie.
+        """
+        return alpha * self._rounding_bias
+
+    @cached_property
+    def _rounding_bias(self) -> float:
+        step = self._noise.step
+        if not step:
+            return 0.0
+        spans = np.array([self._earlier_gaps, self._earlier_gaps + self._gaps])
+        shares = self._service_rate * spans / step % 1
+        start, end = np.mean(shares * (1 - shares) / 2 - 1 / 12, axis=1)
+        # The chance of a gap without a job is not known, so the worst one is taken.
+        quiet = np.linspace(0, 1, 9)
+        worst = np.abs(quiet**2 * end - quiet * start).max()
+        tie = np.exp(-((2 * np.pi * self._noise.jitter / step) ** 2) / 2)
+        return float(worst * tie * step**2 / self._gaps.mean())
 
     def _wanders(self, values: Array) -> bool:
         """Whether the high readings move on as a queue does, rather than rest on a higher base."""

@@ -108,7 +108,7 @@ class NoisyFit:
         by_drift = self._by_drift(0.0)
         self._at_zero = by_drift or _Estimate(service_rate, self._guess(_HIDDEN, service_rate / 2))
         self._top, self._centre = 0.0, _Estimate(blur.noise.base, self._guess(_CENTRE, 0.0))
-        self._empties = False
+        self._empties, self._spiked, self._spike = False, 0.0, 0.0
         if hump is not None:
             self._empties = self._use_hump(hump, by_drift)
         if not self._empties and by_drift and blur.reverts and by_drift.value > 3 * by_drift.error:
@@ -189,6 +189,7 @@ class NoisyFit:
         slope, terms = self._drift.solve(alpha)
         errors = self._summed(terms, self._drift.rows)
         missing = max(self._drift.least_error(alpha) ** 2 - errors @ errors, 0.0)
+        errors += self._guess(_DETAIL, self._drift.rounding_error(alpha))
         return _Estimate(slope, errors + self._guess(_UNSEEN_JOBS, np.sqrt(missing)))
 
     def _by_levels(self, alpha: float) -> _Estimate:
@@ -201,7 +202,11 @@ class NoisyFit:
         above = cell * np.exp(-alpha * np.maximum(values - centre.value, 0.0))
         factors = self._mean(np.where(low, under_hump, above))
         gain = (1 - under_hump) / self.service_rate
-        transform = factors.value + gain * idle.value
+        transform = factors.value + gain * idle.value * (1 - self._spiked)
+        # A spike adds to any reading, so its transform is a factor of theirs.
+        transform /= 1 - self._spiked * (
+            1 - np.exp(-alpha * self._depth) / (1 + alpha * self._spike)
+        )
         # A higher centre shortens the queues above the hump, and by half as much those under it.
         hidden = self._weights @ low - idle.value / self.service_rate
         shift = alpha * (self._weights @ (above * ~low) + under_hump * hidden / 2)
@@ -218,7 +223,7 @@ class NoisyFit:
         near, far = (hump.hidden / (share + 2 / n) for share in (hump.near, hump.far))
         terms = np.array([1.0, -(1 + lever) * near, lever * far, 0.0])[cells]
         centre = _Estimate(hump.centre, self._guess(_CENTRE, hump.centre_error))
-        spikes, spikes_error = self._spikes(hump)
+        spikes, spikes_error, spike = self._spikes(hump)
         doubt = float(np.hypot(hump.hidden_error, spikes_error))
         errors = self._mean(terms).errors + self._guess(_HIDDEN, doubt)
         errors += hump.density * centre.errors
@@ -236,23 +241,26 @@ class NoisyFit:
         # The hump cannot hold more. If the drift asks for that, jitter may have spread it out.
         value = min(by_hump.value, rate * min(below + spikes, 1.0))
         self._at_zero = _Estimate(value, by_hump.errors).widened(_HIDDEN, by_hump.value - value)
+        self._spiked, self._spike = spikes / (below + spikes), spike
         return True
 
-    def _spikes(self, hump: Hump) -> tuple[float, float]:
-        """The idle time that a long tail of the noise has lifted out of the hump, and its error.
+    def _spikes(self, hump: Hump) -> tuple[float, float, float]:
+        """The idle time that spikes have lifted out of the hump, its error, and their mean size.
 
         Such a reading gives itself away if it falls back faster than the queue is served. How many
         do not is worked out as if the tail were exponential.
         """
         record = self.record
         if record.steps is None:
-            return 0.0, 0.0
+            return 0.0, 0.0, 0.0
         back = record.after <= hump.centre
         before, drains = record.before[back], self.service_rate * record.gaps[back]
-        excess = before - drains - hump.top - self.blur.noise.step / 2
+        # In an idle band, the reading to which it falls may hide a queue as long as the band.
+        banded = 2 * np.count_nonzero(record.after == hump.centre) > back.sum()
+        excess = before - drains - hump.top - max(self.blur.noise.step / 2, banded * hump.reach)
         excess = excess[excess > 0]
         if len(excess) < _FEWEST_SPIKES:
-            return 0.0, 0.0
+            return 0.0, 0.0, 0.0
         tail = excess.mean()
         chances = np.exp(-np.maximum(drains - np.maximum(before - hump.centre, 0), 0) / tail)
         share = min(len(excess) / chances.sum(), 1.0) * hump.below
@@ -260,7 +268,7 @@ class NoisyFit:
         in_cell = share * -np.expm1(-hump.width / tail)
         share += hump.hidden * min(in_cell / max(hump.near, 1e-300), 1.0)
         share = min(share, 1 - hump.idle_share)
-        return float(share), float(share * np.hypot(_SPIKE_DOUBT, len(excess) ** -0.5))
+        return float(share), float(share * np.hypot(_SPIKE_DOUBT, len(excess) ** -0.5)), float(tail)
 
     def _place_hump(self, idle_share: float) -> None:
         """Put the idle readings where the share that the drift gives them must lie."""

@@ -35,7 +35,7 @@ _SURE = 4
 _COUNT_DOUBT = 1.4
 # Otherwise rounding up and rounding down both lie well within the interval if the centre has the
 # first of these errors, in steps. Small jobs may fill the lowest cell the second times the next.
-_WAY_OF_ROUNDING, _STEEP_CELL = 0.38, 1.7
+_WAY_OF_ROUNDING, _STEEP_CELL = 0.45, 1.7
 #: Noise ends within this many times the reach that the falls show. Beyond it lie small jobs.
 MOST_REACH = 2.1
 # A hump that seems whole is widened at most this many times.

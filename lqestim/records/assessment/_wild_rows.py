@@ -101,10 +101,11 @@ def impossible_rows(values: Array, gaps: Array, linked: Array, service_rate: flo
             start -= 1
         if i + 1 < end < n and values[end] > floor and fit(i, end):
             wild += range(i + 1, end)
-        elif excess[i] > max(_SPIKE * typical, 2 * tolerance) and (
-            start == 0 or fit(start - 1, i + 1)
-        ):
-            wild += range(start, i + 1)
+        elif excess[i] > max(_SPIKE * typical, 2 * tolerance):
+            if start == 0 or fit(start - 1, i + 1):
+                wild += range(start, i + 1)
+            elif i + 1 < end < n and fit(start - 1, end):  # A spike, and then a drop-out.
+                wild += range(start, end)
     # The last reading has no fall to show it up, but nothing rests on it either.
     if n > 100 and linked[-1] and -falls[-1] > _SPIKE**2 * np.ptp(values[:-1]) > 0:
         wild.append(n - 1)
