@@ -12,7 +12,7 @@ BENCHES := bench_speed bench_scaling bench_groups
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-slow test-oldest test-package lint notebooks api
+.PHONY: demo test test-slow test-oldest test-package lint docs outputs
 .PHONY: bench $(BENCHES) study $(STUDIES)
 
 demo: $(VENV)/.base
@@ -48,11 +48,15 @@ study: $(STUDIES)
 $(STUDIES): $(VENV)/.base
 	$(BIN)/python -m benchmarks.publish $@ --jobs $(JOBS)
 
-notebooks: $(VENV)/.dev
-	$(BIN)/python notebooks/execute.py
+docs: $(VENV)/.docs
+	rm -rf build/site docs/reference/generated
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
 
-api: $(VENV)/.base
-	$(BIN)/python docs/make_api.py
+outputs: $(VENV)/.dev
+	$(BIN)/python docs/transcripts.py
+	$(BIN)/python docs/images/make_overview.py
+	$(BIN)/python notebooks/execute.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -61,6 +65,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@

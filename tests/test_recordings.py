@@ -1,17 +1,49 @@
-"""The main job on two recordings of a real Linux queue, against their job logs."""
+"""Recordings of real queues against their truth, to the tolerances that the README claims."""
 
 import pytest
-from numpy.testing import assert_allclose
 
-from benchmarks.study_recordings import NAMES, estimates, fit, truths
+from benchmarks.study_recordings import gauges_and_buffer, other_link, steady_traffic
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_load_exponent_and_waits(name):
-    model, *jobs = fit(name)
-    found, true = estimates(model), truths(*jobs)
-    assert model.method_ == "efficient"
-    assert found[0] == pytest.approx(true[0], abs=0.04)
-    assert_allclose(found[1:4], true[1:4], rtol=0.1)
-    # A replay of 500 seconds knows its own 99th percentile to about 7%.
-    assert_allclose(found[4:], true[4:], rtol=0.2)
+def select(comparisons, quantity):
+    rows = [row for row in comparisons if row.quantity.startswith(quantity)]
+    assert rows
+    return [row.estimate for row in rows], [row.truth for row in rows]
+
+
+def test_the_waits_on_the_other_link_both_ways():
+    found, measured = select(other_link(), "9")
+    assert len(found) == 6
+    assert found == pytest.approx(measured, rel=0.05)
+
+
+def test_the_load_and_the_exponent_of_steady_traffic():
+    found, true = select(steady_traffic(), "load")
+    assert found == pytest.approx(true, abs=0.025)
+    found, true = select(steady_traffic(), "φ")
+    assert found == pytest.approx(true, rel=0.03)
+
+
+def test_the_waits_of_steady_traffic():
+    found, true = select(steady_traffic(), "99% wait at 1×")
+    assert [found[0] / true[0], found[1] / true[1]] == pytest.approx([1.11, 1.05], abs=0.01)
+    found, true = select(steady_traffic(), "99% wait at 1.25×")
+    assert found == pytest.approx(true, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("recording", "quantity", "tolerance"),
+    [
+        ("Backlog gauge", "service rate", {"rel": 0.01}),
+        ("Backlog gauge", "load", {"abs": 0.01}),
+        ("Prometheus", "service rate", {"rel": 0.01}),
+        ("Prometheus", "load", {"abs": 0.01}),
+        ("Full buffer", "buffer", {"rel": 0.01}),
+        ("Full buffer", "load", {"abs": 0.02}),
+        ("Full buffer", "share of work lost", {"abs": 0.02}),
+    ],
+)
+def test_gauges_and_a_full_buffer(recording, quantity, tolerance):
+    rows = [row for row in gauges_and_buffer() if row.recording == recording]
+    found, true = select(rows, quantity)
+    assert found == pytest.approx(true, **tolerance)

@@ -2,47 +2,29 @@
 
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
-from lqestim.plotting import ExponentDisplay, TailDisplay, WorkloadDisplay
-
-TRUTH = {"name": "Truth, from the job log", "line_kw": {"linestyle": "--"}}
+from lqestim.plotting import TailDisplay, WorkloadDisplay
 
 
 def main() -> None:
-    recording = lq.datasets.load_kernel_queue()
-    probes = recording.probes
-    model = make_pipeline(lq.DelayToWorkload(), lq.PoissonProbeExponentEstimator()).fit(probes)
-    truth = lq.MG1Estimator().fit(recording.jobs).queue_
+    pair = lq.datasets.load_bursty_queue()
+    model = make_pipeline(lq.DelayToWorkload(), lq.ReplayEstimator()).fit(pair.probes)
 
-    figure = Figure(figsize=(9.5, 6), layout="constrained")
-    axes = figure.subplot_mosaic([["path", "path"], ["input", "wait"]], height_ratios=[2, 3])
-    WorkloadDisplay.from_estimator(
-        model,
-        probes,
-        name=f"{len(probes):,} delay probes",
-        title="What was measured: a Linux network queue",
-        work_unit="ms",
-        ax=axes["path"],
-    )
-    exponent = ExponentDisplay.from_estimator(
-        model, probes, per_alpha=True, title="What flows in: the exponent", ax=axes["input"]
-    )
-    ExponentDisplay.from_queue(truth, exponent.alpha, per_alpha=True, ax=axes["input"], **TRUTH)
-    tail = TailDisplay.from_estimator(
-        model,
-        probes,
-        observed=False,
-        random_state=0,
-        name="Estimate",
-        title="What follows: the tail of the wait",
-        time_unit="ms",
-        ax=axes["wait"],
-    )
-    TailDisplay.from_law(truth.waiting_time(), tail.x, ax=axes["wait"], **TRUTH)
-    figure.savefig(Path(__file__).with_name("overview.png"), dpi=96)
+    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    path, tail = figure.subplots(1, 2)
+    title = "Seen: delay probes of a real 1 Mbit/s link"
+    WorkloadDisplay.from_estimator(model, pair.probes, name="Probes", title=title, ax=path)
+    faster, x = model[-1].queue_.with_service_rate(1.5), np.linspace(0, 1.5, 200)
+    title = "Predicted from them: the wait at 1.5 Mbit/s"
+    TailDisplay.from_queue(faster, x, name="Predicted", title=title, time_unit="s", ax=tail)
+    measured = (pair.faster_probes["delay"].to_numpy()[:, None] > x[1:]).mean(axis=0)
+    tail.plot(x[1:], measured, "k--", label="Measured on the faster link")
+    tail.legend()
+    figure.savefig(Path(__file__).with_name("overview.png"), dpi=110)
 
 
 if __name__ == "__main__":

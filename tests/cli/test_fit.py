@@ -18,7 +18,7 @@ from tests.cli.running import (
     write,
 )
 
-DATA = Path(__file__).parents[1] / "data"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 RATE = ("--service-rate", SERVICE_RATE)
 
 
@@ -89,8 +89,8 @@ def test_the_demo_is_close_to_the_job_log():
 
 
 def test_raw_ping_output_needs_no_option():
-    found = facts("fit", DATA / "ping.txt.gz", "--alpha", 5, 20, 60)
-    log = pd.read_csv(DATA / "ping_jobs.csv.gz")
+    found = facts("fit", EXAMPLES / "ping.txt.gz", "--alpha", 5, 20, 60)
+    log = pd.read_csv(EXAMPLES / "ping_jobs.csv.gz")
     duration, alpha = np.ptp(log["time"].to_numpy()), np.array([5, 20, 60])
     exponent = alpha + np.expm1(-np.outer(alpha, log["size_s"])).sum(axis=1) / duration
     assert found["load"] == pytest.approx(log["size_s"].sum() / duration, abs=0.04)

@@ -145,7 +145,7 @@ def test_the_check_finds_bursts_behind_a_buffer():
 
 
 def test_a_real_packet_buffer():
-    X = pd.read_csv(Path(__file__).parents[1] / "data" / "buffer_probes.csv.gz")
+    X = pd.read_csv(Path(__file__).parents[2] / "examples" / "buffer_probes.csv.gz")
     estimator = lq.PoissonProbeExponentEstimator(buffer="auto")
     pipeline = make_pipeline(lq.DelayToWorkload(scale=1e-3), estimator).fit(X)
     # The link's own limit, and the figures in the log of its jobs.

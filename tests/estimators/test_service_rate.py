@@ -150,7 +150,7 @@ def test_only_a_wrong_rate_meets_an_objection(case):
 
 
 def test_a_real_gauge():
-    X = pd.read_csv(Path(__file__).parents[1] / "data" / "gauge_backlog.csv.gz")
+    X = pd.read_csv(Path(__file__).parents[2] / "examples" / "gauge_backlog.csv.gz")
     fit = lq.GridProbeExponentEstimator(service_rate="auto").fit(X)
     # The link's own rate, and the load in the log of its jobs.
     assert fit.service_rate_ == pytest.approx(162_500, rel=0.02)

@@ -114,7 +114,9 @@ def test_ping_output_that_cannot_be_used():
 
 def test_the_real_recording_agrees_with_the_summary_that_ping_printed():
     with pytest.warns(ReadingWarning, match="3 of 9,203"):
-        times, delays = numbers(lq.read_workload(Path(__file__).parents[1] / "data/ping.txt.gz")).T
+        times, delays = numbers(
+            lq.read_workload(Path(__file__).parents[2] / "examples/ping.txt.gz")
+        ).T
     assert len(times) == 9200
     assert delays.mean() == pytest.approx(0.086085, rel=1e-3)
     assert np.diff(times).min() > 0.04
