@@ -54,7 +54,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--buffer",
         metavar="SIZE",
-        help="the most work that the queue holds, or none (default: a ceiling in the readings)",
+        help="the most work that the queue holds, or none (default: a ceiling in the readings); "
+        "if they show another size, the answers are for the one given",
     )
     add(
         "--baseline",

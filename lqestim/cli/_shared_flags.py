@@ -139,13 +139,17 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     form("--csv", action="store_true", help="print the main figures as CSV, a row for each series")
     add("--plot", metavar="FILE", help="write a page of plots: .png, .pdf or .svg")
     add("--html", metavar="FILE", help="write the report and its plots as one web page")
-    add("--save", metavar="FILE", help="write the fitted model as a pickle")
+    add(
+        "--save",
+        metavar="FILE",
+        help="write the fitted model as a pickle, in the units that --json states",
+    )
     add(
         "--resamples",
         dest="n_resamples",
         metavar="N",
-        help="bootstrap replicates; 0 skips them (default: 99 for fit and 999 for jobs, "
-        "fewer for long files)",
+        help="bootstrap replicates; 0 skips them (default: 199, or 999 for the model of a job "
+        "log; fewer for long files, and none for a table)",
     )
     add(
         "--workers",

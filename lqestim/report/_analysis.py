@@ -14,8 +14,10 @@ from lqestim._base import Array, Message, message_of, warn
 from lqestim.exceptions import (
     AccuracyWarning,
     BoundaryWarning,
+    CannotTellWarning,
     FewCyclesWarning,
     IdleReadingsWarning,
+    NoIntervalWarning,
     ServiceRateWarning,
 )
 from lqestim.inference import StabilityResult, check_model, stages
@@ -27,11 +29,17 @@ from lqestim.report._report import Report
 from lqestim.report._units import Units
 from lqestim.report._wording import for_analysis, in_command_terms
 
-#: These speak to programmers, not about the user's data.
-_UNSHOWN = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ResourceWarning)
+#: These speak to programmers, not about the user's data. The report itself says the last.
+_UNSHOWN = (
+    DeprecationWarning,
+    FutureWarning,
+    PendingDeprecationWarning,
+    ResourceWarning,
+    NoIntervalWarning,
+)
 #: These undermine the plots too.
 _DOUBTS = (FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning)
-_OF_FIGURES = (*_DOUBTS, AccuracyWarning, BoundaryWarning)
+_OF_FIGURES = (*_DOUBTS, AccuracyWarning, BoundaryWarning, CannotTellWarning)
 
 SomeOptions = TypeVar("SomeOptions", bound=Options)
 

@@ -15,7 +15,6 @@ from lqestim.estimators import LogReplay
 from lqestim.exceptions import ReadingWarning
 from lqestim.inference import service_level, stability_test
 from lqestim.io import read_jobs_and_waits
-from lqestim.models import DiscreteSizes
 from lqestim.report._analysis import Analysis
 from lqestim.report._job_model import fit_job_model
 from lqestim.report._options import JobOptions
@@ -36,12 +35,13 @@ from lqestim.report.answers._waits import (
     summary_of,
 )
 
-_MOST_RESAMPLES = 999
+#: Replicates with a Pareto tail, or of a replay, take far longer than others.
+_MOST_RESAMPLES, _MOST_COSTLY_RESAMPLES = 999, 199
 #: The library's advice speaks of waits and servers.
 _INSURER_ADVICE: dict[str, Message] = {
     "independence": message(
         "The model takes claims as independent. If they cluster, ruin is likelier than the curve "
-        "says, and its band is too narrow."
+        "says. Its band allows only for what that does to the estimates."
     ),
     "constant_input": message(
         "The curve is for the average of the whole record, which may not be what lies ahead. Fit "
@@ -95,11 +95,13 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     analysis.add_model_check(_INSURER_ADVICE if options.insurer else None)
     replay, obstacle = _fit_replay(analysis)
     choose_route(analysis, obstacle)
-    of_model = Questions(analysis, model, report.data, _MOST_RESAMPLES)
+    is_costly = model.sizes == "pareto_tail" or report.answers_from == "replay"
+    most = _MOST_COSTLY_RESAMPLES if is_costly else _MOST_RESAMPLES
+    of_model = Questions(analysis, model, report.data, most)
     route = by_model = _route(of_model, replay)
     if report.answers_from == "replay":
         report.replay = replay
-        route = _route(Questions(analysis, replay, report.data, _MOST_RESAMPLES), replay)
+        route = _route(Questions(analysis, replay, report.data, most), replay)
         for note in replay.notes_:
             analysis.note(note)
 
@@ -113,7 +115,7 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     ask_about_waits(route)
     if report.wait is not None and analysis.recorded_waits is not None:
         waits = analysis.recorded_waits[~np.isnan(analysis.recorded_waits)]
-        report.wait.recorded = summary_of(DiscreteSizes(waits), levels_of(analysis))
+        report.wait.recorded = summary_of(waits, levels_of(analysis))
     ask_about_target(route)
     ask_what_if(route)
     if not options.insurer:
@@ -163,7 +165,7 @@ def _route(questions: Questions, replay: Any) -> Route:
 
     def observed(scenario: Scenario) -> Any:
         queue = replay and scenario.queue_of(replay)
-        return queue.waiting_time() if queue and queue.is_stable else None
+        return queue.waits() if queue and queue.is_stable else None
 
     def excess(limit: float) -> Estimate | None:
         if replay is None:

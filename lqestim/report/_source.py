@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from lqestim._base import find_unit, message
+from lqestim._base import SECONDS, find_unit, message
 from lqestim.io import SeriesPart, notes_of, seconds_of, to_seconds
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import Source
@@ -45,6 +45,9 @@ def read(
             details["time_unit"] = "s"
         notes.append(message("The file gives the unit as {unit}.", unit=stated))
     analysis.units = Units.of(details, typed, options.stated_units)
+    clock = find_unit(options.reading.get("time_unit") or "")
+    if clock and SECONDS[clock] > 1:
+        analysis.units = analysis.units.preferring(clock)
     if data.shape[1] == 2 and details["time_unit"] is None and analysis.units.time:
         notes.append(
             message("Times are taken to be seconds; if not, pass {time_unit=}.", time_unit="UNIT")

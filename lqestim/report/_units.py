@@ -21,6 +21,9 @@ from lqestim.persistence import Persistent
 from lqestim.report._figures import exact, figure
 from lqestim.report._values import Quantity
 
+#: From this many of the file's own unit on, a longer one is shown.
+_MOST_OF_A_UNIT = 1000
+
 
 @dataclass(frozen=True)
 class Units(Persistent):
@@ -103,9 +106,13 @@ class Units(Persistent):
         """Return the length and the name of a unit that suits durations like ``typical``."""
         if self.time is None:
             return 1.0, ""
-        unit = unit_for_duration(typical * SECONDS[self.time], self.typed or self.time)
-        if self.typed and 0.1 <= typical / self._length(self.typed) < 10_000:
+        typical = float(f"{typical:.3g}")
+        if self.typed and 0.1 <= typical / self._length(self.typed) < _MOST_OF_A_UNIT:
             unit = self.typed
+        else:
+            # A whole second is shown as one, but other units begin at two.
+            seconds = typical * SECONDS[self.time]
+            unit = "s" if 1 <= seconds < 2 else unit_for_duration(seconds, self.typed or self.time)
         return self._length(unit), plural_unit_name(unit)
 
     def work_scale(self, typical: float) -> tuple[float, str]:

@@ -13,8 +13,9 @@ from lqestim._base import joined, message, message_of, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
 from lqestim.exceptions import IdleReadingsWarning, UnknownServiceRateError
 from lqestim.inference import service_level, stability_test, stages, wait_as_read
-from lqestim.io import read_workload
+from lqestim.io import read_workload, seconds_of
 from lqestim.models import CompoundPoisson
+from lqestim.records._sampling import mostly_tied
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
 from lqestim.report._parts import Estimate
@@ -24,13 +25,15 @@ from lqestim.report._workload_model import WorkloadModel, what_was_fitted
 from lqestim.report.answers._arrivals import ask_about_arrivals
 from lqestim.report.answers._curves import draw_exponent, draw_sizes
 from lqestim.report.answers._questions import Questions
-from lqestim.report.answers._readings import withhold_answers
+from lqestim.report.answers._readings import waits_as_read, withhold_answers
 from lqestim.report.answers._route import Route, add_tail, choose_route, faults_of
 from lqestim.report.answers._scenario import AS_FITTED, Scenario
 from lqestim.report.answers._target import ask_about_target
 from lqestim.report.answers._waits import ask_about_busy_periods, ask_about_waits, ask_what_if
 
-_MOST_RESAMPLES = 99
+_MOST_RESAMPLES = 199
+#: A replay whose mean wait at the present rate is off the readings' by this factor is not used.
+_MISFIT = 1.2
 
 
 def read_data(source: Any, analysis: Analysis[WorkloadOptions]) -> None:
@@ -46,6 +49,13 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     analysis.progress.stage("fitting")
     report = analysis.report
     report.n_observations = len(report.data)
+    if report.data.shape[1] == 2 and mostly_tied(np.diff(seconds_of(report.data.iloc[:, 0]))):
+        reason = message(
+            "Most readings share their time with another, and one queue has one workload at a "
+            "time. If the rows are requests, use {analyze_jobs}."
+        )
+        withhold_answers(analysis, reason, timed=False)
+        return
     fit = WorkloadModel(analysis)
     if obstacle := _fit_and_check(fit):
         withhold_answers(analysis, obstacle)
@@ -73,7 +83,12 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
         with analysis.part("jobs"):
             _add_jobs(questions, fit)
 
-    ask_about_waits(route)
+    misses = _misses_the_readings(route, fit)
+    if misses:
+        report.wait = waits_as_read(analysis, fit.workloads, **_as_read(fit))
+        report.answers_reason += " The present waits are those that were read."
+    else:
+        ask_about_waits(route)
     if report.buffer is not None:
         report.buffer.found = fit.ceiling
     if feedback:
@@ -81,7 +96,9 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     else:
         ask_about_target(route)
         ask_what_if(route)
-    if route.is_replay:
+    if misses:
+        analysis.omit("busy_period", "Too much happens between the readings to follow a backlog.")
+    elif route.is_replay or report.jobs is not None:
         ask_about_busy_periods(route)
     route.add_intervals()
 
@@ -103,7 +120,7 @@ def _fit_and_check(fit: WorkloadModel) -> str | None:
                 "check that {value} names the right column."
             )
         )
-    if (doubt := getattr(analysis.estimator, "cannot_tell_", None)) is not None:
+    if (doubt := analysis.estimator.cannot_tell_) is not None:
         return doubt.reason + " " + doubt.remedy
     analysis.add_model_check()
     return None
@@ -139,10 +156,24 @@ def _values(fit: WorkloadModel) -> Any:
     return pd.DataFrame(fit.workloads).iloc[:, -1].to_numpy()
 
 
+def _as_read(fit: WorkloadModel) -> dict[str, Any]:
+    return {"service_rate": fit.analysis.report.service_rate, "idle_tol": fit.settings["idle_tol"]}
+
+
+def _misses_the_readings(route: Route, fit: WorkloadModel) -> bool:
+    """Tell whether a replay's path between exact readings is unlike the readings themselves."""
+    queue = route.questions.queue(route.present)
+    if not route.is_replay or fit.noise or queue.buffer is not None or not queue.is_stable:
+        return False
+    seen = wait_as_read(fit.workloads, **_as_read(fit))
+    ratio = queue.waiting_time(over="time").mean() / seen.mean()
+    return not 1 / _MISFIT < ratio < _MISFIT
+
+
 def _route(questions: Questions, fit: WorkloadModel) -> Route:
     analysis, stated = fit.analysis, fit.analysis.stated_buffer()
     is_other = stated is not None and stated != questions.queue().buffer
-    settings = {"service_rate": analysis.report.service_rate, "idle_tol": fit.settings["idle_tol"]}
+    settings = _as_read(fit)
 
     def observed(scenario: Scenario) -> Any:
         return wait_as_read(fit.workloads, **settings) if scenario == AS_FITTED else None

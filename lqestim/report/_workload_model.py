@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from lqestim.estimators import (
     PoissonProbeExponentEstimator,
     ReplayEstimator,
 )
+from lqestim.exceptions import CannotTellWarning
 from lqestim.io import FORMAT as PING
 from lqestim.io import count_of, seconds_of
 from lqestim.methods import family_name, objection_to_rate
@@ -59,7 +61,7 @@ class WorkloadModel:
             base, band = ("auto" if value is None else value for value in (baseline, idle_tol))
             step = self._delay = DelayToWorkload(base, band).fit(report.data)
             report.delay = Delay(step.baseline_, step.idle_tol_, step.idle_share_)
-            if getattr(step, "base_varies_", False):
+            if step.base_varies_:
                 report.delay.baseline_range = list(step.baseline_range_)
             self.workloads, idle_tol = step.transform(report.data), None
         self.spacing: dict[str, Any] = {
@@ -101,8 +103,8 @@ class WorkloadModel:
         )
         estimator = self._estimator().set_params(buffer="auto" if looks else None)
         estimator.fit(self.workloads)
-        self.ceiling, self.noise = estimator.buffer_, getattr(estimator, "noise_", None)
-        if self.noise is not None:
+        self.ceiling, self.noise = estimator.buffer_, estimator.noise_
+        if self.noise is not None and estimator.cannot_tell_ is None:
             analysis.note(self.noise.description)
         if stated and self.ceiling and abs(self.ceiling / stated - 1) < _SAME_BUFFER:
             estimator.set_params(buffer=stated).fit(self.workloads)
@@ -127,9 +129,13 @@ class WorkloadModel:
             return None, "The times of the readings are not known."
         replay = ReplayEstimator(self.spacing["grid_step"], **self.settings)
         try:
-            return self._behind_delay(replay.fit(self.workloads)), None
+            with warnings.catch_warnings(action="ignore", category=CannotTellWarning):
+                replay.fit(self.workloads)
         except ValueError as error:
             return None, message_of(error)
+        if (doubt := replay.cannot_tell_) is not None:
+            return None, doubt.reason + " " + doubt.remedy
+        return self._behind_delay(replay), None
 
     def _estimator(self) -> Any:
         options, (rate, step) = self.analysis.options, self.spacing.values()

@@ -5,6 +5,7 @@ hold nothing but our own classes and NumPy's arrays, so every version that we al
 """
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from lqestim import plotting
+from lqestim.inference import stages
 from lqestim.persistence import FORMAT_VERSION
 from tests.own_estimator import IdlePairsPsi
 from tests.public_estimators import ESTIMATORS, data, make, results
@@ -52,6 +54,60 @@ def estimators():
         ),
     }
     return {name: (model.fit(X), X) for name, (model, X) in examples.items()}
+
+
+def on_real_instruments():
+    """Estimators of records with noise, a ceiling, an unknown rate or a heavy tail."""
+    rng, times = np.random.default_rng(0), np.arange(5 * N) / RATE
+    exact, limited = (
+        np.column_stack([times, queue.simulate(times, random_state=0)])
+        for queue in (QUEUES["jobs"], QUEUES["jobs"].with_buffer(2.0))
+    )
+    jitter = np.column_stack([0 * times, rng.exponential(0.1, len(times))])
+    claims = np.column_stack([times, 0.1 * (1 + rng.pareto(2.2, len(times)))])
+    drift = np.column_stack([0 * times, 3 + 2 * times / times[-1]])
+    examples = {
+        "noisy": (grid_model(), exact + jitter),
+        "noisy replay": (lq.ReplayEstimator(service_rate=SERVICE_RATE), exact + jitter),
+        "cannot tell": (grid_model(), np.column_stack([times, 0.01 * jitter[:, 1]])),
+        "buffer": (grid_model(buffer="auto"), limited),
+        "unknown rate": (lq.GridProbeExponentEstimator(service_rate="auto"), exact),
+        "moving base": (lq.DelayToWorkload(), exact + drift),
+        "pareto_tail": (lq.MG1Estimator(service_rate=SERVICE_RATE, sizes="pareto_tail"), claims),
+    }
+    with warnings.catch_warnings(action="ignore", category=lq.exceptions.CannotTellWarning):
+        return {name: (model.fit(X), X) for name, (model, X) in examples.items()}
+
+
+def traces_and_buffers():
+    log, limited = data(lq.MG1Estimator, N), QUEUES["jobs"].with_buffer(2.0)
+    trace = lq.TraceQueue(*log.T, SERVICE_RATE)
+    replay = lq.ReplayEstimator(service_rate=SERVICE_RATE).fit(record(n=N))
+    examples = {"trace queue": trace, "two servers": trace.with_servers(2), "limited": limited}
+    for name, queue in ("trace", trace), ("limited", limited):
+        for law in ("workload", "sojourn_time", "busy_period"):
+            examples[f"{name} {law}"] = getattr(queue, law)()
+    examples["resolution"] = replay.resolution(2 * SERVICE_RATE, 0.01)
+    examples["admission"] = lq.optimal_admission(QUEUES["jobs"], 3.0, 1.0)
+    return {name: (example, None) for name, example in examples.items()}
+
+
+def reports():
+    """Without what they hold of pandas, whose own objects do not last across its releases."""
+    X, log, limited = record(n=N), data(lq.MG1Estimator, N), on_real_instruments()["buffer"][1]
+    asked = {"service_rate": SERVICE_RATE, "target_wait": 1, "what_if": "1.2x", "n_resamples": 2}
+    with warnings.catch_warnings(action="ignore", category=lq.exceptions.LqestimWarning):
+        examples = {
+            "report": lq.analyze_workload(X + np.array([0, 3.0]), delay=True, **asked),
+            "report of a buffer": lq.analyze_workload(limited, family="mm1", **asked),
+            "report of a log": lq.analyze_jobs(log, answers="replay", **asked),
+            "report without answers": lq.analyze_workload(X + np.array([0, 30.0])),
+        }
+        table = lq.analyze_workload(X, every=X[-1, 0] / 2, service_rate=SERVICE_RATE)
+    for report in examples.values():
+        report.data = None
+        report.model = stages(report.model)[1] if report.model else None
+    return {name: (x, None) for name, x in (examples | {"table of reports": table}).items()}
 
 
 def queues_and_laws():
@@ -109,6 +165,7 @@ def figures_of(result):
     if isinstance(result, tuple):
         return np.ravel(result)
     names = ("estimate", "standard_error", "confidence_interval", "statistic", "pvalue", "passed")
+    names += ("step", "share", "toll")
     found = [getattr(result, name) for name in names if hasattr(result, name)]
     return np.hstack([np.zeros(0), *(np.ravel(x).astype(float) for x in found if x is not None)])
 
@@ -119,6 +176,10 @@ def answers(example, X):
         return results(make_pipeline(*example), X)
     if isinstance(example, lq.LevyQueue):
         return np.r_[example.load, example.exponent(ALPHA), example.psi(RATE)]
+    if isinstance(example, lq.TraceQueue):
+        return np.r_[example.load, example.waits()]
+    if hasattr(example, "to_dict"):
+        return example.to_frame()[["load", "wait", "service_rate"]].fillna(-1).to_numpy().ravel()
     if X is None and not hasattr(example, "sf"):
         return figures_of(example)
     if X is None:
@@ -132,7 +193,11 @@ def answers(example, X):
     return np.hstack(parts)
 
 
-def build(kinds=(estimators, queues_and_laws, pipelines, results_and_displays)):
+KINDS = (estimators, queues_and_laws, pipelines, results_and_displays)
+KINDS += (on_real_instruments, traces_and_buffers, reports)
+
+
+def build(kinds=KINDS):
     """Each example's pickle, with its record and its answers."""
     examples = {name: example for kind in kinds for name, example in kind().items()}
     expected = {name: answers(*example) for name, example in examples.items()}

@@ -70,6 +70,28 @@ class TailAssessment(Persistent):
         Whether jobs larger than any seen may add more to the load than its interval allows.
     reason : str
         All this in words. Empty unless the tail is heavy.
+
+    See Also
+    --------
+    lqestim.MG1Estimator : Uses the Pareto tail with ``sizes="pareto_tail"``.
+
+    Notes
+    -----
+    The law is fitted by maximum likelihood to the values above a threshold. The candidate
+    thresholds leave all, half, a quarter, … of the values above them. The choice is two candidates
+    above the lowest whose fit also suits every higher one, so a true Pareto law keeps a quarter of
+    its sample. The test sets the two largest values aside, so that a freak makes no tail. Sizes
+    whose largest value recurs have a cap, and no tail.
+
+    For a log, ``can_extend`` is false if a lognormal law fits the upper half better, since a Pareto
+    tail then overstates the long waits by orders of magnitude, and if the extension alone would
+    make the queue unstable.
+
+    From readings, a rise that is taken back faster than the server works is a wild reading, and
+    large rises that follow one another are a burst unless their index is clearly below 4. The
+    exponent estimators' ``queue_`` gets the Pareto tail by itself, if a large job outlasts the gap
+    between two readings. It keeps the estimated load, so its long waits are still only lower
+    limits. Rises hold small jobs too, which makes the index come out high.
     """
 
     _largest: Array

@@ -24,14 +24,14 @@ def draw_tail(route: Route, quantity: str) -> None:
     # Without a curve the plot is tried again, and then says why it fails.
     with contextlib.suppress(ArithmeticError, ValueError):
         x = TailDisplay.from_law(law(route.questions.queue(route.present)), draw=False).x
-        route.questions.draw(quantity, x, partial(_tail, law, x), route.present)
+        route.questions.draw(quantity, x, partial(_tail, law, x), route.present, "chance")
 
 
 def draw_sizes(questions: Questions) -> None:
     """Ask for the tail of the job sizes."""
     if questions.wants_intervals:
         x = JobSizeDisplay.from_estimator(questions.model, draw=False).x
-        questions.draw("sizes", x, partial(_size_tail, x))
+        questions.draw("sizes", x, partial(_size_tail, x), limits="chance")
 
 
 def draw_exponent(questions: Questions) -> None:

@@ -24,9 +24,9 @@ from lqestim.report.answers._scenario import AS_FITTED, Scenario
 #: Maps a queue to some numbers. Where an unstable queue has no answer it gives the worst one,
 #: such as an endless wait: dropping those replicates would hide just that risk.
 Question = Callable[[Any], Any]
-#: Pointwise limits; those for a probability; those and a band for a curve of probabilities; or
-#: Chung's limits for a moment.
-Limits = Literal["interval", "chance", "band", "varied"]
+#: Pointwise limits; those for a whole number; those for a probability; those and a band for a curve
+#: of probabilities; or Chung's limits for a moment.
+Limits = Literal["interval", "count", "chance", "band", "varied"]
 
 #: The default number of replicates falls so that about this many rows are refitted in all.
 _ROW_BUDGET = 5_000_000
@@ -66,9 +66,16 @@ class Questions:
         self._asked.append(_Asked(question, scenario, estimate, limits))
         return estimate
 
-    def draw(self, name: str, x: Array, question: Question, scenario: Scenario = AS_FITTED) -> None:
+    def draw(
+        self,
+        name: str,
+        x: Array,
+        question: Question,
+        scenario: Scenario = AS_FITTED,
+        limits: Limits = "interval",
+    ) -> None:
         """Ask for a curve of the plots, so that the same bootstrap gives its band."""
-        self.analysis.report._drawing.curves[name] = x, self.ask(question, scenario)
+        self.analysis.report._drawing.curves[name] = x, self.ask(question, scenario, limits)
 
     @property
     def wants_intervals(self) -> bool:
@@ -87,6 +94,7 @@ class Questions:
             self.data,
             partial(_answers, [asked[:2] for asked in self._asked], advance),
             count,
+            method="expanded_percentile",
             confidence_level=options.confidence,
             n_jobs=options.n_jobs,
             random_state=options.random_state,
@@ -97,9 +105,7 @@ class Questions:
             stop = start + np.size(asked.estimate.value)
             is_whole = _fill(asked, _components(result, slice(start, stop)))
             if not is_whole and not any(asked.estimate is each for each in drawn):
-                self.analysis.omit(
-                    "bootstrap.intervals", "The record holds too few independent bursts."
-                )
+                self.analysis.omit("bootstrap.intervals", result.unsupported_reason or "")
             start = stop
         n_unstable = int(result.bootstrap_distribution[-1].sum())
         return Resampling(count, result.n_failed, n_unstable, result.scheme, options.random_state)
@@ -138,7 +144,10 @@ def _fill(asked: _Asked, result: BootstrapResult) -> bool:
         low, high = limits
         top = 1.0 if asked.limits in ("chance", "band") else np.inf
         high = np.where(np.ravel(asked.estimate.lower_limit or False), top, high)
-        return np.column_stack([low, high]).reshape(*np.shape(asked.estimate.value), 2).tolist()
+        if asked.limits == "count":
+            low, high = np.floor(low), np.ceil(high)
+        both = np.minimum(np.column_stack([low, high]), top)
+        return both.reshape(*np.shape(asked.estimate.value), 2).tolist()
 
     limits: Any = result.confidence_interval
     if asked.limits == "varied":
@@ -147,7 +156,7 @@ def _fill(asked: _Asked, result: BootstrapResult) -> bool:
         if len(stable):
             n_unstable = len(replicates) - len(stable)
             limits = varied_percentile_interval(stable, n_unstable, result.confidence_level)
-    supported = np.ravel(getattr(result, "supported", True))
+    supported = np.ravel(result.supported)
     if not supported.any():
         return False
     asked.estimate.interval = pairs(limits)

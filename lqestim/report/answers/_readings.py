@@ -1,4 +1,4 @@
-"""What readings still show when they allow no answers: their own percentiles, and their trend."""
+"""What readings show by themselves, with no fit: their percentiles over time, and their trend."""
 
 from __future__ import annotations
 
@@ -10,44 +10,61 @@ import pandas as pd
 
 from lqestim.inference import service_level, trend, wait_as_read
 from lqestim.report._analysis import Analysis
-from lqestim.report._parts import Estimate, Readings
-from lqestim.report.answers._waits import levels_of, percentiles_of
+from lqestim.report._parts import Estimate, Readings, Waits
+from lqestim.report.answers._waits import levels_of, percentiles_of, summary_of
 
 
-def withhold_answers(analysis: Analysis[Any], reason: str) -> None:
-    """Give no load, verdict or waits, for a ``reason``, and describe the readings instead."""
+def withhold_answers(analysis: Analysis[Any], reason: str, *, timed: bool = True) -> None:
+    """Give no load, verdict or waits, for a ``reason``, and describe the readings instead.
+
+    Unless they are ``timed``, each counts alike.
+    """
     report = analysis.report
     report.answers_reason = analysis.words("Cannot tell. " + reason)
     for part in ("load", "exponent", "stability", "jobs", "wait"):
         analysis.omit(part, reason)
     analysis.omit_questions(reason)
     with analysis.part("readings"):
-        report.readings = _describe(report.data, analysis)
+        report.readings = _describe(report.data if timed else report.data.iloc[:, -1:], analysis)
+
+
+def waits_as_read(analysis: Analysis[Any], workloads: Any, **settings: Any) -> Waits:
+    """Return the present waits from the workloads alone."""
+    levels, law = levels_of(analysis), wait_as_read(workloads, **settings)
+    values = _percentiles(workloads, analysis, **settings)
+    seen = summary_of(law, levels)
+    return Waits("time", percentiles_of(levels), values, Estimate(seen.mean), observed=seen)
+
+
+def _percentiles(workloads: Any, analysis: Analysis[Any], **settings: Any) -> Estimate:
+    """Woodruff's interval: that of the share above a percentile, carried through the law."""
+    levels, law = levels_of(analysis), wait_as_read(workloads, **settings)
+    values, limits = law.ppf(levels), []
+    for level, value in zip(levels, values, strict=True):
+        above = service_level(
+            workloads, value, confidence_level=analysis.options.confidence, **settings
+        )
+        # Between tied readings the share jumps, so the limits are kept about the level itself.
+        low, high = level + above.probability - np.array([above.high, above.low])
+        limits.append([law.ppf(max(low, 0.0)), law.ppf(high) if high < 1 else np.inf])
+    return Estimate(values.tolist(), np.asarray(limits, dtype=float).tolist())
 
 
 def _describe(data: pd.DataFrame, analysis: Analysis[Any]) -> Readings:
-    levels, confidence = levels_of(analysis), analysis.options.confidence
     # The tools for waits take no negative readings, and a shift changes nothing else.
     floor = min(float(data.iloc[:, -1].min()), 0.0)
     shifted = data.copy()
     shifted[data.columns[-1]] = data.iloc[:, -1] - floor
-    law = wait_as_read(shifted)
-    values, limits = law.ppf(levels), []
-    for level, value in zip(levels, values, strict=True):
-        # Woodruff's interval: that of the share above the percentile, carried through the law.
-        # Between tied readings the share jumps, so the limits are kept about the level itself.
-        above = service_level(shifted, value, confidence_level=confidence)
-        low, high = level + above.probability - np.array([above.high, above.low])
-        limits.append([law.ppf(max(low, 0.0)), law.ppf(high) if high < 1 else np.inf])
+    above = _percentiles(shifted, analysis)
     found = Readings(
-        percentiles_of(levels),
-        Estimate((values + floor).tolist(), np.add(limits, floor).tolist()),
-        float(law.mean() + floor),
+        percentiles_of(levels_of(analysis)),
+        Estimate(np.add(above.value, floor).tolist(), np.add(above.interval, floor).tolist()),
+        float(wait_as_read(shifted).mean() + floor),
         None,
     )
     step = analysis.units.to_time(analysis.options.grid_step)
     rate = analysis.units.to_rate(analysis.options.sampling_rate)
     with contextlib.suppress(ValueError):
-        slope, *interval = trend(data, step or (rate and 1 / rate), confidence)
+        slope, *interval = trend(data, step or (rate and 1 / rate), analysis.options.confidence)
         found.trend = Estimate(slope, interval)
     return found

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Message, message
+from lqestim._base import Array, Message, message
 from lqestim.distributions import Law
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import Estimate, HeavyTail
@@ -22,7 +22,7 @@ _FAULTS = {
     "independence": "it comes in bursts or cycles",
     "constant_input": "it changes over the record",
     "timing": "the model's assumption about the times fails",
-    "distribution": "the model does not reproduce the readings",
+    "distribution": "the model does not reproduce the record's own waits",
 }
 
 
@@ -37,14 +37,14 @@ class Route:
     present : Scenario
         The queue as it is: as fitted, or with the buffer that the user gave.
     observed : callable
-        Gives the law of the wait that the data show in a scenario, or None.
+        Gives the waits that the data show in a scenario, as a law or for each job, or None.
     excess : callable
         Gives how often the data show a wait above a limit, or None.
     """
 
     questions: Questions
     over: str
-    observed: Callable[[Scenario], Law | None]
+    observed: Callable[[Scenario], Law | Array | None]
     excess: Callable[[float], Estimate | None]
     present: Scenario = AS_FITTED
 
@@ -100,6 +100,8 @@ def choose_route(analysis: Analysis[Any], obstacle: str | None, fault: str | Non
         reason += " There is no replay: " + _clause(obstacle) if obstacle and faults else ""
     elif report.model_check is None:
         reason = "From the model, which could not be checked."
+    elif report._drawing.model_check["independence"].verdict == "skipped":
+        reason = "From the model, though the record shows too little for a full check of it."
     else:
         reason = "From the model, which passed its checks."
     report.answers_reason = analysis.words(reason)

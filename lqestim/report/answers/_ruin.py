@@ -48,7 +48,13 @@ def ask_about_ruin(route: Route) -> None:
             law = queue.workload() if options.horizon is None else queue.workload_at(horizon)
             middle, end = law.isf([law.sf(0) / 2, min(_RAREST, law.sf(0) / 10)])
             is_heavy = report.tail is not None and end > _WIDEST * middle
-            reserves = _round_multiples(middle, end) if is_heavy else _round_steps(end)
+            size, _ = units.work_scale(end / 10)
+            shown = (
+                _round_multiples(middle / size, end / size)
+                if is_heavy
+                else _round_steps(end / size)
+            )
+            reserves = [size * level for level in shown]
             # A replay says nothing of levels that it never reached.
             reserves = [level for level in reserves if not route.is_replay or law.sf(level) > 0]
         report.ruin = curve(route.present)

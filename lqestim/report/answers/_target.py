@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from functools import partial
 from operator import methodcaller
+from typing import Any
 
 from lqestim.report._parts import Estimate, ObservedExcess, Target
 from lqestim.report.answers._route import Route
@@ -25,7 +27,9 @@ def ask_about_target(route: Route) -> None:
             _ask_for_capacity(route, target, 1 - options.target_percentile)
         if options.target_loss is not None:
             target.loss = options.target_loss
-            needed = route.questions.ask(methodcaller("required_buffer", target.loss))
+            needed = route.questions.ask(
+                partial(_unless_endless, "required_buffer", {"loss": target.loss})
+            )
             target.buffer = route.mark(needed, route.present, target.loss)
         analysis.report.target = target
 
@@ -35,7 +39,7 @@ def _ask_for_capacity(route: Route, target: Target, chance: float) -> None:
     queue = questions.queue(present)
     aim = {"wait": target.wait, "probability": chance, "workload": target.level, "over": route.over}
     target.percentile = round(100 * (1 - chance), 12)
-    needed = questions.ask(methodcaller("required_service_rate", **aim), present)
+    needed = questions.ask(partial(_unless_endless, "required_service_rate", aim), present)
     if needed.value > 0:
         if reason := too_sparse(route, needed.value, chance):
             raise ValueError(reason)
@@ -52,9 +56,16 @@ def _ask_for_capacity(route: Route, target: Target, chance: float) -> None:
             target.observed = ObservedExcess(seen)
     with contextlib.suppress(ValueError):
         # Each replicate would pay for a second search, so only a question of growth asks them.
-        headroom = methodcaller("headroom", **aim)
+        headroom = partial(_unless_endless, "headroom", aim)
         wanted = route.analysis.options.growth is not None
         target.headroom = questions.ask(headroom, present) if wanted else Estimate(headroom(queue))
     if (route.analysis.report.servers or 1) > 1 and target.wait is not None:
         servers = methodcaller("required_servers", target.wait, chance)
-        target.servers = questions.ask(servers, present)
+        target.servers = questions.ask(servers, present, "count")
+
+
+def _unless_endless(method: str, aim: dict[str, Any], queue: Any) -> float:
+    """Ask a queue what an aim takes. Nothing is enough for jobs of infinite mean size."""
+    if math.isinf(queue.load):
+        return 0.0 if method == "headroom" else math.inf
+    return getattr(queue, method)(**aim)

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from lqestim._base import Array
 from lqestim.distributions import Law
+from lqestim.models import TraceQueue
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import (
     PERCENTILES,
@@ -40,9 +42,17 @@ def percentiles_of(levels: list[float]) -> list[float]:
     return [round(100 * level, 12) for level in levels]
 
 
-def summary_of(law: Law, levels: list[float]) -> ObservedWaits:
-    """Return the figures of waits that the data show."""
-    return ObservedWaits(law.ppf(levels).tolist(), float(law.mean()), float(law.var()))
+def summary_of(waits: Law | Array, levels: list[float]) -> ObservedWaits:
+    """Return the figures of waits that the data show: their law over time, or each job's."""
+    values = waits.ppf(levels) if isinstance(waits, Law) else np.quantile(waits, levels)
+    return ObservedWaits(values.tolist(), float(waits.mean()), float(waits.var()))
+
+
+def _wait_percentiles(over: str, levels: list[float], queue: Any) -> Array:
+    """Between two replayed jobs a percentile is interpolated, as it is for recorded waits."""
+    if over == "jobs" and isinstance(queue, TraceQueue) and queue.is_stable:
+        return np.quantile(queue.waits(), levels)
+    return of_law("waiting_time", over, "ppf", levels, queue)
 
 
 def of_law(name: str, over: str | None, method: str, points: Any, queue: Any) -> Any:
@@ -57,7 +67,9 @@ def ask_about_waits(route: Route) -> None:
     report = analysis.report
     if queue.buffer is not None:
         with analysis.part("buffer"):
-            report.buffer = BufferLoss(queue.buffer, route.questions.ask(_LOSS, route.present))
+            report.buffer = BufferLoss(
+                queue.buffer, route.questions.ask(_LOSS, route.present, "chance")
+            )
     if not queue.is_stable:
         analysis.omit("wait", "At a load of 1 or more the waits grow without end.")
         return
@@ -90,7 +102,7 @@ def ask_what_if(route: Route) -> None:
             analysis.omit("what_if.wait", reason)
             return
         if queue.buffer is not None:
-            other.loss = route.questions.ask(_LOSS, scenario)
+            other.loss = route.questions.ask(_LOSS, scenario, "chance")
         if queue.is_stable:
             other.wait = _waits(route, scenario)
 
@@ -130,7 +142,7 @@ def _limits_of_moments(route: Route) -> Limits:
 def _waits(route: Route, scenario: Scenario) -> Waits:
     ask, levels = route.questions.ask, levels_of(route.analysis)
     of_wait, limits = partial(of_law, "waiting_time", route.over), _limits_of_moments(route)
-    values = ask(partial(of_wait, "ppf", levels), scenario)
+    values = ask(partial(_wait_percentiles, route.over, levels), scenario)
     waits = Waits(
         route.over,
         percentiles_of(levels),
@@ -139,8 +151,8 @@ def _waits(route: Route, scenario: Scenario) -> Waits:
     )
     if route.over == "jobs":
         waits.variance = route.mark(ask(partial(of_wait, "var", None), scenario, limits), scenario)
-    if (law := route.observed(scenario)) is not None and law.mean() > 0:
-        waits.observed = summary_of(law, levels)
+    if (seen := route.observed(scenario)) is not None and seen.mean() > 0:
+        waits.observed = summary_of(seen, levels)
     estimator, queue = route.questions.estimator, route.questions.queue(scenario)
     is_only_faster = (
         queue.buffer is None

@@ -60,7 +60,7 @@ def _wait_table(wait: Waits, rate: float, report: Report) -> Table:
     if wait.bounds is not None:
         columns.append(["exact bounds", *(span_of(pair, spell) for pair in wait.bounds), ""])
     beside = {"recorded": wait.recorded}
-    if report.command != "jobs" or report.answers_from == "model":
+    if wait.observed is not None and wait.observed.values != wait.values.value:
         beside = {"log replayed" if report.command == "jobs" else "as read": wait.observed} | beside
     for title, seen in beside.items():
         if seen is not None:

@@ -92,7 +92,7 @@ def _compose(report: Report) -> tuple[list[Panel], dict[str, Any]]:
 
 def _tails_shown(report: Report) -> list[str]:
     if report.command != "jobs":
-        return ["waiting_time"] + ["busy_period"] * (report.busy_period is not None)
+        return ["waiting_time"] + ["busy_period"] * bool(report.replay and report.busy_period)
     if report.insurer:
         return ["ruin"]
     wants_ruin = "ruin" in report._drawing.curves or math.isfinite(_horizon(report))

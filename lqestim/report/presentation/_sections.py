@@ -94,10 +94,10 @@ def write_input(source: Source, report: Report) -> Section:
         )
         if delay.baseline_range:
             base += f", varying from {span_of(delay.baseline_range, units.amount)}"
-        section.append(
-            f"The base delay is {base}. Readings up to {band} above it count as idle: "
-            f"{percent(delay.idle_share)} of them."
+        idle = (
+            f" Readings up to {band} above it count as idle: {percent(delay.idle_share)} of them."
         )
+        section.append(f"The base delay is {base}." + idle * (delay.idle_tol > 0))
     return section
 
 
@@ -141,12 +141,20 @@ def write_stability(stability: Stability, report: Report) -> Section:
         text = f"{words} (p {'< 0.001' if pvalue < 0.001 else f'= {pvalue:.3f}'})."
     if verdict == "unstable" and report.service_rate is not None:
         text += f" Keeping up takes over {report.units.service(load * report.service_rate)}."
-    if load >= 1 and report.servers == 1 and not report.insurer and not report.buffer:
+    is_known = not (report.service_rate_assumed and report.units.work)
+    if load >= 1 and report.servers == 1 and is_known and not (report.insurer or report.buffer):
         text += (
             " Do several servers share the work? Then give --servers: keeping up takes at least "
             f"{math.floor(load) + 1}."
         )
     return [text]
+
+
+def _duration(report: Report) -> float:
+    """The length of the record, also where its readings have no times."""
+    if report.input.duration or (sampling := report.sampling) is None:
+        return report.input.duration or 1.0
+    return report.n_observations * (sampling.grid_step or 1 / (sampling.sampling_rate or 1.0))
 
 
 def write_readings(readings: Readings, report: Report) -> Section:
@@ -166,7 +174,7 @@ def write_readings(readings: Readings, report: Report) -> Section:
         Table(zip(*columns, strict=True)),
     ]
     if (trend := readings.trend) is not None:
-        span, per = units.time_scale((report.input.duration or 1.0) / 2)
+        span, per = units.time_scale(_duration(report) / 2)
         change = with_interval(trend, lambda slope: spell(slope * span))
         low, high = trend.interval
         sign = "They rise" if low > 0 else "They fall" if high < 0 else "No trend is shown"
@@ -233,7 +241,7 @@ def write_exponent(exponent: Estimate, report: Report) -> Section:
 
 
 def write_intervals(bootstrap: Resampling, report: Report) -> Section:
-    subject = "They" if report.command == "jobs" else "Those of the waits"
+    subject = "They" if report.command == "jobs" else "Those of the answers"
     failed = f", of which {bootstrap.n_failed} failed" if bootstrap.n_failed else ""
     text = (
         f"{subject} come from {bootstrap.n_resamples:,} bootstrap replicates{failed}, at "
