@@ -267,10 +267,11 @@ def _ruin_curve(ruin: Ruin, report: Report) -> Section:
             text += ". For claims, this is the chance of ruin from that reserve"
         text += ":"
     size, name = units.work_scale(max(ruin.reserve) / 10)
-    bands = ruin.probability.band or [None] * len(ruin.reserve)
+    rows, kind = each_of(ruin.probability), "band" if ruin.probability.band else "interval"
+    bands = ruin.probability.band or [row.interval for row in rows]
     noun = "reserve" if report.insurer else "level"
-    table = Table([(noun, "chance", f"{level_of(report)} band" if bands[0] else "")])
-    for reserve, row, band in zip(ruin.reserve, each_of(ruin.probability), bands, strict=True):
+    table = Table([(noun, "chance", f"{level_of(report)} {kind}" * any(bands))])
+    for reserve, row, band in zip(ruin.reserve, rows, bands, strict=True):
         level = f"{exact(reserve / size)} {name}".strip()
         table.append(
             (level, value_of(row, chance), "" if row.lower_limit else span_of(band, chance))
