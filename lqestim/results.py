@@ -11,6 +11,7 @@ from lqestim.inference import (
 )
 from lqestim.methods import Resolution, TailAssessment
 from lqestim.models import Admission
+from lqestim.records import ReadingNoise
 from lqestim.report import Estimate, Group, GroupReport, Report
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Group",
     "GroupReport",
     "ModelCheck",
+    "ReadingNoise",
     "Report",
     "Resolution",
     "ServiceLevel",

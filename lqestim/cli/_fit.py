@@ -14,7 +14,7 @@ EXAMPLES = f"""examples:
   lqestim fit router.csv --value backlog_bytes --service-rate 1.25e6
   lqestim fit levels.txt --grid-step 1day --service-rate 40/day --plot page.png
   lqestim fit all.csv --where host=alpha --json --save model.pkl
-  lqestim fit all.csv --by host --every 1h --workers -1 --csv > table.csv
+  lqestim fit all.csv --by host --every 1h --workers -1 --csv
 
 {UNITS}"""
 

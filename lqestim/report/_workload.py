@@ -15,7 +15,7 @@ from lqestim.exceptions import IdleReadingsWarning, UnknownServiceRateError
 from lqestim.inference import service_level, stability_test, stages, wait_as_read
 from lqestim.io import read_workload, seconds_of
 from lqestim.models import CompoundPoisson
-from lqestim.records._sampling import mostly_tied
+from lqestim.records import mostly_tied
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
 from lqestim.report._parts import Estimate
@@ -83,8 +83,7 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
         with analysis.part("jobs"):
             _add_jobs(questions, fit)
 
-    misses = _misses_the_readings(route, fit)
-    if misses:
+    if _misses_the_readings(route, fit):
         report.wait = waits_as_read(analysis, fit.workloads, **_as_read(fit))
         report.answers_reason += " The present waits are those that were read."
     else:
@@ -96,8 +95,8 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     else:
         ask_about_target(route)
         ask_what_if(route)
-    if misses:
-        analysis.omit("busy_period", "Too much happens between the readings to follow a backlog.")
+    if route.is_replay and not (resolution := estimator.resolution(law="busy_period")):
+        analysis.omit("busy_period", resolution.reason)
     elif route.is_replay or report.jobs is not None:
         ask_about_busy_periods(route)
     route.add_intervals()

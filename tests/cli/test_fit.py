@@ -50,8 +50,8 @@ def test_the_report_has_every_part_in_order(tmp_path):
     )
     titles = [line[:14].strip() for line in outcome.out.splitlines() if line[:1].strip()]
     assert titles == [
-        *("Read", "Load", "Stability", "Model check", "Jobs", "Wait", "Target", "What if"),
-        "Exponent",
+        *("Answers", "Read", "Load", "Stability", "Jobs", "Wait", "Target", "What if"),
+        *("Busy period", "Model check", "Exponent"),
     ]
     for phrase in ("2,000 readings", "at Poisson times", "250 bytes per second", "500 bytes per"):
         assert phrase in outcome.words
@@ -112,7 +112,9 @@ def test_delays_are_known_by_a_flag_or_by_their_name(tmp_path):
     )
     path = write(tmp_path, delays.rename(columns={"backlog": "RTT (ms)"}))
     assert facts("fit", path)["load"] == pytest.approx(flagged["load"])
-    assert "add --delay" in refusal("fit", path, "--no-delay")
+    denied = facts("fit", path, "--no-delay")
+    assert "delay" not in denied and "add --delay" in denied["warnings"][0]
+    assert denied["load"] == pytest.approx(LOAD, abs=np.ptp(denied["load_interval"]))
 
 
 def test_dates_and_units_in_flags_do_not_change_the_answer(tmp_path):
@@ -139,13 +141,16 @@ def test_missing_readings_without_times_leave_holes(tmp_path):
     assert "61 of 600 readings are missing" in bare["warnings"][0]
 
 
-def test_a_failed_check_comes_first(tmp_path):
+def test_the_first_line_says_what_follows_from_a_failed_check(tmp_path):
     rng = np.random.default_rng(0)
     arrivals = np.sort(rng.uniform(0, 3000, 4000))
     arrivals, times = arrivals[arrivals % 100 < 40], np.arange(3000.0)
     backlog = lq.workload_from_jobs(arrivals, rng.exponential(1, len(arrivals)), times)
-    outcome = report("fit", write(tmp_path, pd.DataFrame({"time": times, "backlog": backlog})))
-    assert outcome.out.startswith("Model check   FAILED")
+    path = write(tmp_path, pd.DataFrame({"time": times, "backlog": backlog}))
+    outcome = report("fit", path)
+    assert outcome.out.startswith("Answers       From a replay") and outcome.err == ""
+    outcome = report("fit", path, "--answers", "model")
+    assert outcome.out.startswith("Answers       From the model, though it failed its check")
     assert "go by that column" in outcome.words
     assert "The model check failed (" in outcome.err
 
@@ -181,7 +186,6 @@ def test_compressed_standard_input(monkeypatch):
         (lambda data: data, ("--unit", "bytes"), "needs no unit but a --service-rate"),
         (lambda data: data, ("--service-rate", "nan"), "'nan' is not a number"),
         (lambda data: data, ("--sampling-rate", 1, "--grid-step", 1), "not allowed with"),
-        (lambda data: data.set_axis(["time", "bytes"], axis=1), (), "--service-rate"),
     ],
 )
 def test_bad_input_gets_one_message(tmp_path, change, flags, message):

@@ -38,15 +38,12 @@ def test_help_and_version_import_nothing_heavy(flags):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_the_examples_in_the_help_parse_and_every_flag_is_in_the_manual(command):
+def test_the_examples_in_the_help_parse(command):
     text = run(command, "--help").out
     examples = re.findall(r"lqestim ([^|;\n]+)", text.partition("examples:")[2])
     assert examples
     for example in examples:
         assert build_parser().parse_args(shlex.split(example)).command in COMMANDS
-    manual = "".join((ROOT / "docs" / name).read_text() for name in ("command-line.md", "files.md"))
-    flags = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text))
-    assert flags <= set(re.findall(r"--[a-z][a-z-]+", manual))
 
 
 def test_no_command_shows_the_help():

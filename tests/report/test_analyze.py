@@ -50,7 +50,7 @@ def test_the_call_gives_the_commands_report_and_json(tmp_path, command, analyze,
 )
 def test_the_keywords_are_the_flags(command, analyze):
     flags = set(vars(build_parser().parse_args([command, "-"])))
-    flags -= {"command", "run", "file", "json", "csv", "plot", "html", "save"}
+    flags -= {"command", "run", "files", "json", "csv", "plot", "html", "save"}
     keywords = set(inspect.signature(analyze).parameters) - {"data", "reading"}
     assert {FLAG_NAMES.get(flag, flag) for flag in flags} == keywords | set(READING)
 

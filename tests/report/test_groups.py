@@ -72,14 +72,14 @@ def test_a_series_that_fails_has_its_reason_in_every_form(table):
 
 
 def test_not_even_a_defect_stops_the_others(links, monkeypatch):
-    analyze = _tasks._workload.analyze
+    analyze = _tasks.analyze
 
     def faulty(analysis):
         if analysis.report.input.n_rows == 4:
             raise KeyError("unforeseen")
         analyze(analysis)
 
-    monkeypatch.setattr(_tasks._workload, "analyze", faulty)
+    monkeypatch.setattr(_tasks, "analyze", faulty)
     some = links[links["link"].isin(["brief", "007"])]
     result = lq.analyze_workload(some, by="link", service_rate=RATE)
     assert [group.error for group in result] == [None, "KeyError: 'unforeseen'"]
@@ -230,13 +230,13 @@ def local_cluster(folder, processes):
 def test_a_cluster_gives_the_same_table_and_a_task_gets_one_series(
     links, table, tmp_path, monkeypatch
 ):
-    distributed, read, seen = pytest.importorskip("distributed"), _tasks._workload.read_data, []
+    distributed, read, seen = pytest.importorskip("distributed"), _tasks.read_data, []
 
     def spy(part, analysis):
         seen.append((distributed.get_worker().name, len(part.table.cells)))
         read(part, analysis)
 
-    monkeypatch.setattr(_tasks._workload, "read_data", spy)
+    monkeypatch.setattr(_tasks, "read_data", spy)
     with local_cluster(tmp_path, processes=False) as cluster:
         address = cluster.scheduler_address
         result = lq.analyze_workload(links, by="link", service_rate=RATE, scheduler=address)

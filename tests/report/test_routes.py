@@ -95,3 +95,17 @@ def test_nights_are_not_idle_time():
     load = day["size"].mean() / np.diff(day["time"]).mean() / SERVICE_RATE
     assert report.load_while_open.value == pytest.approx(load, rel=0.02)
     assert report.load.value < load / 5
+
+
+@pytest.mark.parametrize("batch", [1, 10])
+def test_a_short_log_of_batches_is_replayed(batch):
+    rng = np.random.default_rng(0)
+    times = np.repeat(rng.exponential(0.4 * batch, 40 // batch).cumsum(), batch)
+    log = pd.DataFrame({"time": times + 1e-6 * np.arange(40), "size": rng.exponential(50, 40)})
+    report = lq.analyze_jobs(log, **QUICK)
+    assert report.wait.observed.values == pytest.approx(np.quantile(waits_of(log), LEVELS))
+    if batch == 1:
+        assert "too little for a full check" in report.answers_reason
+    else:
+        assert report.failed_checks == ["distribution"] and report.answers_from == "replay"
+        assert report.wait.values.value == report.wait.observed.values

@@ -76,7 +76,8 @@ def needed_capacity(report: Report) -> tuple[Estimate, str | None]:
 
 def feedback_in(report: Report) -> str | None:
     """Return why the traffic would differ at another server, if the replay has found that."""
-    return None if report.replay is None else stages(report.replay)[1].feedback_
+    is_replayed = report.command == "fit" and report.replay is not None
+    return stages(report.replay)[1].feedback_ if is_replayed else None
 
 
 def frame_of(groups: Sequence[Group]) -> pd.DataFrame:
