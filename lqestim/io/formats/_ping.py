@@ -93,10 +93,10 @@ def _requests(runs: list[Run], is_loop: bool) -> tuple[pd.DataFrame, pd.DataFram
     for place, run in enumerate(runs):
         label = 1 if is_loop else place + 1
         by_host: dict[str, list[int]] = defaultdict(list)
-        for (host, number), reply in run.replies.items():
+        for (host, number), (prefix, milliseconds) in run.replies.items():
             by_host[host].append(number)
             position = place if is_loop else number
-            rows.append((label, position, reply.prefix, host, reply.milliseconds / 1000))
+            rows.append((label, position, prefix, host, milliseconds / 1000))
         for host, numbers in by_host.items():
             # An excerpt starts at any number, but a whole run at 0 (macOS) or 1 (Linux).
             sent = max(run.sent, run.lines) if min(numbers) <= FIRST_NUMBERS or run.header else 0

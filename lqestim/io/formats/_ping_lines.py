@@ -41,14 +41,9 @@ _WINDOWS_SUMMARY = re.compile(r"= ?(\d+)[^\w\s]\D*= ?\d+[^\w\s]\D*= ?\d+")
 _ADAPTIVE = re.compile(r"/\d+[.,]\d+/\d+[.,]\d+.*, \D+ (\d+[.,]\d+)/\d+[.,]\d+")
 
 
-class Reply(NamedTuple):
-    """A line that answers a request. Windows prints no number, and a timeout has no delay."""
-
-    prefix: str
-    host: str
-    number: int | None
-    milliseconds: float
-    is_marked: bool = False
+#: A line that answers a request, in the order of ``_Places``. Windows prints no number, and a
+#: timeout has no delay. A named tuple for each line would slow the reader down by half.
+Reply = tuple[str, str, int | None, float, bool]
 
 
 @dataclass
@@ -58,8 +53,8 @@ class Run:
     header: str = ""
     #: A line with a date above the header, as a loop of ``date; ping`` prints it.
     date: str = ""
-    #: The replies by their host and their number, which does not wrap.
-    replies: dict[tuple[str, int], Reply] = field(default_factory=dict)
+    #: Each reply's prefix and milliseconds, by its host and its number, which does not wrap.
+    replies: dict[tuple[str, int], tuple[str, float]] = field(default_factory=dict)
     last: dict[str, int] = field(default_factory=dict)
     duplicates: int = 0
     #: The lines that stand for a request each, where there are no numbers.
@@ -82,14 +77,14 @@ class _Places(NamedTuple):
 
 def parse_reply(line: str) -> Reply | None:
     """Return the reply in a line of ping or fping, if it holds one."""
-    line = " ".join(_COLOUR.sub("", line).split())
+    line = " ".join((_COLOUR.sub("", line) if "\x1b" in line else line).split())
     # But for their digits, the lines of a file take only a few shapes.
-    at = _find_places(line.encode().translate(_ZEROS))
-    if at is None:
+    places = _find_places(line.encode().translate(_ZEROS))
+    if places is None:
         return None
-    number = int(line[at.number]) if at.number else None
-    delay = _number(line[at.delay]) if at.delay else math.nan
-    return Reply(line[at.prefix], line[at.host], number, delay, at.is_marked)
+    prefix, host, number, delay, is_marked = places
+    milliseconds = _number(line[delay]) if delay else math.nan
+    return line[prefix], line[host], int(line[number]) if number else None, milliseconds, is_marked
 
 
 @lru_cache(maxsize=1024)
@@ -173,23 +168,24 @@ def _is_windows_error(run: Run, line: str) -> bool:
 
 def _add(run: Run, reply: Reply) -> bool:
     """Add a reply to a run, unless its number shows that ping was started again."""
-    if reply.number is None:
+    prefix, host, printed, milliseconds, is_marked = reply
+    if printed is None:
         # Control-Break prints a summary in the middle of a run.
         number = run.lines = run.lines + 1
         run.sent = 0
     else:
-        last = run.last.get(reply.host, reply.number)
-        step = (reply.number - last + WRAP // 2) % WRAP - WRAP // 2
+        last = run.last.get(host, printed)
+        step = (printed - last + WRAP // 2) % WRAP - WRAP // 2
         number = last + step
-        is_first = reply.number <= FIRST_NUMBERS and not reply.is_marked
-        earlier = run.replies.get((reply.host, number))
+        is_first = printed <= FIRST_NUMBERS and not is_marked
+        earlier = run.replies.get((host, number))
         # fping may print a reply after it has given up on it.
-        is_repeat = earlier is not None and not math.isnan(earlier.milliseconds)
+        is_repeat = earlier is not None and not math.isnan(earlier[1])
         if run.sent or step < -_LATEST or (is_first and (is_repeat or step < -FIRST_NUMBERS)):
             return False
         if is_repeat:
             run.duplicates += 1
             return True
-        run.last[reply.host] = number
-    run.replies[reply.host, number] = reply
+        run.last[host] = number
+    run.replies[host, number] = prefix, milliseconds
     return True
