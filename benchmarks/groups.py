@@ -18,7 +18,7 @@ import psutil
 
 import lqestim as lq
 from benchmarks.harness import print_table
-from benchmarks.timing import describe_machine, format_seconds
+from benchmarks.timing import format_seconds
 
 READINGS, STEP, SERVICE_RATE = 5000, 0.5, 2.0
 #: One file may hold 20 million rows.
@@ -95,7 +95,6 @@ def main():
     parser.add_argument("--series", type=int, nargs="+", default=[1000, 10_000])
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
-    print(describe_machine("numpy", "pandas", "joblib"))
     header = ["Series", "Time", "CPU for each", "Memory", "No load", "Replayed", "RMSE of the load"]
     rows = (row(count, arguments.workers) for count in arguments.series)
     print_table(f"{READINGS:,} readings each, {arguments.workers} workers", header, rows)

@@ -20,6 +20,20 @@ def ciw_simulation(load, duration):
     return simulation
 
 
+def ciw_replay(arrivals, sizes, servers):
+    """The waits of given jobs, in the order of their arrival."""
+    gaps = [*np.diff(arrivals, prepend=0.0).tolist(), float("inf")]
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Sequential(gaps)],
+        service_distributions=[ciw.dists.Sequential(sizes.tolist())],
+        number_of_servers=[servers],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_customers(len(arrivals))
+    jobs = sorted(simulation.get_all_records(), key=lambda job: job.id_number)
+    return np.array([job.waiting_time for job in jobs])
+
+
 def numpy_direct(values, alphas, rate):
     """(7) of Nieman, Mandjes and Ravner, with one pass over the data for each α."""
     n, idle = len(values) - 1, np.mean(values[1:] == 0)

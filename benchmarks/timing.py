@@ -1,7 +1,5 @@
 """Wall-clock timing for the speed benchmarks."""
 
-import os
-import platform
 import time
 from importlib.metadata import version
 
@@ -24,11 +22,5 @@ def format_seconds(seconds):
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
-def verdict(holds):
-    return "met" if holds else "MISSED"
-
-
-def describe_machine(*packages):
-    versions = ", ".join(f"{name} {version(name)}" for name in packages)
-    hardware = f"{platform.machine()}, {os.cpu_count()} cores"
-    return f"{hardware}, Python {platform.python_version()}, {versions}"
+def versions(*packages):
+    return ", ".join(f"{name} {version(name)}" for name in packages)
