@@ -108,7 +108,7 @@ def replay():
 
 
 def trace_waits(arrivals, sizes, servers):
-    return lq.TraceQueue(arrivals, sizes, servers=servers).waits
+    return lq.TraceQueue(arrivals, sizes, servers=servers).waits()
 
 
 def fitting():

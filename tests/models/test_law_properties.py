@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -72,6 +72,7 @@ def test_any_queue_has_valid_laws(terms, load, work, time):
 
 @settings(max_examples=6, phases=[Phase.generate])
 @given(TERMS, st.floats(0.1, 0.95), UNITS, UNITS)
+@example([("lomax", 0.7)], 0.95, 3e-5, 7e8)
 def test_answers_follow_a_change_of_units(terms, load, work, time):
     def answers(w, t):
         queue = build(terms, load, w, t)

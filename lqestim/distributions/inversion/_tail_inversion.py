@@ -1,7 +1,7 @@
 """From the Laplace transform of a tail function to a table of it.
 
-The half-line is cut into octaves. Each has its own Fourier series (see ``_inversion``), which an
-FFT sums on a fine grid, and its own number of terms, which grows until the sum settles. Smooth
+The half-line is cut into octaves. Each has its own Fourier series (see ``_fourier_series``), which
+an FFT sums on a fine grid, and its own number of terms, which grows until the sum settles. Smooth
 stretches thus stay cheap, while kinks and narrow peaks get the terms they need.
 """
 
@@ -26,9 +26,16 @@ FIRST_TERMS = 64
 #: A series of period 2T serves the points from OCTAVE_START · T to twice that.
 OCTAVE_START = 0.6
 
+# A series adds e^{−damping} of the tail further out, and magnifies rounding by e^{0.6 damping}. So
+# a tail that is already faint is better off with less.
 _DAMPING = 21.0
+_FAINT, _FAINT_DAMPING = 1e-4, 13.0
 _NOISE = 1e-9  # rounding and aliasing, relative to the size of the tilted tail
 _RELATIVE = 3e-5
+# A tail this many times the noise is in the table as it was summed.
+_CLEAR = 100
+# The widest step between an octave's points, in octaves.
+_SEAM = 1 / 250
 _MAX_OCTAVES = 240
 #: The fewest and the most octaves that are added at once. Each call has a cost of its own.
 _BATCH = 4, 32
@@ -98,10 +105,27 @@ class TailInversion:
     max_terms: int = 4096
 
     def at(self, x: float) -> float:
-        """Return the tail at one positive point, without the cost of a table."""
+        """Return the tail at one positive point, by a series of its own."""
         octave = self._octaves(np.array([x]))[0]
         tilted = octave.tilted[len(octave.x) * 2 // 3]
         return max(float(tilted), 0.0) * math.exp(-self.decay * x)
+
+    def near(self, x: float) -> float | None:
+        """Return what the table would give at one positive point, from the octaves around it.
+
+        Far out in the tail that takes the whole table, and the result is None.
+        """
+        place = math.log2(x / (OCTAVE_START * self.scale))
+        # The last point of an octave is followed by the first of the next.
+        numbers = np.arange(math.floor(place), math.floor(place + _SEAM) + 1)
+        octaves = self._octaves(self.scale * 2.0**numbers)
+        points, tilted, density = (np.concatenate([o[i] for o in octaves]) for i in range(3))
+        if not tilted.min() > _CLEAR * self._noise:
+            return None
+        self._warn_if_rough(octaves)
+        logs = np.log(tilted) - self.decay * points
+        table = TailTable(self.at_zero, points, logs, density / tilted, heavy=False)
+        return float(table.sf(np.array([x]))[0])
 
     def table(self) -> Tail:
         """Return the whole tail, as a monotone spline."""
@@ -185,6 +209,17 @@ class TailInversion:
         )
 
     def _octaves(self, periods: Array) -> list[_Octave]:
+        octaves = self._summed(periods, _DAMPING)
+        if self.far_shape:
+            # No tilt keeps a heavy tail clear of the rounding, so its faint part is summed again.
+            faint = np.flatnonzero([self._noise < o.tilted.max() < _FAINT for o in octaves])
+            for row, octave in zip(
+                faint, self._summed(periods[faint], _FAINT_DAMPING), strict=True
+            ):
+                octaves[row] = octave
+        return octaves
+
+    def _summed(self, periods: Array, damping: float) -> list[_Octave]:
         found: dict[int, _Octave] = {}
         pending, terms = np.arange(len(periods)), FIRST_TERMS
         ripples = self.bandwidth(OCTAVE_START * periods) if self.bandwidth else 0.0
@@ -195,14 +230,14 @@ class TailInversion:
                 pending, terms = waiting, terms * 4
                 continue
             period = periods[pending]
-            lines = Lines(unit_nodes(1, _DAMPING) / period - self.decay, np.pi / period, terms)
+            lines = Lines(unit_nodes(1, damping) / period - self.decay, np.pi / period, terms)
             values = self.transform(lines)
             best, rough = values if values.ndim == 3 else (values, values)
             weights, shorter = series_weights(terms)
             slopes = self.at_zero - lines.nodes * best
             series = np.stack([best * weights, slopes * weights, best * weights - rough * shorter])
-            tilted, density, change = _sum_on_grid(series) / period[:, None]
-            x = period[:, None] * _grid(terms)[0]
+            tilted, density, change = _sum_on_grid(series, damping) / period[:, None]
+            x = period[:, None] * _grid(terms, damping)[0]
             untilt, change = np.exp(-self.decay * x), np.abs(change)
             errors = (change * untilt).max(axis=1)
             settled = errors <= max(self.tolerance, self._noise)
@@ -214,7 +249,7 @@ class TailInversion:
                 # What is left is a jump. A Gaussian window blurs it without ringing.
                 jumpy = errors > 3e-4
                 window = np.exp(-24 * ((np.arange(terms) + 0.5) / terms) ** 2)
-                blurred = _sum_on_grid(np.stack([best[jumpy], slopes[jumpy]]) * window)
+                blurred = _sum_on_grid(np.stack([best[jumpy], slopes[jumpy]]) * window, damping)
                 tilted[jumpy], density[jumpy] = blurred / period[jumpy, None]
                 settled[:] = True
             for row in np.flatnonzero(settled):
@@ -234,16 +269,16 @@ class TailInversion:
 
 
 @lru_cache
-def _grid(terms: int) -> tuple[Array, Array]:
+def _grid(terms: int, damping: float) -> tuple[Array, Array]:
     """Return the points of an octave for T = 1, and e^{qx} there for the first node q."""
     x = np.arange(3 * terms, 6 * terms) / (5 * terms)
-    return x, np.exp(unit_nodes(1, _DAMPING) * x)
+    return x, np.exp(unit_nodes(1, damping) * x)
 
 
-def _sum_on_grid(series: Array) -> Array:
+def _sum_on_grid(series: Array, damping: float) -> Array:
     terms = series.shape[-1]
     sums = fft.ifft(series, 10 * terms, norm="forward")[..., 3 * terms : 6 * terms]
-    return (sums * _grid(terms)[1]).real
+    return (sums * _grid(terms, damping)[1]).real
 
 
 def _extend(

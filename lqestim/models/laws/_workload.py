@@ -61,19 +61,22 @@ class WorkloadLaw(TailLaw):
             return TailSum([])
         if self._closed_form and (known := _closed_forms.workload_tail(net)):
             return known
-        if not self._first_term_weight or not len(discrete_jumps(net.input).values):
-            return self._inversion.table()
-        first = Ramps(discrete_jumps(net.input))
-        return TailSum([first, self._inversion.table()], [self._first_term_weight, 1.0])
+        return TailSum([*self._exact_part, self._inversion.table()])
 
     def sf_once(self, x: float) -> float:
         """Return P(V > x) at one positive point, without a table where that is quicker."""
-        input = self._net.input
-        if not self._net.busy_probability:
-            return 0.0
-        if has_kinks(input) or not input.decay_limit or _closed_forms.workload_tail(self._net):
+        net = self._net
+        if not net.busy_probability or _closed_forms.workload_tail(net):
             return float(self.sf(x))
-        return self._inversion.at(x)
+        if (rest := self._inversion.near(x)) is None:
+            return float(self.sf(x))
+        return rest + float(TailSum(self._exact_part).sf(np.array([x]))[0])
+
+    @property
+    def _exact_part(self) -> list[Tail]:
+        """The term with one ladder height, if there are discrete sizes."""
+        atoms, weight = discrete_jumps(self._net.input), self._first_term_weight
+        return [TailSum([Ramps(atoms)], [weight])] if weight and len(atoms.values) else []
 
     @property
     def _first_term_weight(self) -> float:
