@@ -134,9 +134,12 @@ class DelayToWorkload(TransformerMixin, Estimator):
         self._check_record(X, y)
         columns = split_columns(X, "delay")
         ordered = columns.take(columns.order())
-        self._base_path = _base_path(ordered) if baseline is None else None
+        self._base_path, floor = _base_path(ordered) if baseline is None else (None, -np.inf)
         delays = ordered.values - self._shift(ordered)
         self.baseline_, self.idle_tol_, self._idle_from = _idle_band(delays, baseline, tolerance)
+        if self.baseline_ + self.idle_tol_ < floor and tolerance is None:
+            # The readings rest on that floor. The few below it are where it was not followed.
+            self.baseline_, self.idle_tol_, self._idle_from = floor, 0.0, 0.0
         shifts = np.zeros(1) if self._base_path is None else self._base_path[1]
         self.base_varies_ = self._base_path is not None
         self.baseline_range_ = tuple((self.baseline_ + np.quantile(shifts, [0, 1])).tolist())
@@ -231,13 +234,16 @@ def _clock(columns: Columns) -> Array:
     return np.arange(len(columns.values), dtype=float) if columns.clock is None else columns.clock
 
 
-def _base_path(ordered: Columns) -> tuple[Array, Array] | None:
-    """The corners of a base that moves: their times, and their heights above its median."""
+def _base_path(ordered: Columns) -> tuple[tuple[Array, Array] | None, float]:
+    """The times of a moving base with its heights above its median, and that median."""
     # A long outage that is logged as 0 would pass for a base of its own.
     kept = ~(far_below(ordered.values) & (ordered.values <= 0))
     clock = _clock(ordered)[kept].astype(float)
     base = follow_base(ordered.values[kept], clock)
-    return None if base is None else (clock, base - np.quantile(base, 0.5, method="lower"))
+    if base is None:
+        return None, -np.inf
+    floor = float(np.quantile(base, 0.5, method="lower"))
+    return (clock, base - floor), floor
 
 
 def _idle_band(

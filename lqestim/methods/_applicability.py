@@ -12,7 +12,7 @@ from lqestim.exceptions import (
     IdleReadingsWarning,
     ServiceRateWarning,
 )
-from lqestim.methods._identification import CannotTell, times, why_not_identified
+from lqestim.methods._identification import CannotTell, times, why_not_a_queue, why_not_identified
 from lqestim.methods._variance import half_width
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.methods.exponent._efficient import EfficientCurve
@@ -95,9 +95,15 @@ class Diagnosis:
             )
         return curve
 
-    def judge(self, curve: ExponentCurve) -> CannotTell | None:
-        """Warn if the record does not tell the load, and return why."""
-        verdict = why_not_identified(curve)
+    def judge(self, curve: ExponentCurve | None = None) -> CannotTell | None:
+        """Warn if the record does not tell the load, and return why.
+
+        Without a ``curve`` the readings count as exact, and their gaps must be known.
+        """
+        if curve is None:
+            verdict = why_not_a_queue(self.record, self.service_rate)
+        else:
+            verdict = why_not_identified(curve)
         if verdict is not None:
             warn(verdict.reason + " " + verdict.remedy, CannotTellWarning)
         return verdict

@@ -22,6 +22,9 @@ _FEWEST_ARRIVALS, _FEWEST_CYCLES = 10, 5
 _RESTS_AT_ZERO = 0.02
 # A base that moves by less than this share of a typical rise passes for part of the noise.
 _SLIGHT_MOVE = 0.25
+# A queue that is idle less often than this falls far too fast if that is at this much of its
+# capacity and the second figure times the unused part, by as many standard errors.
+_SELDOM_IDLE, _TOO_FAST = 0.05, 3.0
 # A queue is seen to drain if this many falls are within this share of the service.
 _FEWEST_DRAINS, _AT_RATE = 3, 0.02
 # The changes of a random walk have less than this share of its variance. Those of noise have twice.
@@ -61,12 +64,18 @@ def why_not_identified(curve: ExponentCurve) -> CannotTell | None:
     """What keeps the record of ``curve`` from telling the load, if anything does."""
     if isinstance(curve, NoisyCurve):
         return _on_a_moving_base(curve) or _lost_in_noise(curve) or _on_two_bases(curve.record)
-    record, rate = curve.record, curve.service_rate
-    if record.n_cycles >= _FEWEST_CYCLES or not record.values.any():
-        return _on_two_bases(record)
-    if isinstance(curve, EfficientCurve) and record.n_cycles:
-        return _without_evidence(record, rate) or _too_short(record, rate)
-    return _too_short(record, rate)
+    if isinstance(curve, EfficientCurve):
+        return why_not_a_queue(curve.record, curve.service_rate)
+    return _too_short(curve.record, curve.service_rate) or _on_two_bases(curve.record)
+
+
+def why_not_a_queue(record: Record, service_rate: float) -> CannotTell | None:
+    """What keeps readings that count as exact, and whose gaps are known, from telling the load."""
+    return (
+        _without_evidence(record, service_rate)
+        or _too_short(record, service_rate)
+        or _on_two_bases(record)
+    )
 
 
 def times(count: int) -> str:
@@ -79,6 +88,8 @@ def _any_load(record: Record) -> tuple[float, float]:
 
 
 def _too_short(record: Record, service_rate: float) -> CannotTell | None:
+    if record.n_cycles >= _FEWEST_CYCLES or not record.values.any():
+        return None
     rises = record.after - record.before
     if record.steps is not None:
         rises = record.increments(service_rate).least_inputs
@@ -95,20 +106,38 @@ def _too_short(record: Record, service_rate: float) -> CannotTell | None:
 
 def _without_evidence(record: Record, service_rate: float) -> CannotTell | None:
     """A few readings of 0 may be the lowest of some noise, unless the queue is seen to drain."""
+    n_cycles, idle_share = record.n_cycles, record.assessment.idleness.n_idle / record.n_transitions
+    if not n_cycles or (n_cycles >= _FEWEST_CYCLES and not _hurries_back(record, service_rate)):
+        return None
     exactness, exact = record.assessment.exactness(service_rate), record.increments(service_rate)
     at_rate = np.abs(exact.timed_inputs) < _AT_RATE * exact.drains[exact.timed]
     if at_rate.sum() >= max(_FEWEST_DRAINS, len(at_rate) / 10):
         return None
     # With many jobs in each gap, a queue that seldom empties moves like a random walk.
     wanders = np.var(record.after - record.before) < _WANDERS * np.var(record.values)
-    if wanders and exactness.n_unreflected >= MIN_READINGS - 1 and not exactness.loses_work:
+    drains = exactness.n_unreflected >= MIN_READINGS - 1 and not exactness.loses_work
+    if wanders and drains and n_cycles < _FEWEST_CYCLES:
         return None
     reason = Message(
-        f"The queue is seen to empty only {times(record.n_cycles)}, and is not seen to drain at "
-        "the service rate, so the readings cannot be told from noise."
+        f"Only {idle_share:.1%} of the readings are idle, and the others do not move as those of "
+        "so busy a queue would, so they cannot be told from noise."
     )
     remedy = _RECORD_LONGER if exactness.loses_work else _read_faster(record, service_rate, 0.0)
     return CannotTell(reason, remedy, _any_load(record))
+
+
+def _hurries_back(record: Record, service_rate: float) -> bool:
+    """Whether a queue that is seldom idle falls from its high readings far faster than it can.
+
+    On average no level falls faster than the capacity that goes unused.
+    """
+    idle_share = record.assessment.idleness.n_idle / record.n_transitions
+    if idle_share > _SELDOM_IDLE:
+        return False
+    high = record.before > np.median(record.before[:: 1 + record.n_transitions // _SAMPLE])
+    unused = (_TOO_FAST * idle_share + _SELDOM_IDLE) * service_rate * record.gaps[high]
+    excess = record.before[high] - record.after[high] - unused
+    return bool(excess.sum() > _TOO_FAST * np.linalg.norm(excess))
 
 
 def _on_two_bases(record: Record) -> CannotTell | None:
@@ -187,7 +216,7 @@ def _read_faster(readings: Record, service_rate: float, base: float, reach: floa
     gap = max(float(np.quantile(readings.values, 0.99)) - base, reach) / (10 * service_rate)
     if 0 < gap < readings.gaps.mean() / 2:
         return message(
-            "Any queue here drains within a reading or two. Read it every {gap:.1g} or faster.",
+            "Any queue here drains within a reading or two. Read it every {gap:.3g} or faster.",
             gap=quantity(gap, "time"),
         )
     return Message("Record for longer, or with a finer instrument.")

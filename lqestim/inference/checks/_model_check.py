@@ -147,7 +147,7 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     # A reading may be off by the width of an idle band, or of the record's own noise.
     reach = max(jitter, 0.0 if noise is None else noise.reach)
     queued = record
-    if noise is not None and noise.base > noise.reach:
+    if buffer is None and noise is not None and noise.base > noise.reach:
         queued = replace(record, values=np.maximum(record.values - noise.base, 0.0))
     series = workload_residuals(queued, service_rate, buffer)
     idleness = record.assessment.idleness
