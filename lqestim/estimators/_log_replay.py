@@ -119,9 +119,8 @@ class LogReplay(Estimator):
         if count := len(self.closures_):
             shut = float(np.diff(self.closures_).sum())
             text = message(
-                "The replay leaves out {gaps} without a job, {length:,.5g} in all, as nights, "
-                "closures or holes in the log. In the remaining {kept:,.5g} the load is "
-                "{load:.3g}.",
+                "The replay leaves out {gaps} without a job, {length:.3g} in all, as nights, "
+                "closures or holes in the log. In the remaining {kept:.3g} the load is {load:.3g}.",
                 gaps="1 long gap" if count == 1 else f"{count:,} long gaps",
                 length=quantity(shut, "time"),
                 kept=quantity(self.queue_.duration, "time"),

@@ -142,9 +142,10 @@ def bootstrap(
     record lacks, so the limits are widened: by Student's quantile for the number of stretches that
     bear on the statistic, and by what it does when the worst burst lasts twice as long, or longer
     if bursts come in all lengths. They can then pass a natural bound, such as 1 for a probability.
-    With fewer than five stretches, or a limit ten times the estimate, there is no interval. Where
-    bursts have a power-law length, the long-run waits depend on bursts that outlast the record,
-    and a record that shows no sign of them gives limits that are too low.
+    There is no interval with fewer than five stretches, if that burst changes the statistic
+    fivefold, or if a limit is ten times the estimate. Where bursts have a power-law length, the
+    long-run waits depend on bursts that outlast the record, and a record that shows no sign of them
+    gives limits that are too low.
 
     "auto" goes by the effective number of cycles, (Σ length)² / Σ length², as a few long ones fill
     the record of a busy queue. The block length is Politis and White's, shortened to a hundredth
@@ -200,7 +201,7 @@ def bootstrap(
     with Isolation():
         refitter, plans = choose_plans(refitter, fitted, X, scheme, block_length, rng)
     with_loads = method in VARIED_METHODS or plans[0].record is None
-    doubt = doubt_of(fitted)
+    reason = doubt = doubt_of(fitted)
     work = Work(refitter, plans, estimate.shape, entropy, with_loads, doubt is None)
 
     with Runner(work, n_jobs, seconds, progress) as runner:
@@ -220,8 +221,8 @@ def bootstrap(
             skew = acceleration(left_out)
 
     if doubt is not None:
-        supported, reason = np.zeros(estimate.size, dtype=bool), doubt
-        warn("There is no interval. " + reason, NoIntervalWarning)
+        supported = np.zeros(estimate.size, dtype=bool)
+        warn("There is no interval. " + doubt, NoIntervalWarning)
     elif plan.name == "stretches":
         widening = measure_widening(estimate.ravel(), left_out, _longer(work), plan.effective)
         supported = is_supported(replicates, estimate.ravel(), widening, plan.effective)

@@ -10,6 +10,8 @@ from lqestim.models import TraceQueue
 
 #: Stretches are this few, so that each outlasts the memory of a slower server too.
 _MOST_STRETCHES = 40
+#: In a short trace they hold this many jobs on average.
+_FEWEST_JOBS = 10
 #: The traffic is cut where a server at one of these loads is idle: the first that leaves enough.
 _CUTTING_LOADS = (0.95, 0.9, 0.8, 0.7, 0.6, 0.5)
 _ENOUGH = 20
@@ -128,7 +130,8 @@ def _watched(queue: TraceQueue, times: Array) -> Array:
 
 def _cuts(queue: TraceQueue) -> tuple[Array, float]:
     """The times at which the stretches start, and their effective number."""
-    marks = np.arange(_MOST_STRETCHES) * queue.duration / _MOST_STRETCHES
+    count = np.clip(len(queue.sizes) // _FEWEST_JOBS, 1, _MOST_STRETCHES)
+    marks = np.arange(count) * queue.duration / count
     for load in _CUTTING_LOADS:
         times = np.union1d(queue.arrivals[_waits_at_load(queue, load) == 0], queue.spans[:, 0])
         watched = _watched(queue, times)

@@ -26,8 +26,8 @@ _LEAST_FREEDOM = 3
 _MOST_CORRELATED = 0.95
 #: The level at which a longer burst counts once, and at which the support is judged.
 _LEVEL = 0.95
-#: A limit this many times the estimate, or this many times less, says nothing.
-_USELESS = 10.0
+#: A statistic rests on unseen bursts if its limit, or a longer burst alone, is off by this factor.
+_USELESS_LIMIT, _USELESS_MOVE = 10.0, 5.0
 #: With fewer effective stretches, their scatter is not known.
 _FEWEST_STRETCHES = 5
 
@@ -77,7 +77,9 @@ def is_supported(replicates: Array, estimate: Array, widening: Array, effective:
     """Whether the widened limits of each component still say something."""
     low, high = widen(percentile(replicates, _LEVEL), _LEVEL, estimate, widening)
     worst = widening[:, -1]
-    above = (high > _USELESS * estimate) & (estimate > 0) | np.isinf(high) & np.isfinite(estimate)
-    below = (low < estimate / _USELESS) & (estimate > 0)
-    useless = above & (worst > estimate) | below & (worst < estimate)
+    with np.errstate(all="ignore"):
+        rises, move = worst > estimate, np.abs(np.log(worst / estimate))
+        reach = np.abs(np.log(np.where(rises, high, low) / estimate))
+    far = (reach > np.log(_USELESS_LIMIT)) & (worst != estimate) | (move > np.log(_USELESS_MOVE))
+    useless = np.isfinite(estimate) & (far & (estimate > 0) | rises & np.isinf(high))
     return ~useless & (effective >= _FEWEST_STRETCHES)
