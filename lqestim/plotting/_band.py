@@ -77,17 +77,19 @@ class BandRequest:
             return {}
         level = self.confidence_level
         low, high = (pointwise if self.band == "pointwise" else simultaneous)(level)
+        # A bootstrap opens the limits wherever the record supports none.
+        low, high = np.where(np.isfinite(low) & np.isfinite(high), [low, high], np.nan)
         return {"low": low, "high": high, "band_name": f"{100 * level:.6g}% {self.band} band"}
 
 
 class _CurveDisplay(_Display):
-    """A curve, perhaps between the limits ``low`` and ``high``."""
+    """A curve, perhaps between the limits ``low`` and ``high``. NaN leaves a gap in the band."""
 
     def _set_band(self, count: int, low: Any, high: Any, band_name: str | None) -> None:
         if (low is None) != (high is None):
             raise ValueError("Give both low and high, or neither.")
-        self.low = None if low is None else along("low", low, count)
-        self.high = None if high is None else along("high", high, count)
+        self.low = None if low is None else along("low", low, count, gaps=True)
+        self.high = None if high is None else along("high", high, count, gaps=True)
         self.band_name = band_name
 
     def _draw_curve(
@@ -101,10 +103,7 @@ class _CurveDisplay(_Display):
             style["label"] = legend_entry(self.name)
         (line,) = ax.plot(x, curves[0], **style | line_kw)
         self.band_ = None
-        if len(curves) == 3:
-            outline = np.column_stack(
-                [np.append(x, x[::-1]), np.append(curves[1], curves[2][::-1])]
-            )
+        if len(curves) == 3 and len(outline := _outline(x, *curves[1:])):
             self.band_ = Polygon(outline, color=line.get_color(), alpha=0.22)
             self.band_.set_linewidth(0 if len(x) > 1 else 6)
             if self.band_name is not None:
@@ -114,6 +113,15 @@ class _CurveDisplay(_Display):
 
     def _with_limits(self, curve: Array) -> list[Array]:
         return [curve] if self.low is None or self.high is None else [curve, self.low, self.high]
+
+
+def _outline(x: Array, low: Array, high: Array) -> Array:
+    """The corners of one polygon around each run of known limits. Bridges between have no area."""
+    known = np.flatnonzero(~np.isnan(low + high))
+    runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    bottom, top = np.column_stack([x, low]), np.column_stack([x, high])
+    rings = [np.vstack([bottom[run], top[run[::-1]], bottom[run[:1]]]) for run in runs]
+    return np.vstack(rings + [ring[:1] for ring in rings[-2::-1]])
 
 
 def check_points(name: str, points: Any) -> Array:
@@ -130,13 +138,13 @@ def check_points(name: str, points: Any) -> Array:
     return values
 
 
-def along(name: str, values: Any, count: int) -> Array:
-    """Return ``values`` if they are one finite number for each of ``count`` points."""
+def along(name: str, values: Any, count: int, gaps: bool = False) -> Array:
+    """Return ``values`` if each of ``count`` points has a finite number, or with ``gaps`` NaN."""
     array = np.atleast_1d(np.array(values, dtype=float))
     if array.shape != (count,):
         raise ValueError(
             f"{name} must have one value for each of the {count} points, got shape {array.shape}."
         )
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, got {array[~np.isfinite(array)][0]:g}.")
+    if (wrong := np.isinf(array) if gaps else ~np.isfinite(array)).any():
+        raise ValueError(f"{name} must be finite, got {array[wrong][0]:g}.")
     return array

@@ -45,6 +45,8 @@ class _SurvivalDisplay(_CurveDisplay):
                 f"probability must lie between 0 and 1, got {self.probability[wrong][0]:g}."
             )
         self._set_band(len(self.x), low, high, band_name)
+        if self.high is not None:
+            self.high = np.minimum(self.high, 1.0)
         self.observed = None if sample is None else sample_tail(sample, sample_weight)
         self.sample_name, self.xscale = sample_name, check_choice("xscale", xscale, SCALES)
         if xscale == "log" and not self.x.any():
@@ -64,7 +66,7 @@ class _SurvivalDisplay(_CurveDisplay):
             ax.update_datalim([(x[0], 0.0), (x[0], 1.0)])
         else:
             # A decade at least, so that two ticks are labelled. The band's top stays in view.
-            top = max(curves[-1].max(), curves[0].max()) or 1.0
+            top = np.nanmax(curves) or 1.0
             top = min(10.0 ** np.ceil(np.log10(top)), 1.0)
             ax.update_datalim([(x[0], top), (x[0], min(floor or top, top / 10))])
         self.observed_ = None

@@ -36,6 +36,9 @@ _QUANTITIES = {
 _POINTS = 41
 _RAREST = 1e-3
 _FOR_EVER = 1e300
+#: A tail that falls by this factor over its last step ends at a wall, such as a buffer. It gets
+#: further points, at these shares of that step before the end.
+_PLUNGE, _APPROACH = 3, 0.6 ** np.arange(1, 11)
 #: The tail of a replayed log is traced at these probabilities, which reach its longest wait.
 _LEVELS = np.append(np.linspace(1 - 1e-9, 0.1, 200), np.geomspace(0.1, 1e-8, 300))
 
@@ -48,7 +51,7 @@ class TailDisplay(_SurvivalDisplay):
     x, probability : array-like of shape (p,)
         Rising points, and the probability of exceeding each.
     low, high : array-like of shape (p,), optional
-        The limits of the band.
+        The limits of the band. NaN leaves a gap in it.
     quantity : str, default "waiting_time"
         "waiting_time", "sojourn_time", "busy_period", "workload" or "ruin". It sets the labels,
         and whether ``x`` is a time or an amount of work.
@@ -292,6 +295,11 @@ def _law(queue: Any, quantity: str, over: str | None, horizon: float) -> Any:
         raise ValueError("A replay is one path, and gives no chance of ruin. That takes a model.")
     if queue.buffer is not None:
         raise ValueError("A queue with a buffer has no ruin curve. Show its workload instead.")
+    if math.isinf(horizon) and not queue.is_stable:
+        raise UnstableQueueError(
+            f"At a load of {queue.load:.4g}, ruin is certain in the long run, whatever the reserve."
+            + either(" Give from_estimator a horizon, or pass workload_at(horizon) to from_law.")
+        )
     # By duality, as in LevyQueue.ruin_probability.
     return queue.workload() if math.isinf(horizon) else queue.workload_at(horizon)
 
@@ -317,11 +325,14 @@ def _points(law: Any, x: ArrayLike | None, xscale: str) -> Array:
             "The law has no positive and finite 99.9th percentile to end at." + either(" Give x.")
         )
     if xscale == "log":
-        return np.geomspace(
-            min(law.isf(endless + 0.9 * busy), end / 100) or end / 100, end, _POINTS
-        )
-    # The points crowd near 0, where a tail bends most.
-    return end * np.linspace(0, 1, _POINTS) ** 1.5
+        start = min(law.isf(endless + 0.9 * busy), end / 100) or end / 100
+        points = np.geomspace(start, end, _POINTS)
+    else:
+        # The points crowd near 0, where a tail bends most.
+        points = end * np.linspace(0, 1, _POINTS) ** 1.5
+    if law.sf(points[-2]) > _PLUNGE * law.sf(end):
+        points = np.concatenate([points[:-1], end - (end - points[-2]) * _APPROACH, [end]])
+    return points
 
 
 def _sample(fitted: Fitted, quantity: str, over: str) -> dict[str, Any]:

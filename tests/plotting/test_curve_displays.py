@@ -231,3 +231,23 @@ def test_what_cannot_be_drawn_is_named(readings, queue):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_band_leaves_out_the_points_without_limits(ax):
+    low = [0.25, 0.25, np.nan, 0.25, 0.25]
+    display = TailDisplay(np.arange(5), np.full(5, 0.5), low, np.full(5, 1.5)).plot(ax)
+    inside = display.band_.get_path().contains_points([(x + 0.5, 0.5) for x in range(4)])
+    assert inside.tolist() == [True, False, False, True]
+    assert display.high.max() == 1
+
+
+def test_a_tail_is_followed_up_to_the_buffer():
+    queue = lq.LevyQueue(lq.CompoundPoisson(3.0, stats.expon()), 2.5).with_buffer(8.0)
+    display = TailDisplay.from_queue(queue, quantity="sojourn_time", draw=False)
+    assert display.x[display.probability > 0][-1] == pytest.approx(8.0 / 2.5, rel=1e-3)
+
+
+def test_certain_ruin_is_refused_in_its_own_words():
+    queue = lq.LevyQueue(lq.CompoundPoisson(3.0, stats.expon()), 2.5)
+    with pytest.raises(UnstableQueueError, match="ruin is certain"):
+        TailDisplay.from_queue(queue, quantity="ruin", draw=False)
