@@ -1,4 +1,12 @@
-"""Heavy tails: how often they are found, and whether the waits' intervals hold or are marked."""
+"""Heavy tails: how often they are found, and whether the waits' intervals hold or are marked.
+
+Jobs come at Poisson times, at load 0.7. A log has 3,000 jobs and a record 5,000 readings, one for
+each mean service time, unless a column says otherwise. Each is fitted as the report fits it: a log
+gets a Pareto tail if `tail_.can_extend`, and a record gets one by itself.
+
+Intervals are measured by the warp-speed bootstrap: each run draws one replicate, by the default
+scheme, and the replicates of a row's runs together stand for each run's many.
+"""
 
 from functools import cache, partial
 
@@ -20,6 +28,11 @@ LOAD, SERVICE_RATE = 0.7, 2.0
 N_JOBS, N_READINGS = 3000, 5000
 #: The chances of exceeding the 50th, 90th and 99th percentile.
 CHANCES = np.array([0.5, 0.1, 0.01])
+NOTE = (
+    "How often the tail is called heavy, is extended, and the fitted queue is stable. Then, for "
+    "each percentile of the wait, how often the 95% interval holds the truth, or the answer is "
+    "marked as a lower limit and its lower end holds. In brackets, how often it is marked."
+)
 
 
 @cache
@@ -57,8 +70,7 @@ def one_run(rng, source, name):
     """The estimate, one replicate, and the marks."""
     X, levels = source(name, rng), true_queue(name).workload().isf(CHANCES)
     model = fit(source, X)
-    scheme = "cycles" if source is readings else "jobs"
-    result = lq.bootstrap(model, X, partial(log_chances, levels), 2, scheme, random_state=rng)
+    result = lq.bootstrap(model, X, partial(log_chances, levels), 2, random_state=rng)
     marked = model.tail_.is_lower_limit(model.queue_, CHANCES)
     findings = model.tail_.is_heavy, model.tail_.extended, model.queue_.is_stable
     return result.estimate, result.bootstrap_distribution[:, 0], marked, findings
@@ -118,7 +130,7 @@ def main():
     runs, jobs = arguments.runs, arguments.jobs
     header = ["Sizes", "300 jobs", "3,000 jobs", "500 readings", "5,000 readings"]
     print_table("Called heavy, %", header, detection_rows(runs, jobs))
-    ratios = repeat(ruin_ratios, runs // 2, "ruin", jobs).T
+    ratios = repeat(ruin_ratios, runs, "ruin", jobs).T
     print_table(
         "Ruin beyond the largest claim, estimate over truth",
         ["`sizes`", "Lower quartile", "Median", "Upper quartile"],
@@ -126,11 +138,12 @@ def main():
             (sizes, *(f"{ratio:.2g}" for ratio in np.quantile(row, [0.25, 0.5, 0.75])))
             for sizes, row in zip(('`"pareto_tail"`', '`"observed"`'), ratios, strict=True)
         ),
+        note="The chance of ruin at twice the largest of 3,000 Pareto(2.2) claims, loading 25%.",
     )
     header = ["Sizes", "Heavy", "Extended", "Stable", "50th", "90th", "99th"]
     for source, title in (job_log, "logs"), (readings, "readings"):
         rows = (interval_row(source, name, runs, jobs) for name in HEAVY)
-        print_table(f"Right, and marked, from {title}, %", header, rows)
+        print_table(f"Right, and marked, from {title}, %", header, rows, note=NOTE)
 
 
 if __name__ == "__main__":

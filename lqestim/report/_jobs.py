@@ -108,7 +108,9 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     analysis.progress.stage("working out waits and ruin")
     _ask_about_input(of_model)
     if route.is_replay and len(replay.closures_):
+        assert report.jobs is not None
         report.load_while_open = route.questions.ask(attrgetter("load"))
+        report.jobs.arrival_rate_while_open = route.questions.ask(attrgetter("arrival_rate"))
     loads = of_model if report.load_while_open else route.questions
     report.load = loads.ask(attrgetter("load"))
     add_tail(analysis)

@@ -114,6 +114,7 @@ class Arrivals(Persistent):
     mean_size: Estimate
     size_percentiles: list[int]
     size_values: Estimate
+    arrival_rate_while_open: Estimate | None = optional()
     n_sizes: int | None = optional()
     largest_size: float | None = optional()
 

@@ -54,7 +54,8 @@ def _in_analysis(units: Units, term: Term) -> str | Term:
     if term.kind == "quantity":
         number, suffix = units.typed_as(term.name, term.value)
         gap = "" if suffix[:1] in ("", "/") else " "
-        return format(number, term.spec or "g") + gap + suffix
+        text = format(number, term.spec or "g")
+        return (exact(float(text)) if "e+" in text else text) + gap + suffix
     if term.kind == "setting" and term.name in _DIMENSIONS and isinstance(term.value, int | float):
         number, suffix = units.typed_as(_DIMENSIONS[term.name], term.value)
         if suffix and abs(number) < float("inf"):

@@ -173,7 +173,8 @@ def _cells(report: Report) -> dict[str, str]:
     return {
         "load": spelled(load.value),
         f"{level_of(report)} interval": span_of(load.interval),
-        "wait": spelled(wait.value, units.duration),
+        "while open": spelled(report.load_while_open and report.load_while_open.value),
+        "wait": "undecided" if _may_be_endless(report) else spelled(wait.value, units.duration),
         "its interval": span_of(wait.interval, units.duration),
         "what if": spelled(what_if and main_wait(what_if.wait)[1].value, units.duration),
         "loss": spelled(report.buffer and report.buffer.loss.value, percent),
@@ -185,17 +186,25 @@ def _cells(report: Report) -> dict[str, str]:
     }
 
 
+def _may_be_endless(report: Report) -> bool:
+    """Without its interval, the wait of a queue that may be unstable would look like a fact."""
+    is_undecided = report.stability is not None and report.stability.verdict == "undecided"
+    return is_undecided and report.wait is not None and not (report.buffer or report.bootstrap)
+
+
 def _legend(reports: list[Report]) -> Section:
     """Say what the columns mean, as far as all rows agree."""
     section: Section = []
     if levels := {main_wait(report.wait)[0] or 0.0 for report in reports if report.wait}:
-        resampled = any(report.bootstrap for report in reports)
-        section.append(
+        text = (
             f"- wait: {exact(max(levels))}% of the waits are within this, by the model or by a "
             "replay of the recorded traffic."
-            + " For intervals, add --resamples 99."
-            * (not resampled)
         )
+        if any(map(_may_be_endless, reports)):
+            text += " It is undecided where the load may be 1 or more."
+        if not any(report.bootstrap for report in reports):
+            text += " For intervals, add --resamples 199."
+        section.append(text)
     if any(report.service_rate_interval for report in reports):
         section.append("- serves: the service rate, as estimated from the whole series.")
     if aims := {needed_capacity(report)[1] for report in reports} - {None}:

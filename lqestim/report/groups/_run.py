@@ -135,6 +135,6 @@ def _died(task: SeriesTask | PeriodTask) -> Group:
 
 def _rank(group: Group) -> tuple[int, float]:
     """The highest load first, then what cannot be told, then what failed. Ties keep their order."""
-    if group.load is not None:
-        return 0, -group.load
+    if group.report is not None and group.load is not None:
+        return 0, -group.report.deciding_load.value
     return 1 + (group.report is None), 0.0

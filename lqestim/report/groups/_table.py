@@ -67,7 +67,7 @@ def needed_capacity(report: Report) -> tuple[Estimate, str | None]:
         else:
             aim = f"backlog within {units.amount(target.level or 0.0)}"
         return target.service_rate or Estimate(None), f"{exact(target.percentile)}% {aim}"
-    load, rate = report.load, report.service_rate
+    load, rate = report.deciding_load, report.service_rate
     if "target" in report.omitted or feedback_in(report) or load.value is None or rate is None:
         return Estimate(None), None
     limits = load.interval and [limit * rate / PLANNED_LOAD for limit in load.interval]
@@ -132,6 +132,8 @@ def _figures(group: Group) -> dict[str, Any]:
         row["wait_mean"] = waits.mean.value
         pairs = zip(waits.percentiles, waits.values.value, strict=True)
         row |= {f"wait_p{exact(level)}": value for level, value in pairs}
+    if report.load_while_open is not None:
+        row["load_while_open"] = report.load_while_open.value
     if report.servers is not None:
         row["servers"] = report.servers
     if buffer := report.buffer:

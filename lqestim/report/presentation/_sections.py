@@ -103,8 +103,8 @@ def write_input(source: Source, report: Report) -> Section:
 
 def load_with_interval(report: Report) -> str:
     """Return "0.63 (95% interval 0.61 to 0.65)"."""
-    span = span_of(report.load.interval)
-    return figure(report.load.value) + (f" ({level_of(report)} interval {span})" if span else "")
+    span = span_of(report.deciding_load.interval)
+    return figure(report.deciding_load.value) + (f" ({level_of(report)} interval {span})" if span else "")
 
 
 def write_load(load: Estimate, report: Report) -> Section:
@@ -119,7 +119,7 @@ def write_load(load: Estimate, report: Report) -> Section:
         capacity = f"what {report.servers} servers can do at {rate} each"
     section: Section = [f"{text}: {work}, over {capacity}."]
     if report.load_while_open is not None:
-        section.append(f"Without the closures it is {with_interval(report.load_while_open)}.")
+        section.append(f"That is while it is open. With the closures it is {figure(load.value)}.")
     if report.service_rate_interval is not None:
         size, _ = units.service_scale()
         span = span_of(report.service_rate_interval, lambda limit: figure(limit / size, 4))
@@ -215,8 +215,10 @@ def write_parameters(parameters: dict[str, Estimate], report: Report) -> Section
 
 def write_jobs(jobs: Arrivals, report: Report) -> Section:
     amount = report.units.amount
-    size, name = report.units.frequency_scale(jobs.arrival_rate.value)
-    rate = with_interval(jobs.arrival_rate, lambda rate: figure(rate / size))
+    arrivals = jobs.arrival_rate_while_open or jobs.arrival_rate
+    size, name = report.units.frequency_scale(arrivals.value)
+    name += " while open" * (arrivals is not jobs.arrival_rate)
+    rate = with_interval(arrivals, lambda rate: figure(rate / size))
     return [
         f"{rate} {name}, of mean size {with_interval(jobs.mean_size, amount)}.",
         f"Sizes: {list_percentiles(jobs.size_percentiles, jobs.size_values, amount)}.",
