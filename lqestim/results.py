@@ -9,7 +9,7 @@ from lqestim.inference import (
     ServiceLevel,
     StabilityResult,
 )
-from lqestim.methods import Resolution, TailAssessment
+from lqestim.methods import CannotTell, Resolution, TailAssessment
 from lqestim.models import Admission
 from lqestim.records import ReadingNoise
 from lqestim.report import Estimate, Group, GroupReport, Report
@@ -17,6 +17,7 @@ from lqestim.report import Estimate, Group, GroupReport, Report
 __all__ = [
     "Admission",
     "BootstrapResult",
+    "CannotTell",
     "Check",
     "ConfidenceInterval",
     "Estimate",

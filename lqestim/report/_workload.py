@@ -49,6 +49,8 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     analysis.progress.stage("fitting")
     report = analysis.report
     report.n_observations = len(report.data)
+    if negative := int(report.data.iloc[:, -1].lt(0).sum()):
+        analysis.note(f"{negative:,} of the readings {'is' if negative == 1 else 'are'} below 0.")
     if report.data.shape[1] == 2 and mostly_tied(np.diff(seconds_of(report.data.iloc[:, 0]))):
         reason = message(
             "Most readings share their time with another, and one queue has one workload at a "

@@ -56,24 +56,34 @@ def estimators():
     return {name: (model.fit(X), X) for name, (model, X) in examples.items()}
 
 
-def on_real_instruments():
-    """Estimators of records with noise, a ceiling, an unknown rate or a heavy tail."""
-    rng, times = np.random.default_rng(0), np.arange(5 * N) / RATE
+def instrument_records():
+    rng, times = np.random.default_rng(0), np.arange(3 * N) / RATE
     exact, limited = (
         np.column_stack([times, queue.simulate(times, random_state=0)])
         for queue in (QUEUES["jobs"], QUEUES["jobs"].with_buffer(2.0))
     )
     jitter = np.column_stack([0 * times, rng.exponential(0.1, len(times))])
-    claims = np.column_stack([times, 0.1 * (1 + rng.pareto(2.2, len(times)))])
-    drift = np.column_stack([0 * times, 3 + 2 * times / times[-1]])
+    return {
+        "exact": exact,
+        "limited": limited,
+        "noisy": exact + jitter,
+        "drifting": exact + np.column_stack([0 * times, 3 + 2 * times / times[-1]]),
+        "jitter": np.column_stack([times, 3 + 0.01 * jitter[:, 1]]),
+        "claims": np.column_stack([times, 0.1 * (1 + rng.pareto(2.2, len(times)))]),
+    }
+
+
+def on_real_instruments():
+    """Estimators of records with noise, a ceiling, an unknown rate or a heavy tail."""
+    X, rate = instrument_records(), {"service_rate": SERVICE_RATE}
     examples = {
-        "noisy": (grid_model(), exact + jitter),
-        "noisy replay": (lq.ReplayEstimator(service_rate=SERVICE_RATE), exact + jitter),
-        "cannot tell": (grid_model(), np.column_stack([times, 0.01 * jitter[:, 1]])),
-        "buffer": (grid_model(buffer="auto"), limited),
-        "unknown rate": (lq.GridProbeExponentEstimator(service_rate="auto"), exact),
-        "moving base": (lq.DelayToWorkload(), exact + drift),
-        "pareto_tail": (lq.MG1Estimator(service_rate=SERVICE_RATE, sizes="pareto_tail"), claims),
+        "noisy": (grid_model(), X["noisy"]),
+        "noisy replay": (lq.ReplayEstimator(**rate), X["noisy"]),
+        "cannot tell": (grid_model(), X["jitter"]),
+        "buffer": (grid_model(buffer="auto"), X["limited"]),
+        "unknown rate": (grid_model(service_rate="auto"), X["exact"]),
+        "moving base": (lq.DelayToWorkload(), X["drifting"]),
+        "pareto_tail": (lq.MG1Estimator(sizes="pareto_tail", **rate), X["claims"]),
     }
     with warnings.catch_warnings(action="ignore", category=lq.exceptions.CannotTellWarning):
         return {name: (model.fit(X), X) for name, (model, X) in examples.items()}
@@ -88,20 +98,26 @@ def traces_and_buffers():
         for law in ("workload", "sojourn_time", "busy_period"):
             examples[f"{name} {law}"] = getattr(queue, law)()
     examples["resolution"] = replay.resolution(2 * SERVICE_RATE, 0.01)
+    examples["endless wait"] = QUEUES["unstable"].law("waiting_time")
+    examples["InflowDisplay"] = plotting.InflowDisplay.from_estimator(
+        replay, record(n=N), draw=False
+    )
+    examples["LoadDisplay"] = plotting.LoadDisplay(["north"], [0.5], [(0.4, 0.6)])
     examples["admission"] = lq.optimal_admission(QUEUES["jobs"], 3.0, 1.0)
     return {name: (example, None) for name, example in examples.items()}
 
 
 def reports():
     """Without what they hold of pandas, whose own objects do not last across its releases."""
-    X, log, limited = record(n=N), data(lq.MG1Estimator, N), on_real_instruments()["buffer"][1]
-    asked = {"service_rate": SERVICE_RATE, "target_wait": 1, "what_if": "1.2x", "n_resamples": 2}
+    X, log, records = record(n=N), data(lq.MG1Estimator, N), instrument_records()
+    asked = {"service_rate": SERVICE_RATE, "target_wait": 1, "what_if": "1.2x", "n_resamples": 0}
     with warnings.catch_warnings(action="ignore", category=lq.exceptions.LqestimWarning):
         examples = {
             "report": lq.analyze_workload(X + np.array([0, 3.0]), delay=True, **asked),
-            "report of a buffer": lq.analyze_workload(limited, family="mm1", **asked),
-            "report of a log": lq.analyze_jobs(log, answers="replay", **asked),
-            "report without answers": lq.analyze_workload(X + np.array([0, 30.0])),
+            "report of a buffer": lq.analyze_workload(records["limited"], family="mm1", **asked),
+            "report of a log": lq.analyze_jobs(log, answers="replay", **asked | {"n_resamples": 2}),
+            "report of a heavy tail": lq.analyze_jobs(records["claims"], load=0.5, n_resamples=0),
+            "report without answers": lq.analyze_workload(records["jitter"], **asked),
         }
         table = lq.analyze_workload(X, every=X[-1, 0] / 2, service_rate=SERVICE_RATE)
     for report in examples.values():

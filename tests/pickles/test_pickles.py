@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 import lqestim as lq
 from lqestim import persistence
 from lqestim._stored_classes import STORED_CLASSES
-from tests.pickles.examples import FOLDER, answers, build
+from tests.pickles.examples import FOLDER, N, answers, build
 from tests.simulated import poisson_model, record
 
 VERSIONS = range(1, persistence.FORMAT_VERSION + 1)
@@ -80,9 +80,12 @@ def test_stored_pickles_of_every_format_give_their_answers(version):
     examples = stored(version)
     assert len(examples) > 60
     for name, (content, X, expected) in examples.items():
-        # The slack is for iterative fits under other builds of NumPy and SciPy.
+        # Format 1 kept no results, so its estimators work them out by today's method. They may
+        # move by a fiftieth of the relative standard error of N readings, which is about 1/√N.
+        # The other slack is for iterative fits under other builds of NumPy and SciPy.
+        slack = 0.02 / np.sqrt(N) if version == 1 and X is not None else 1e-5
         found = answers(pickle.loads(content), X)
-        assert_allclose(found, expected, rtol=1e-5, atol=1e-7, err_msg=name)
+        assert_allclose(found, expected, rtol=slack, atol=1e-7, err_msg=name)
 
 
 def test_a_pickle_names_one_public_function_and_nothing_of_scipy(present):

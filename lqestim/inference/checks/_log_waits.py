@@ -53,7 +53,7 @@ def check_log_waits(estimator: Any, X: Any) -> list[Check]:
         finding = "The fitted queue reproduces the waits that the log causes."
         return [Check("distribution", "passed", pvalue, finding, _ADVICE)]
     finding = message(
-        "The logged jobs wait {seen:.3g} on average, but {usual:.3g} if they come at Poisson times.",
+        "The logged jobs wait {seen:.3g} on average, but {usual:.3g} at Poisson times.",
         seen=quantity(seen, "time"),
         usual=quantity(usual, "time"),
     )

@@ -104,7 +104,9 @@ def write_input(source: Source, report: Report) -> Section:
 def load_with_interval(report: Report) -> str:
     """Return "0.63 (95% interval 0.61 to 0.65)"."""
     span = span_of(report.deciding_load.interval)
-    return figure(report.deciding_load.value) + (f" ({level_of(report)} interval {span})" if span else "")
+    return figure(report.deciding_load.value) + (
+        f" ({level_of(report)} interval {span})" if span else ""
+    )
 
 
 def write_load(load: Estimate, report: Report) -> Section:
