@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from lqestim._base import Array, chunks
 
@@ -44,8 +44,16 @@ def _readers() -> tuple[Array, Array]:
 def limited_means(lower: Array, upper: Array, x: Array) -> Array:
     """E min(X, x) for X uniform on each piece, along a new last axis."""
     widths = upper - lower
-    inside = np.clip(x[..., None] - lower, 0.0, widths)
-    return np.minimum(x[..., None], lower) + inside * (1 - inside / np.where(widths, 2 * widths, 1))
+    capped = np.minimum(x[..., None], upper)
+    inside = np.maximum(capped - lower, 0.0)
+    inside *= inside / np.where(widths, 2 * widths, 1)
+    return np.subtract(capped, inside, out=capped)
+
+
+def _mixed(transforms: Array, weights: Array) -> Array:
+    """``transforms @ weights`` for real weights, by a real product of half the cost."""
+    pairs = np.ascontiguousarray(transforms.swapaxes(1, 2)).view(float)
+    return np.moveaxis((weights.T @ pairs).view(complex), -1, 1)
 
 
 class Cells:
@@ -78,8 +86,10 @@ class Cells:
         points = self.steps[:, None] * np.arange(_POINTS + 1)
         shifts = served * (np.arange(4) + 0.5) / 4 if served else [0.0]
         means = sum(limited_means(lower, upper, points + shift) for shift in shifts)
-        tails = np.diff(means, axis=1) / (len(shifts) * self.steps[:, None, None])
-        return np.fft.rfft(tails * _DAMPING[:, None], axis=1)
+        tails = np.diff(means, axis=1)
+        tails *= (_DAMPING / (len(shifts) * self.steps[:, None]))[..., None]
+        # In memory the frequencies come last, which is how ``_mixed`` needs them.
+        return fft.rfft(tails.swapaxes(1, 2)).swapaxes(1, 2)
 
     def read(self, transforms: Array) -> Array:
         """Cell probabilities from transforms of shape (lattice, group, frequency)."""
@@ -90,7 +100,7 @@ class Cells:
         rows = self.readers[:, None] * factors[:, :, None]
         # Only the real part is wanted, which is a real product of half the cost.
         pairs = rows.reshape(len(rows), -1, len(_Z)).view(float)
-        parts = np.stack([columns.real, -columns.imag], axis=2).reshape(len(rows), 2 * len(_Z), -1)
+        parts = np.conjugate(columns.swapaxes(1, 2), order="C").view(float).swapaxes(1, 2)
         return (pairs @ parts).reshape(*factors.shape[:2], _N_CELLS, -1)
 
     def geometric(self, tails: Array, heights: Array) -> Array:
@@ -159,12 +169,12 @@ class PoissonSums(_Counts):
 
     def derivatives(self, rates: Array, directions: Array) -> Array:
         factors = self._slopes * self._transforms(rates)
-        return self.cells.read_products(factors, self.tails @ directions)
+        return self.cells.read_products(factors, _mixed(self.tails, directions))
 
     def _transforms(self, rates: Array) -> Array:
         # The search asks for the loss and then for the score at the same rates.
         if self._last is None or not np.array_equal(rates, self._last[0]):
-            self._last = rates.copy(), np.exp(self._slopes * (self.tails @ rates)[:, None])
+            self._last = rates.copy(), np.exp(self._slopes * _mixed(self.tails, rates)[:, None])
         return self._last[1]
 
 
@@ -183,9 +193,9 @@ class StationaryWorkloads(_Counts):
         idle = 1 - self.means @ rates
         if not idle > 0:
             return np.full(self.counts.shape, np.nan)
-        return self.cells.read(idle / (1 - self._excess @ rates)[:, None])
+        return self.cells.read(idle / (1 - _mixed(self._excess, rates))[:, None])
 
     def derivatives(self, rates: Array, directions: Array) -> Array:
-        geometric = 1 / (1 - self._excess @ rates)
-        busy = (1 - self.means @ rates) * geometric[..., None] * (self._excess @ directions)
+        geometric = 1 / (1 - _mixed(self._excess, rates))
+        busy = (1 - self.means @ rates) * geometric[..., None] * _mixed(self._excess, directions)
         return self.cells.read_products(geometric[:, None], busy - self.means @ directions)

@@ -36,6 +36,10 @@ _MANY_SINGLES = 2000
 _AGREEMENT = 1.1
 # This share of the jobs in the piece next to 0 is a crowd.
 _CROWD = 0.15
+# The correlation of ranks is taken from about this many transitions at most.
+_RANKED = 2**15
+# A law is tried as a few exact sizes if at most this many hold over this share of the jobs.
+_FEW_ATOMS, _ATOM_SHARE = 8, 0.6
 
 
 class SizeFit(NamedTuple):
@@ -50,7 +54,7 @@ def stationary_weight(record: Record) -> float:
 
     It is (1 − r)/(1 + r), for the correlation r of the ranks of neighbouring readings.
     """
-    stride = 1 + record.n_transitions // 2**15
+    stride = 1 + record.n_transitions // _RANKED
     before, after = record.before[::stride], record.after[::stride]
     ordered = np.sort(after)
     start, end = np.searchsorted(ordered, before), np.searchsorted(ordered, after)
@@ -146,7 +150,8 @@ class _Problem:
 
         # Where sums of a few exact sizes explain the data, no other size is left in the law.
         atoms = indivisible_atoms(pieces)
-        if 0 < atoms.sum() <= 8 and guess.weights[guess.lower == guess.upper].sum() > 0.6:
+        share = guess.weights[guess.lower == guess.upper].sum()
+        if 0 < atoms.sum() <= _FEW_ATOMS and share > _ATOM_SHARE:
             few, few_loss = maximise(parts, np.where(atoms, rates, 0.0), free_design(atoms))
             if few_loss < loss + np.log(self.record.n_transitions) / 2:
                 rates = few
