@@ -65,6 +65,10 @@ class _Estimate:
         share = np.clip(self.errors @ zero.errors / max(zero.error**2, 1e-300), lowest, highest)
         return _Estimate(self.value - share * zero.value, self.errors - share * zero.errors)
 
+    def towards(self, other: _Estimate, share: float) -> _Estimate:
+        step = other - self
+        return _Estimate(self.value + share * step.value, self.errors + share * step.errors)
+
     def widened(self, guess: int, error: float) -> _Estimate:
         errors = self.errors.copy()
         errors[guess] = np.hypot(errors[guess], error)
@@ -86,6 +90,8 @@ class NoisyFit:
         Whether either estimate exists. If not, the fit is that no work arrives.
     loads_at_odds : tuple of float, or None
         The load by the idle readings and by the drift, if they contradict each other.
+    spiked : float
+        The share of the readings that a long tail of the noise takes beyond its reach.
     """
 
     def __init__(self, record: Record, service_rate: float, poisson: bool, any_input: bool) -> None:
@@ -108,7 +114,7 @@ class NoisyFit:
         by_drift = self._by_drift(0.0)
         self._at_zero = by_drift or _Estimate(service_rate, self._guess(_HIDDEN, service_rate / 2))
         self._top, self._centre = 0.0, _Estimate(blur.noise.base, self._guess(_CENTRE, 0.0))
-        self._empties, self._spiked, self._spike = False, 0.0, 0.0
+        self._empties, self.spiked, self._spike = False, 0.0, 0.0
         if hump is not None:
             self._empties = self._use_hump(hump, by_drift)
         if not self._empties and by_drift and blur.reverts and by_drift.value > 3 * by_drift.error:
@@ -181,7 +187,11 @@ class NoisyFit:
         by_levels = self._by_levels(alpha)
         if by_drift is None or by_levels.contradicts(by_drift):
             return by_levels
-        return by_levels.given(by_levels - by_drift, 0, 1)
+        # Near α = 0 the curve's shape is the tail of the workload, which the levels show directly
+        # and the drift would only blur. So the drift has its say as E e^{−αV} falls.
+        joint = by_levels.given(by_levels - by_drift, 0, 1)
+        say = np.clip(1 - self._at_zero.value / max(by_levels.value, 1e-300), 0, 1) ** 2
+        return by_levels.towards(joint, float(say))
 
     def _by_drift(self, alpha: float) -> _Estimate | None:
         if self._drift is None:
@@ -202,9 +212,9 @@ class NoisyFit:
         above = cell * np.exp(-alpha * np.maximum(values - centre.value, 0.0))
         factors = self._mean(np.where(low, under_hump, above))
         gain = (1 - under_hump) / self.service_rate
-        transform = factors.value + gain * idle.value * (1 - self._spiked)
+        transform = factors.value + gain * idle.value * (1 - self.spiked)
         # A spike adds to any reading, so its transform is a factor of theirs.
-        transform /= 1 - self._spiked * (
+        transform /= 1 - self.spiked * (
             1 - np.exp(-alpha * self._depth) / (1 + alpha * self._spike)
         )
         # A higher centre shortens the queues above the hump, and by half as much those under it.
@@ -241,7 +251,7 @@ class NoisyFit:
         # The hump cannot hold more. If the drift asks for that, jitter may have spread it out.
         value = min(by_hump.value, rate * min(below + spikes, 1.0))
         self._at_zero = _Estimate(value, by_hump.errors).widened(_HIDDEN, by_hump.value - value)
-        self._spiked, self._spike = spikes / (below + spikes), spike
+        self.spiked, self._spike = spikes / (below + spikes), spike
         return True
 
     def _spikes(self, hump: Hump) -> tuple[float, float, float]:
@@ -365,10 +375,12 @@ class NoisyCurve(ExponentCurve):
 
     @property
     def guess_error(self) -> float:
-        """The part of the load's standard error that resampling cannot see."""
-        return float(
-            np.linalg.norm(self.fit.estimate(0.0).errors[-_N_GUESSES:]) / self.service_rate
-        )
+        """The error of the idle share in ``record`` that resampling cannot see.
+
+        Spikes are part of it, since they stay in ``record`` as jobs.
+        """
+        guesses = np.linalg.norm(self.fit.estimate(0.0).errors[-_N_GUESSES:]) / self.service_rate
+        return float(np.hypot(guesses, self.fit.spiked * (1 - self.load)))
 
     @property
     def noise(self) -> ReadingNoise:

@@ -237,7 +237,9 @@ def assess_blur(
         # A Brownian queue scatters too, but its readings are densest at 0, like exponential ones.
         lowest, median = ordered[n // 20], ordered[n // 2]
         brownian = starts_at_zero and _EXPONENTIAL[0] < lowest / median < _EXPONENTIAL[1]
-        if not scatters or brownian or (independent and starts_at_zero and falls and falls.uneven):
+        if independent and falls and starts_at_zero:
+            brownian = falls.uneven  # Only the short gaps among uneven ones could show its path.
+        if not scatters or brownian:
             return None
     if hump is None:
         base, reach = float(ordered[n // 20]), max(reach, step, undershoot)
