@@ -76,7 +76,7 @@ def workloads_for_replay(scheme: SampledRecord, service_rate: float) -> Workload
     if blur is None:
         require_increments(diagnosis)
         diagnosis.warn_of_wrong_drain()
-        return Workloads(record)
+        return Workloads(record, cannot_tell=diagnosis.judge())
     may_rest = blur.independent or (blur.reverts and blur.noise.reach > 0)
     if blur.hump is None and not may_rest:
         # A backlog that never comes to rest has no idle readings to find.
