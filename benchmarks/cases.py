@@ -42,4 +42,4 @@ def error_and_cover(model, queue, alpha):
     """The error of the estimate at ``alpha``, and whether its 95% interval holds the truth."""
     low, high = model.confidence_interval(alpha)
     truth = queue.exponent(alpha)
-    return (low + high) / 2 - truth, low <= truth <= high
+    return model.exponent(alpha) - truth, low <= truth <= high
