@@ -186,7 +186,7 @@ def wait_rows(runs, jobs):
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=150)
+    arguments = parse_arguments(__doc__, runs=120)
     runs, jobs = arguments.runs, arguments.jobs
     print_table(
         "The defaults",
