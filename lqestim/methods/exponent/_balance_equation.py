@@ -84,6 +84,25 @@ class Balance:
         return float(-factorial(order) * series[-1])
 
 
+class Ends:
+    """The workloads at both ends of some transitions. Most end one and start the next."""
+
+    def __init__(self, before: Array, after: Array, unit: float) -> None:
+        self._count, self._unit = len(after), unit
+        fresh = np.append(0, np.flatnonzero(before[1:] != after[:-1]) + 1)
+        self._readings = np.append(before[fresh], after)
+        self._starts: slice | Array = slice(self._count)
+        if len(fresh) > 1:
+            self._starts = np.arange(self._count) + (len(fresh) - 1)
+            self._starts[fresh] = np.arange(len(fresh))
+
+    def decay(self, alpha: float) -> tuple[Decay, Decay]:
+        """The ``Decay`` at the starts and at the ends, by one exponential for each reading."""
+        factor, height = decay(alpha, self._readings, self._unit)
+        starts, ends = self._starts, slice(-self._count, None)
+        return Decay(factor[starts], height[starts]), Decay(factor[ends], height[ends])
+
+
 def level_terms(
     start: Decay, end: Decay, left: Array | float, right: Array | float
 ) -> tuple[Array, Array]:
@@ -114,11 +133,10 @@ class LevelCurve(ExponentCurve):
         record, slope = self.record, self.slope(alpha)
         sums, exposure = np.empty((len(self._starts), len(alpha))), np.zeros(len(alpha))
         for blocks, rows, offsets in block_groups(self._starts, record.n_transitions):
-            ends = record.before[rows], record.after[rows]
+            ends = Ends(record.before[rows], record.after[rows], record.mean_change)
             weights, unused = self._weights(rows), self._unused(rows)
             for j, a in enumerate(alpha):
-                start, end = (decay(a, values, record.mean_change) for values in ends)
-                fall, time = level_terms(start, end, *weights)
+                fall, time = level_terms(*ends.decay(a), *weights)
                 sums[blocks, j] = np.add.reduceat(unused + fall - slope[j] * time, offsets)
                 exposure[j] += time.sum()
         return slope, sums / exposure

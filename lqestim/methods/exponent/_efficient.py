@@ -31,7 +31,7 @@ from lqestim._base import Array, chunks, message, parameter
 from lqestim.methods._empirical_transform import Decay, decay
 from lqestim.methods._log_lattice import lattice_weights
 from lqestim.methods._variance import block_groups, block_starts, jackknife
-from lqestim.methods.exponent._balance_equation import idle_time
+from lqestim.methods.exponent._balance_equation import Ends, idle_time
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.persistence import Persistent, stored_result
 from lqestim.records import Record
@@ -108,11 +108,7 @@ class Transitions:
         exact = record.increments(service_rate, rows)
         self.after, self.gaps = exact.after, exact.gaps
         self.starts_busy = np.sign(exact.before)
-        #: Each reading once: the ends of the transitions, then the starts that end none.
-        n, starts = len(self.after), np.arange(-1, len(self.after) - 1)
-        fresh = np.append(0, np.flatnonzero(exact.before[1:] != self.after[:-1]) + 1)
-        starts[fresh] = n + np.arange(len(fresh))
-        self.readings, self.starts = np.append(self.after, exact.before[fresh]), starts
+        self.ends = Ends(exact.before, self.after, self.unit)
 
         self.unreflected, self.inputs = exact.unreflected, np.abs(exact.inputs)
         self.negative = np.flatnonzero(exact.inputs < 0)
@@ -167,23 +163,23 @@ class CombinedEquation:
 
     def __init__(self, data: Transitions, alpha: float) -> None:
         self.data, self.alpha = data, alpha
-        gap, rate, n = data.poisson_gap, data.service_rate, len(data.after)
-        factor, height = self._decay(data.readings)
+        gap, rate = data.poisson_gap, data.service_rate
+        start, end = data.ends.decay(alpha)
         #: e^{−αV} at the end of each transition.
-        self.factor, start_height = factor[:n], height.take(data.starts)
+        self.factor = end.factor
 
         self.control: Linear | None = None
         if gap is None:
-            time = data.half_gaps * (factor.take(data.starts) + self.factor)
+            time = data.half_gaps * (start.factor + end.factor)
             self._discount = np.exp(-alpha * data.drained.take(data.unreflected))
         else:
-            time = gap * self.factor
+            time = gap * end.factor
             self._drained, drained_height = self._decay(data.drained)
             self._discount = self._drained.take(data.unreflected)
-            error = data.drained_idle + (drained_height - start_height) / rate - gap * self._drained
+            error = data.drained_idle + (drained_height - start.height) / rate - gap * self._drained
             self.control = Linear(rate * (data.idle_error - error), error)
         # The balance equation's terms are fall + c · idle − θ · time, where θ = c − ρ.
-        self._plain = Linear(height[:n] - start_height + rate * (data.idle_time - time), time)
+        self._plain = Linear(end.height - start.height + rate * (data.idle_time - time), time)
 
         #: The first part of each rᵢ.
         self.observed = self._decay(data.inputs).height
