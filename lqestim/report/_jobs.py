@@ -139,6 +139,8 @@ def _ask_about_input(questions: Questions) -> None:
     report.exponent = questions.ask(methodcaller("exponent", report.alpha))
     jobs = report.jobs = ask_about_arrivals(questions)
     jobs.n_sizes, jobs.largest_size = model.n_sizes_, float(model.size_.support()[1])
+    if model.tail_.extended:
+        jobs.largest_size = model.tail_.largest
     report._drawing.sizes = model
     draw_sizes(questions)
     draw_exponent(questions)

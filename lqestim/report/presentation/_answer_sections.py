@@ -247,7 +247,7 @@ def write_ruin(ruin: Ruin, report: Report) -> Section:
     if report.insurer and report.wait is not None:
         section += _reserves(report.wait, report.service_rate or 1.0, report)
     largest = report.jobs and report.jobs.largest_size
-    if report.insurer and largest and math.isfinite(largest):
+    if report.insurer and largest and math.isfinite(largest) and report.tail is None:
         size = report.units.amount(largest)
         section.append(f"These figures allow for no claim above the largest so far, {size}.")
     return section
