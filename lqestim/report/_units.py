@@ -107,7 +107,7 @@ class Units(Persistent):
         if self.time is None:
             return 1.0, ""
         typical = float(f"{typical:.3g}")
-        if self.typed and 0.1 <= typical / self._length(self.typed) < _MOST_OF_A_UNIT:
+        if self.typed and 1 <= typical / self._length(self.typed) < _MOST_OF_A_UNIT:
             unit = self.typed
         else:
             # A whole second is shown as one, but other units begin at two.

@@ -1,8 +1,11 @@
 """Buffers, growth, heavy tails, unknown rates, and what cannot be told."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import lqestim as lq
 from lqestim.inference import trend
@@ -94,3 +97,19 @@ def test_the_trend_of_a_random_walk_is_covered():
     limits = np.array([trend(rng.normal(0.3, 2, 240).cumsum(), 0.5, 0.9)[1:] for _ in range(runs)])
     covered = np.mean((limits[:, 0] < 0.6) & (limits[:, 1] > 0.6))
     assert abs(covered - 0.9) < 3 * np.sqrt(0.9 * 0.1 / runs)
+
+
+def test_waits_that_a_heavy_tail_makes_lower_limits_are_marked():
+    queue = lq.LevyQueue(lq.CompoundPoisson(2.0, stats.pareto(1.6, scale=30)), SERVICE_RATE)
+    times = 0.3 * np.arange(4000)
+    report = lq.analyze_workload(np.column_stack([times, queue.simulate(times, 0.0, 0)]), **QUICK)
+    assert report.answers_from == "model" and report.to_dict()["wait"]["values_lower_limit"][-1]
+    assert re.search(r"99% within +[\d.]+ or more", str(report))
+
+
+def test_pooled_readings_of_one_time_are_described_and_no_more():
+    values = np.random.default_rng(0).gamma(3, 20, 60)
+    data = pd.DataFrame({"time": np.repeat(np.arange(20.0), 3), "latency_ms": values})
+    report = lq.analyze_workload(data, pool=True)
+    assert report.load.value is None and "lqestim jobs" in report.answers_reason
+    assert report.readings.mean == pytest.approx(values.mean() / 1000)

@@ -116,7 +116,7 @@ def _table(result: GroupReport, most: int | None) -> tuple[Table, list[tuple[str
         mark = f"[{reasons.setdefault(group.reason, len(reasons) + 1)}]" if group.reason else ""
         rows.append(row | {"note": mark + "*" * bool(group.report and group.report.warnings)})
     names = sorted(dict.fromkeys(name for row in rows for name in row), key="note".__eq__)
-    columns = _key_columns(groups)
+    columns = _key_columns(groups, result.files)
     columns += [[name, *cells] for name in names if any(cells := [r.get(name, "") for r in rows])]
     notes: Section = [f"- [{number}] {reason}" for reason, number in reasons.items()]
     if warned := sum(bool(report.warnings) for report in _reports(groups)):
@@ -127,10 +127,19 @@ def _table(result: GroupReport, most: int | None) -> tuple[Table, list[tuple[str
     return Table(zip(*columns, strict=True)), [entry for entry in sections if entry[1]]
 
 
-def _key_columns(groups: list[Group]) -> list[list[str]]:
+def _short_labels(group: Group, files: list[str]) -> dict[str, str]:
+    """Several files are named without the folder that they share."""
+    folder = os.path.dirname(files[0]) + os.sep
+    if len(files) == 1 or not all(file.startswith(folder) for file in files):
+        return group.labels
+    return group.labels | {"file": group.labels["file"].removeprefix(folder)}
+
+
+def _key_columns(groups: list[Group], files: list[str]) -> list[list[str]]:
     """Return the labels and the period, padded so that they stay aligned left."""
-    names = dict.fromkeys(name for group in groups for name in group.labels)
-    columns = [[name, *(group.labels.get(name, "") for group in groups)] for name in names]
+    labels = [_short_labels(group, files) for group in groups]
+    names = dict.fromkeys(name for row in labels for name in row)
+    columns = [[name, *(row.get(name, "") for row in labels)] for name in names]
     if any(group.start is not None for group in groups):
         columns.append(_period_column([group.start for group in groups]))
     columns = columns or [["series", *["all rows"] * len(groups)]]
@@ -222,11 +231,7 @@ def _display(result: GroupReport) -> LoadDisplay:
     if not groups:
         raise ValueError("No series has a load, so there is nothing to draw.")
     reports = _reports(groups)
-    # Files are named without the folder that they share.
-    folder = os.path.dirname(result.files[0]) + os.sep
-    names = [", ".join(group.labels.values()) for group in groups]
-    if len(result.files) > 1 and all(file.startswith(folder) for file in result.files):
-        names = [name.removeprefix(folder) for name in names]
+    names = [", ".join(_short_labels(group, result.files).values()) for group in groups]
     intervals = [report.load.interval or (math.nan, math.nan) for report in reports]
     loads = [report.load.value for report in reports]
     if groups[0].start is None:

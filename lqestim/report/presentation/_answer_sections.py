@@ -145,7 +145,7 @@ def write_target(target: Target, report: Report) -> Section:
     if target.loss is not None and target.buffer is not None:
         aim = f"lose at most {exact(100 * target.loss)}% of the work"
         if math.isinf(target.buffer.value):
-            section.append(f"No buffer can {aim}: the overload alone is more than that.")
+            section.append(f"No buffer is large enough to {aim}: the overload alone is more.")
         else:
             size = with_interval(target.buffer, report.units.amount)
             section.append(f"To {aim}, the buffer must hold {size}.")
@@ -180,10 +180,10 @@ def _capacity(target: Target, report: Report) -> Section:
     section: Section = [text, f"{now}."]
     if (room := target.headroom) is not None and math.isfinite(room.value):
         traffic = "claims" if report.insurer else "traffic"
-        bound = "at most " * bool(target.service_rate.lower_limit)
+        bound = ", or less" * bool(target.service_rate.lower_limit)
         how = "up to" if room.value >= 1 else "only with"
         section.append(
-            f"The target holds {how} {bound}{with_interval(room)} times today's {traffic}."
+            f"The target holds {how} {with_interval(room)} times today's {traffic}{bound}."
         )
     return section
 
@@ -273,7 +273,5 @@ def _ruin_curve(ruin: Ruin, report: Report) -> Section:
     table = Table([(noun, "chance", f"{level_of(report)} {kind}" * any(bands))])
     for reserve, row, band in zip(ruin.reserve, rows, bands, strict=True):
         level = f"{exact(reserve / size)} {name}".strip()
-        table.append(
-            (level, value_of(row, chance), "" if row.lower_limit else span_of(band, chance))
-        )
+        table.append((level, value_of(row, chance), span_of(band, chance)))
     return [text, table]

@@ -33,7 +33,6 @@ _STYLE = """
 .lqestim th[scope=row] { font-weight: normal; }
 .lqestim thead { border-bottom: 1px solid #888; }
 .lqestim .warnings > h2 { color: #cf222e; }
-.lqestim img { max-width: 100%; }
 """
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -45,7 +44,8 @@ _PAGE = """<!DOCTYPE html>
 <meta name="generator" content="lqestim {version}">
 <title>{title}</title>
 <style>body {{ max-width: 62rem; margin: 1.5rem auto; padding: 0 1rem;
-  font-family: system-ui, sans-serif; }} h1 {{ font-size: 1.4em; overflow-wrap: anywhere; }}</style>
+  font-family: system-ui, sans-serif; }} h1 {{ font-size: 1.4em; overflow-wrap: anywhere; }}
+img {{ max-width: 100%; }}</style>
 </head>
 <body>
 <h1>{title}</h1>

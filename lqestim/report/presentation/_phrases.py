@@ -39,17 +39,14 @@ def span_of(interval: Any, spell: Spell = figure) -> str:
 
 def with_interval(estimate: Estimate, spell: Spell = figure) -> str:
     """Return "0.65 (0.6 to 0.7)"."""
-    if estimate.lower_limit:
-        return value_of(estimate, spell)
     span = span_of(estimate.interval, spell)
-    return spell(estimate.value) + (f" ({span})" if span else "")
+    return value_of(estimate, spell) + (f" ({span})" if span else "")
 
 
 def value_of(estimate: Estimate, spell: Spell = figure) -> str:
-    """Return "0.65", or "at least 0.6" for a lower limit, which is the low end of its interval."""
-    if not estimate.lower_limit or math.isinf(estimate.value):
-        return spell(estimate.value)
-    return f"at least {spell((estimate.interval or [estimate.value])[0])}"
+    """Return "0.65", or "0.65 or more" for a lower limit."""
+    is_open = estimate.lower_limit and math.isfinite(estimate.value)
+    return spell(estimate.value) + " or more" * bool(is_open)
 
 
 def each_of(estimate: Estimate) -> list[Estimate]:
@@ -61,7 +58,7 @@ def each_of(estimate: Estimate) -> list[Estimate]:
 
 def interval_column(rows: Sequence[Estimate], report: Report, spell: Spell) -> list[str]:
     """Return a table's column of intervals, which is blank if there is none."""
-    spans = ["" if row.lower_limit else span_of(row.interval, spell) for row in rows]
+    spans = [span_of(row.interval, spell) for row in rows]
     return [f"{level_of(report)} interval" * any(spans), *spans]
 
 

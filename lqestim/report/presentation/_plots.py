@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import takewhile
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -104,9 +105,10 @@ def _horizon(report: Report) -> float:
 
 
 def _with_band(display: Any, limits: Any, report: Report) -> Any:
-    if limits is not None:
-        # A point that the record cannot support leaves a gap in the band.
-        display.low, display.high = np.transpose([pair or [np.nan] * 2 for pair in limits])
+    if limits and limits[0]:
+        # The band ends at the first point that the record cannot support.
+        kept = list(takewhile(bool, limits))
+        display.low, display.high = np.transpose(kept + [[np.nan] * 2] * (len(limits) - len(kept)))
         display.band_name = f"{level_of(report)} pointwise band"
     return display
 
