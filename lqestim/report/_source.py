@@ -43,7 +43,7 @@ def read(
         if details["time_unit"] not in (None, "s"):
             data[data.columns[0]] = to_seconds(data.iloc[:, 0].to_numpy(), details["time_unit"])
             details["time_unit"] = "s"
-        notes.append(message("The file gives the unit as {unit}.", unit=stated))
+        notes.append(message("The data give their unit as {unit}.", unit=stated))
     analysis.units = Units.of(details, typed, options.stated_units)
     clock = find_unit(options.reading.get("time_unit") or "")
     if clock and SECONDS[clock] > 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from operator import methodcaller
 from typing import Any
@@ -83,7 +84,7 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
         add_tail(analysis)
         analysis.progress.stage("estimating the job sizes")
         with analysis.part("jobs"):
-            _add_jobs(questions, fit)
+            _add_jobs(route, fit)
 
     if _misses_the_readings(route, fit):
         report.wait = waits_as_read(analysis, fit.workloads, **_as_read(fit))
@@ -97,10 +98,11 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     else:
         ask_about_target(route)
         ask_what_if(route)
-    if route.is_replay and not (resolution := estimator.resolution(law="busy_period")):
-        analysis.omit("busy_period", resolution.reason)
-    elif route.is_replay or report.jobs is not None:
-        ask_about_busy_periods(route)
+    if route.is_replay:
+        if resolution := estimator.resolution(law="busy_period"):
+            ask_about_busy_periods(route)
+        else:
+            analysis.omit("busy_period", resolution.reason)
     route.add_intervals()
 
 
@@ -222,12 +224,14 @@ def _add_exponent(questions: Questions, fit: WorkloadModel) -> None:
     }
 
 
-def _add_jobs(questions: Questions, fit: WorkloadModel) -> None:
-    analysis = questions.analysis
+def _add_jobs(route: Route, fit: WorkloadModel) -> None:
+    """Add the jobs, and the busy periods that they start."""
+    analysis, questions = route.analysis, route.questions
     report, inflow = analysis.report, questions.queue().input
     if report.family is not None:
         if isinstance(inflow, CompoundPoisson):
             report.jobs = ask_about_arrivals(questions)
+            ask_about_busy_periods(route)
         else:
             analysis.omit("jobs", "Input of this family is not made of separate jobs.")
         return
@@ -245,6 +249,7 @@ def _add_jobs(questions: Questions, fit: WorkloadModel) -> None:
         return
     if fit.ceiling is not None:
         report.jobs = ask_about_arrivals(questions)
+        ask_about_busy_periods(route)
         return
     if fit.noise is not None:
         analysis.omit("jobs", "The noise in the readings hides the single jobs.")
@@ -255,4 +260,6 @@ def _add_jobs(questions: Questions, fit: WorkloadModel) -> None:
     about_sizes = Questions(analysis, sizes, fit.workloads, most=0)
     report.jobs, report._drawing.sizes = ask_about_arrivals(about_sizes), sizes
     draw_sizes(about_sizes)
+    # The exponent's own queue may hold a stream of tiny jobs, each of which would count as one.
+    ask_about_busy_periods(replace(route, questions=about_sizes))
     about_sizes.add_intervals()

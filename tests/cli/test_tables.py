@@ -24,7 +24,7 @@ def test_the_json_is_that_of_the_call_and_one_failure_stops_nothing(links):
     assert found == lq.analyze_workload(links, service_rate=SERVICE_RATE, by="link").to_dict()
     assert [group["key"] for group in found["groups"]] == [{"link": "=north"}, {"link": "south"}]
     assert (
-        found["groups"][0]["load"] == facts("fit", links, *RATE, "--where", "link==north")["load"]
+        found["groups"][0]["load"] == facts("fit", links, *RATE, "--where", "link!=south")["load"]
     )
     assert "too short" in found["groups"][1]["error"]
 

@@ -20,12 +20,12 @@ RATE = ("--service-rate", SERVICE_RATE)
 
 @pytest.fixture(scope="module")
 def report():
-    return lq.analyze_workload(readings(600), service_rate=SERVICE_RATE, n_resamples=3)
+    return lq.analyze_workload(readings(1500), service_rate=SERVICE_RATE, n_resamples=3)
 
 
 @pytest.mark.parametrize(
     ("command", "analyze", "data"),
-    [("fit", lq.analyze_workload, readings(600)), ("jobs", lq.analyze_jobs, jobs(200))],
+    [("fit", lq.analyze_workload, readings(1500)), ("jobs", lq.analyze_jobs, jobs(200))],
 )
 @pytest.mark.filterwarnings("ignore::lqestim.exceptions.BootstrapWarning")
 def test_the_call_gives_the_commands_report_and_json(tmp_path, command, analyze, data):
@@ -56,13 +56,13 @@ def test_the_keywords_are_the_flags(command, analyze):
 
 
 def test_a_frame_an_array_and_a_series_give_the_same(report):
-    frame = readings(600)
+    frame = readings(1500)
     for data in (frame.to_numpy(), frame.to_numpy().tolist()):
         found = lq.analyze_workload(data, service_rate="250", n_resamples=0)
         assert (found.load, found.wait.values.value) == (report.load, report.wait.values.value)
     found = lq.analyze_workload(frame["backlog"], service_rate=250, sampling_rate=5, n_resamples=0)
     assert found.load.interval[0] < running.LOAD < found.load.interval[1]
-    assert frame.equals(readings(600)) and not frame.attrs
+    assert frame.equals(readings(1500)) and not frame.attrs
 
 
 def test_the_parts_are_the_models(report):
@@ -120,7 +120,7 @@ def test_a_family_gives_its_parameters(tmp_path):
 
 
 def test_an_amount_of_time_takes_a_unit():
-    delays = readings(600).assign(backlog=lambda data: 26.6 + 4 * data["backlog"])
+    delays = readings(1500).assign(backlog=lambda data: 26.6 + 4 * data["backlog"])
     settings = {"unit": "ms", "idle_tol": "10us", "n_resamples": 0}
     for baseline in (26.6, "26.6ms", "0.0266 s"):
         delay = lq.analyze_workload(delays, baseline=baseline, **settings).delay

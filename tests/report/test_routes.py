@@ -102,7 +102,7 @@ def test_a_short_log_of_batches_is_replayed(batch):
     rng = np.random.default_rng(0)
     times = np.repeat(rng.exponential(0.4 * batch, 40 // batch).cumsum(), batch)
     log = pd.DataFrame({"time": times + 1e-6 * np.arange(40), "size": rng.exponential(50, 40)})
-    report = lq.analyze_jobs(log, **QUICK)
+    report = lq.analyze_jobs(log, max_gap="inf", **QUICK)
     assert report.wait.observed.values == pytest.approx(np.quantile(waits_of(log), LEVELS))
     if batch == 1:
         assert "too little for a full check" in report.answers_reason
