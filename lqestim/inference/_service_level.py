@@ -180,10 +180,12 @@ def wait_as_read(
 
     Its ``sf`` is the estimate of :func:`service_level`, whose arguments these are, but for
     readings that cannot be right: those are left out. Without ``service_rate`` it is the
-    law of the readings in their own unit.
+    law of all the readings, in their own unit.
     """
     rate = 1.0 if service_rate is None else check_positive("service_rate", service_rate)
-    record = _read(X, idle_tol).without_wild_rows(service_rate)
+    record = _read(X, idle_tol)
+    if service_rate is not None:
+        record = record.without_wild_rows(service_rate)
     levels, times = Timeline(record, rate).levels_over_time()
     return DiscreteSizes(levels / rate, times)
 

@@ -40,6 +40,9 @@ from lqestim.inference.resampling._warnings import (
 )
 from lqestim.inference.resampling._widening import is_supported, measure_widening
 
+#: Fewer replicates take the longer blocks, which are safe, without asking if shorter ones would do.
+_WORTH_A_JACKKNIFE = 10
+
 
 def bootstrap(
     estimator: Any,
@@ -205,7 +208,7 @@ def bootstrap(
     work = Work(refitter, plans, estimate.shape, entropy, with_loads, doubt is None)
 
     with Runner(work, n_jobs, seconds, progress) as runner:
-        chosen, jackknife = _settle_plan(work, runner)
+        chosen, jackknife = _settle_plan(work, runner, n_resamples)
         plan = plans[chosen]
         if plan.warning is not None:
             warn(plan.warning)
@@ -295,10 +298,10 @@ def _check_options(n_jobs: Any, block_length: Any, scheme: str, progress: Any) -
         )
 
 
-def _settle_plan(work: Work, runner: Runner) -> tuple[int, Outcomes | None]:
+def _settle_plan(work: Work, runner: Runner, n_resamples: int) -> tuple[int, Outcomes | None]:
     """The position of the plan to follow, and its jackknife if that was made on the way."""
-    if len(work.plans) == 1:
-        return 0, None
+    if len(work.plans) == 1 or n_resamples < _WORTH_A_JACKKNIFE:
+        return len(work.plans) - 1, None
     jackknife = runner.run(0, "jackknife", work.plans[0].n_groups)
     return (1, None) if outlasts_blocks(np.array(jackknife.values)) else (0, jackknife)
 
