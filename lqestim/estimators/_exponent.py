@@ -23,6 +23,7 @@ from lqestim.methods import (
     CensoredCurve,
     Diagnosis,
     ExponentCurve,
+    Guide,
     ServiceRate,
     TailAssessment,
     at_service_rate,
@@ -42,6 +43,8 @@ class _ExponentEstimator(_CurveEstimator):
     """Subclasses choose a method in ``fit`` and hand its curve to ``_store``."""
 
     buffer: float | str | None
+    #: What the next fit takes over.
+    _guide: Guide | None = None
 
     def _censored_curve(
         self, record: Record, service_rate: float, gap: float, other_method: str | None
@@ -79,6 +82,7 @@ class _ExponentEstimator(_CurveEstimator):
         method: str,
         rate: ServiceRate,
     ) -> None:
+        curve.follow(vars(self).pop("_guide", None))
         refuse_load_of_job_log(columns, curve.load)
         self.cannot_tell_ = diagnosis.judge(curve)
         self.noise_, self.set_aside_ = curve.noise, curve.record.set_aside
@@ -105,6 +109,27 @@ class _ExponentEstimator(_CurveEstimator):
     def _exponent_interval(self, alpha: Array, level: float) -> Array:
         return alpha * np.where(alpha > 0, self._slope_interval(alpha, level), 0.0)
 
+    def follow(self, original: Self) -> Self:
+        """Let the next fit, to a resample, take over what the fit to the whole record has decided.
+
+        A light tail stays light, and the checks that only warn are not repeated. If the record is
+        rich enough to settle the weights of "efficient", they are not tuned again.
+        :func:`lqestim.bootstrap` calls this before it fits each replicate.
+
+        Parameters
+        ----------
+        original : estimator
+            Fitted to the whole record, or itself following such a fit.
+
+        Returns
+        -------
+        self
+        """
+        if original._guide is None:
+            check_is_fitted(original)
+        self._guide = original._guide or original._curve.guide()
+        return self
+
     def redraw(self, random_state: Seed = None) -> Self:
         """Move the fit at random by those of its errors that resampling cannot see.
 
@@ -124,11 +149,11 @@ class _ExponentEstimator(_CurveEstimator):
         rate = self._fitted_rate()
         if self.noise_ is None and self.buffer_ is None and not rate.is_guessed:
             return self
-        rng = check_generator(random_state)
+        rng, guide = check_generator(random_state), self._curve.followed
         if rate.is_guessed:
             self._rate = rate.redrawn(rng)
             self._curve = at_service_rate(self._curve, self._rate.value)
-        self._curve = self._curve.redrawn(rng)
+        self._curve = self._curve.redrawn(rng).follow(guide)
         self.load_ = self._curve.load
         return self
 

@@ -171,7 +171,7 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         elif self.method == "auto" and rate is None and diagnosis.is_blurred:
             curve, method = diagnosis.noisy_curve(), "noisy"
         elif method == "efficient":
-            curve = diagnosis.efficient_curve()
+            curve = diagnosis.efficient_curve(self._guide is not None)
         else:
             diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
             curve = AllPointsCurve(record, service_rate)

@@ -192,7 +192,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         elif method == "noisy":
             curve = diagnosis.noisy_curve()
         elif method == "efficient":
-            curve = diagnosis.efficient_curve()
+            curve = diagnosis.efficient_curve(self._guide is not None)
         elif method == "direct":
             diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
             curve = DirectCurve(record, service_rate, rate)

@@ -25,6 +25,9 @@ class Refitter:
     ``around``, a fitted pipeline, each copy takes the place of that pipeline's last step.
     """
 
+    #: An unfitted last step that carries what the copies take over from the fit to the record.
+    leader: Any = None
+
     def __init__(
         self,
         estimator: Any,
@@ -52,8 +55,15 @@ class Refitter:
             estimator = type(self.template)(**(self.plain_parameters | seeds))
         else:
             estimator = _with_seeds(clone(self.template), seeds)
+        if self.leader is not None:
+            stages(estimator, into_searches=False)[1].follow(self.leader)
         estimator.fit(X)
         return estimator if self.around is None else _with_last_step(self.around, estimator)
+
+    def follow(self, fitted: Any) -> None:
+        """Let later fits take over the decisions of ``fitted``, if its last step offers that."""
+        if hasattr(last := stages(fitted, into_searches=False)[1], "follow"):
+            self.leader = clone(last).follow(last)
 
     def evaluate(self, fitted: Any) -> Array:
         """The statistic of ``fitted``, as an array of floats without NaN."""

@@ -32,7 +32,7 @@ from lqestim.methods.exponent._balance_equation import (
     ProbeCurve,
     idle_time,
 )
-from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods.exponent._curve import ExponentCurve, Guide
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.methods.parametric._brownian import fit_brownian
 from lqestim.methods.parametric._families import JUMP_FAMILIES, FamilyFit, family_name
@@ -89,6 +89,7 @@ __all__ = [
     "DriftPsi",
     "ExponentCurve",
     "FamilyFit",
+    "Guide",
     "ImpliedInput",
     "LeastSquaresPsi",
     "LikelihoodPsi",

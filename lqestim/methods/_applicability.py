@@ -145,8 +145,11 @@ class Diagnosis:
             )
         return None
 
-    def efficient_curve(self) -> EfficientCurve:
-        """The estimate from unreflected increments, if the record allows it."""
+    def efficient_curve(self, checked: bool = False) -> EfficientCurve:
+        """The estimate from unreflected increments, if the record allows it.
+
+        A resample has been ``checked`` with its record, and needs no warnings of its own.
+        """
         if self.obstacle_to_increments is not None:
             raise ValueError(
                 message(
@@ -157,6 +160,8 @@ class Diagnosis:
             )
         poisson = self.poisson and gaps_look_exponential(self.record.gaps)
         curve = EfficientCurve(self.record, self.service_rate, self.idle_usable, poisson)
+        if checked:
+            return curve
         self._warn_of_jitter()
         if not self.warn_of_wrong_drain() and self.idle_usable:
             self._compare_parts(curve)

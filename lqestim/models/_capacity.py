@@ -15,6 +15,8 @@ from lqestim.models.laws._workload import WorkloadLaw
 
 #: The target is lowered by this share, so that the error of the inversion cannot break it.
 _MARGIN = 2e-7
+#: A rate is taken as soon as its chance is within this share of the one aimed at.
+_CLOSE = 3e-7
 
 
 def required_service_rate(input: LevyInput, wait: float, level: float, probability: float) -> float:
@@ -29,7 +31,7 @@ def required_service_rate(input: LevyInput, wait: float, level: float, probabili
     enough = math.inf if input.sigma else input.drift + input._jump_moment(1) / probability
     if not wait + level or not variance or enough <= 0:
         return max(enough, 0.0)
-    base, target = max(mean, 0.0), math.log(probability) - _MARGIN
+    base, target = max(mean, 0.0), math.log(probability) - _MARGIN - _CLOSE
     seen: dict[float, float] = {}
 
     def excess(log_spare: float) -> float:
@@ -37,7 +39,10 @@ def required_service_rate(input: LevyInput, wait: float, level: float, probabili
         if log_spare not in seen:
             rate = base + math.exp(log_spare)
             tail = WorkloadLaw(NetInput(input, rate)).sf_once(rate * wait + level)
-            seen[log_spare] = math.log(target / math.log(min(max(tail, 1e-320), 1 - 1e-16)))
+            log_tail = math.log(min(max(tail, 1e-320), 1 - 1e-16))
+            # A root search ends at an exact 0.
+            is_close = abs(log_tail - target) <= _CLOSE
+            seen[log_spare] = 0.0 if is_close else math.log(target / log_tail)
         return seen[log_spare]
 
     # The search starts at the answer for a Brownian queue with the same mean and variance.
@@ -53,9 +58,9 @@ def required_service_rate(input: LevyInput, wait: float, level: float, probabili
             return base + math.exp(start)
     root, step = brentq(excess, start, start + step, xtol=1e-8), 2e-8
     # The inversion's error changes with the rate, so the target is met only once it is seen to be.
-    while excess(root + step) > 0:
-        step *= 8
-    return base + math.exp(root + step)
+    while excess(root) > 0:
+        root, step = root + step, 8 * step
+    return base + math.exp(root)
 
 
 def required_service_rate_with_buffer(

@@ -98,3 +98,16 @@ def test_on_a_long_record_many_alphas_give_what_each_gives_alone(scheme):
     alone = np.transpose([model.confidence_interval(a) for a in alpha[::20]])
     assert_array_less(np.abs([low[::20], high[::20]] - alone) / (high - low)[::20], 0.005)
     assert_allclose(model.exponent(alpha), (low + high) / 2, rtol=1e-12)
+
+
+@pytest.mark.parametrize("scheme", MODELS)
+def test_a_fit_that_follows_another_gives_nearly_what_it_would_alone(scheme):
+    X = record(scheme=scheme, n=20_000)
+    whole, alone = MODELS[scheme]().fit(X), MODELS[scheme]().fit(X[:10_000])
+    follower = MODELS[scheme]().follow(whole).fit(X[:10_000])
+    assert follower.load_ != alone.load_
+    assert follower.load_ == pytest.approx(alone.load_, abs=alone.load_standard_error_ / 10)
+    shift = np.abs(follower.queue_.exponent(ALPHA) - alone.queue_.exponent(ALPHA))
+    assert_array_less(shift, np.sqrt(alone.covariance(ALPHA).diagonal()) / 4)
+    # It follows for one fit only.
+    assert follower.fit(X[:10_000]).load_ == alone.load_

@@ -161,3 +161,15 @@ def test_ruin_beyond_the_largest_claim_is_within_a_factor_of_two():
     extended, observed = np.median(repeat(study.ruin_ratios, 60, "test of ruin"), axis=0)
     assert 0.5 < extended < 2
     assert observed < 0.5
+
+
+def test_a_fit_that_follows_a_light_tail_is_not_extended():
+    light, heavy = (
+        lq.LevyQueue(lq.CompoundPoisson(0.6 / law.mean(), law)).simulate(
+            np.arange(20_000.0), initial=0.0, random_state=0
+        )
+        for law in (stats.expon(), stats.pareto(2.2))
+    )
+    model = lq.GridProbeExponentEstimator(1.0)
+    assert model.fit(heavy).tail_.extended
+    assert not model.follow(lq.GridProbeExponentEstimator(1.0).fit(light)).fit(heavy).tail_.extended

@@ -203,6 +203,7 @@ def bootstrap(
 
     with Isolation():
         refitter, plans = choose_plans(refitter, fitted, X, scheme, block_length, rng)
+        refitter.follow(fitted)
     with_loads = method in VARIED_METHODS or plans[0].record is None
     reason = doubt = doubt_of(fitted)
     work = Work(refitter, plans, estimate.shape, entropy, with_loads, doubt is None)

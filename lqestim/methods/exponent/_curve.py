@@ -5,16 +5,27 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.methods.exponent._queue_fit import fit_queue, fitting_alphas
-from lqestim.methods.tails._assessment import TailAssessment, assess_rises, extend
+from lqestim.methods.exponent._queue_fit import fit_queue, fitting_alphas, fitting_metric
+from lqestim.methods.tails._assessment import LargeJobs, TailAssessment, assess_rises, extend
 from lqestim.models import LevyQueue
 from lqestim.persistence import Persistent, stored_result
 from lqestim.records import ReadingNoise, Record
+
+
+class Guide(NamedTuple):
+    """What the fit to a whole record has decided, for the fits to its resamples to take over."""
+
+    #: Whether the tail is extended. A resample repeats the largest rises, and so looks heavier.
+    extends: bool
+    #: The α and the metric of ``queue``, and the method's own tuning, if they are taken over.
+    alpha: Array | None = None
+    metric: Array | None = None
+    tuning: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,13 +72,39 @@ class ExponentCurve(Persistent, ABC):
     @stored_result
     def queue(self) -> LevyQueue:
         """The true Lévy queue nearest to the estimate."""
-        large = extend(self._tail)[1] if self._tail.can_extend else None
-        alpha = fitting_alphas(self.record, large)
-        slope, influence = self._to_fit(alpha)
+        large, guide = self._large_jobs(), self.followed
+        if guide is None or guide.alpha is None or guide.metric is None:
+            alpha, slope, metric = self._target(large)
+        else:
+            alpha, slope, metric = guide.alpha, self.slope(guide.alpha), guide.metric
         slope[0] = self.service_rate * (1 - self.load)
         return fit_queue(
-            self.record, self.service_rate, alpha, slope, influence, self.allows_brownian, large
+            self.record, self.service_rate, alpha, slope, metric, self.allows_brownian, large
         )
+
+    def guide(self) -> Guide:
+        """What the estimates from resamples of this record take over."""
+        return Guide(self._tail.can_extend)
+
+    def follow(self, guide: Guide | None) -> Self:
+        """Take over the decisions of another fit, before anything has been worked out."""
+        vars(self)["followed"] = guide
+        return self
+
+    @cached_property
+    def followed(self) -> Guide | None:
+        """What ``follow`` was given."""
+        return None
+
+    def _large_jobs(self) -> LargeJobs | None:
+        allowed = self.followed is None or self.followed.extends
+        return extend(self._tail)[1] if allowed and self._tail.can_extend else None
+
+    def _target(self, large: LargeJobs | None) -> tuple[Array, Array, Array]:
+        """The α at which ``queue`` is fitted, the estimate there, and the metric of the fit."""
+        alpha = fitting_alphas(self.record, large)
+        slope, influence = self._to_fit(alpha)
+        return alpha, slope, fitting_metric(self.service_rate - slope, influence)
 
     def _to_fit(self, alpha: Array) -> tuple[Array, Array]:
         """The estimate, and the influence by which ``queue`` weighs it. ``alpha[0]`` is 0."""

@@ -23,7 +23,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from lqestim.methods._empirical_transform import Decay, decay
 from lqestim.methods._log_lattice import lattice_weights
 from lqestim.methods._variance import block_groups, block_starts, jackknife
 from lqestim.methods.exponent._balance_equation import Ends, idle_time
-from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods.exponent._curve import ExponentCurve, Guide
 from lqestim.persistence import Persistent, stored_result
 from lqestim.records import Record
 
@@ -53,6 +53,9 @@ _BINS_PER_OCTAVE = 32
 _STRAIGHT = 0.01
 # A curve remembers its solutions at this many α, which take up to 32 kB each.
 _REMEMBERED = 256
+# With this many cycles and unreflected transitions the weights are known so well that resamples may
+# share them. With fewer, their error is part of the estimate's.
+_SETTLED = 400
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -345,6 +348,14 @@ def _block_sums(parts: tuple[Array, Array], starts: Array) -> Array:
     return np.array([np.add.reduceat(part, starts) for part in parts])
 
 
+class _Tuning(NamedTuple):
+    """The weights of a curve with these ``use_idle`` and ``poisson``, by α."""
+
+    kind: tuple[bool, bool]
+    base_alpha: float
+    weights: dict[float, Weights]
+
+
 class _Problem(NamedTuple):
     """An equation on the tuning sample, its weights and its root there."""
 
@@ -367,6 +378,8 @@ class EfficientCurve(ExponentCurve):
     poisson: bool
 
     def slope(self, alpha: Array) -> Array:
+        if self._given and not self._is_long:  # A replicate's influence is seldom asked for.
+            return self.service_rate - np.array([self._root(a) for a in alpha.tolist()])
         nodes, weights = self._nodes(alpha)
         slope = np.empty(len(nodes))
         for group in chunks(len(nodes), _REMEMBERED):
@@ -384,6 +397,28 @@ class EfficientCurve(ExponentCurve):
         equation = CombinedEquation(self._sample, alpha)
         parts = both._replace(level=1.0, increments=0.0), both._replace(level=0.0)
         return alpha, *self._solve_all(_Problem(equation, w, equation.solve(w)) for w in parts)
+
+    def guide(self) -> Guide:
+        if min(self.record.n_cycles, len(self._sample.unreflected)) < _SETTLED:
+            return super().guide()
+        alpha, _, metric = self._target(self._large_jobs())
+        weights = {a: self._tuned(a).weights for a in alpha.tolist() if a > self._base_alpha}
+        kind = self.use_idle, self.poisson
+        tuning = _Tuning(kind, self._base_alpha, weights | {self._base_alpha: self._base_weights})
+        return Guide(self._tail.can_extend, alpha, metric, tuning)
+
+    def follow(self, guide: Guide | None) -> Self:
+        if guide is not None and guide.tuning is not None:
+            kind, base, weights = guide.tuning
+            if kind == (self.use_idle, self.poisson):
+                vars(self).update(_given=weights, _base_alpha=base, _base_weights=weights[base])
+        return super().follow(guide)
+
+    def _root(self, alpha: float) -> float:
+        """ρ on a record that is its own tuning sample."""
+        equation, weights, inflow = self._tuned(alpha)
+        terms, derivatives = equation.terms(weights, inflow)
+        return max(inflow - terms.sum() / derivatives.sum(), 0.0)
 
     def _nodes(self, alpha: Array) -> tuple[Array, Any]:
         """Where to solve the equation, and the weights that interpolate ``alpha`` if need be."""
@@ -436,7 +471,7 @@ class EfficientCurve(ExponentCurve):
         """
         equation = CombinedEquation(self._sample, alpha)
         if alpha > self._base_alpha:
-            weights = tune(equation, self.use_idle)
+            weights = self._given.get(alpha) or tune(equation, self.use_idle)
             return _Problem(equation, weights, equation.solve(weights))
         inflow = equation.solve(self._base_weights)
         effect = equation.gap_effect(self._base_weights.control, inflow)
@@ -445,6 +480,11 @@ class EfficientCurve(ExponentCurve):
     @property
     def _is_long(self) -> bool:
         return self.record.n_transitions > TUNING_SAMPLE
+
+    @cached_property
+    def _given(self) -> dict[float, Weights]:
+        """The weights that were taken over from another fit."""
+        return {}
 
     @cached_property
     def _solutions(self) -> dict[float, tuple[float, Array]]:

@@ -58,16 +58,26 @@ def _size_range(record: Record, large: LargeJobs | None) -> tuple[float, float]:
     return typical * _SMALLEST_SHARE, float(min(top + typical, record.values.max()))
 
 
+def fitting_metric(inflow: Array, influence: Array) -> Array:
+    """The matrix that makes the errors of the estimates of c − φ(α)/α uncorrelated and equal."""
+    if len(inflow) == 1 or not (inflow.any() or influence.any()):
+        return np.eye(len(inflow))
+    return whitener(influence, inflow, _LEAST_RIDGE + (len(inflow) / len(influence)) ** 2)
+
+
 def fit_queue(
     record: Record,
     service_rate: float,
     alpha: Array,
     slope: Array,
-    influence: Array,
+    metric: Array,
     brownian: bool,
     large: LargeJobs | None = None,
 ) -> LevyQueue:
-    """The queue with the same load whose φ(α)/α is nearest to ``slope``. ``alpha[0]`` is 0."""
+    """The queue with the same load whose φ(α)/α is nearest to ``slope``. ``alpha[0]`` is 0.
+
+    Nearness is measured by the ``metric`` of ``fitting_metric``.
+    """
     inflow = service_rate - slope
     if len(alpha) == 1 or (inflow[0] <= 0 and not brownian):
         return LevyQueue(CompoundPoisson(0.0, record.values.max() or 1.0), service_rate)
@@ -83,7 +93,7 @@ def fit_queue(
     if brownian:
         # Its drift may have either sign.
         design = np.column_stack([-alpha / 2, np.ones(len(alpha)), -np.ones(len(alpha)), design])
-    weights = _solve(design, inflow, influence)
+    weights = _solve(design, inflow, metric)
 
     work = weights[-len(means) :]
     if not brownian:
@@ -120,14 +130,13 @@ def _dictionary(smallest: float, largest: float) -> tuple[Array, Array]:
     return shapes[order], means[order]
 
 
-def _solve(design: Array, target: Array, influence: Array) -> Array:
+def _solve(design: Array, target: Array, metric: Array) -> Array:
     """Non-negative least squares, weighted by the inverse covariance, exact in the first row.
 
     It uses as few of the leading columns as fit about as well as all of them. Noise can add large
     jobs but never take them away, so with all columns the waits would come out too long.
     """
-    ridge = _LEAST_RIDGE + (len(target) / len(influence)) ** 2
-    system = whitener(influence, target, ridge) @ np.column_stack([design, target])
+    system = metric @ np.column_stack([design, target])
     system = np.vstack([system, _LOAD_WEIGHT * system[:1]])
     norms = np.linalg.norm(system, axis=0)
     system /= norms

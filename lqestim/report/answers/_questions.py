@@ -90,8 +90,7 @@ class Questions:
         progress.stage("resampling for the intervals", count)
         advance = progress.advance if options.n_jobs in (None, 1) else None
         result = bootstrap(
-            self.model,
-            self.data,
+            *self._resampled(),
             partial(_answers, [asked[:2] for asked in self._asked], advance),
             count,
             method="expanded_percentile",
@@ -109,6 +108,15 @@ class Questions:
             start = stop
         n_unstable = int(result.bootstrap_distribution[-1].sum())
         return Resampling(count, result.n_failed, n_unstable, result.scheme, options.random_state)
+
+    def _resampled(self) -> tuple[Any, Any]:
+        """The model and its data. Where the workloads come out exact, so does their base delay."""
+        if getattr(self.estimator, "method_", None) != "efficient":
+            return self.model, self.data
+        data = self.data
+        for step in stages(self.model)[0]:
+            data = step.transform(data)
+        return self.estimator, data
 
     def _count(self) -> int:
         options = self.analysis.options
