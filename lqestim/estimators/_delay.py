@@ -136,7 +136,9 @@ class DelayToWorkload(TransformerMixin, Estimator):
         ordered = columns.take(columns.order())
         self._base_path, floor = _base_path(ordered) if baseline is None else (None, -np.inf)
         delays = ordered.values - self._shift(ordered)
-        self.baseline_, self.idle_tol_, self._idle_from = _idle_band(delays, baseline, tolerance)
+        self.baseline_, self.idle_tol_, self._idle_from = _idle_band(
+            delays, int(_lost(ordered.values).sum()), baseline, tolerance
+        )
         if self.baseline_ + self.idle_tol_ < floor and tolerance is None:
             # The readings rest on that floor. The few below it are where it was not followed.
             self.baseline_, self.idle_tol_, self._idle_from = floor, 0.0, 0.0
@@ -234,10 +236,16 @@ def _clock(columns: Columns) -> Array:
     return np.arange(len(columns.values), dtype=float) if columns.clock is None else columns.clock
 
 
+def _lost(delays: Array) -> Array:
+    """Mark the probes that were logged as 0 or less, far below the base."""
+    codes = delays <= 0
+    return codes & far_below(delays, n_codes=int(codes.sum()))
+
+
 def _base_path(ordered: Columns) -> tuple[tuple[Array, Array] | None, float]:
     """The times of a moving base with its heights above its median, and that median."""
     # A long outage that is logged as 0 would pass for a base of its own.
-    kept = ~(far_below(ordered.values) & (ordered.values <= 0))
+    kept = ~_lost(ordered.values)
     clock = _clock(ordered)[kept].astype(float)
     base = follow_base(ordered.values[kept], clock)
     if base is None:
@@ -247,14 +255,14 @@ def _base_path(ordered: Columns) -> tuple[tuple[Array, Array] | None, float]:
 
 
 def _idle_band(
-    delays: Array, baseline: float | None, tolerance: float | None
+    delays: Array, n_lost: int, baseline: float | None, tolerance: float | None
 ) -> tuple[float, float, float]:
     """The base, and how far above and below it a delay means idle. What is given is kept."""
-    wild, lowest = far_below(delays), -np.inf
+    wild, lowest = far_below(delays, n_codes=n_lost), -np.inf
     if wild.any():
         lowest = (delays[wild].max() + delays[~wild].min()) / 2
     if baseline is None or tolerance is None:
-        delays = delays[~far_below(delays, beside_queue=False)]
+        delays = delays[~far_below(delays, beside_queue=False, n_codes=n_lost)]
         ceiling = _ceiling(delays)
         if (
             baseline is None

@@ -251,6 +251,8 @@ def passes_for_noise(values: Array, idle_tol: float = 0.0) -> bool:
         return not len(negative)
     if len(negative) <= MOST_WILD * len(values):
         return True
+    if far_below(values)[values < -idle_tol].any():
+        return passes_for_noise(values[~far_below(values)], idle_tol)
     mirrored = (values >= -idle_tol) & (values <= -2 * np.median(negative))
     if np.mean(values == values.min()) > max(MOST_WILD, np.mean(values == 0)):
         return False

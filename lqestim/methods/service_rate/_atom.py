@@ -37,6 +37,8 @@ _ROUNDS, _DEVIATIONS = 5, 2.6
 # The density of small inputs changes by at most this factor from one half-width to the next. That
 # ratio is drawn towards 1 by adding the second figure to both counts.
 _STEEPEST, _STEADYING = 2.0, 30
+# This share of the pull of the small inputs counts as its standard error.
+_PULL_DOUBT = 0.75
 # Errors of the readings give neighbouring falls a correlation of −1/2, and jobs give them none.
 _NOISE_CORRELATION = -0.15
 # Multiples of this, less their whole part, cover the unit interval as evenly as any sequence can.
@@ -129,9 +131,9 @@ def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile)
         variance = float(np.mean(own[own >= 0] ** 2)) if own.max() >= 0 else 0.0
         pull = n_inputs * (reach - variance / reach) / 2
         rate += (own.sum() + pull) / time
-    # How densely they really do is not known, so half of their pull counts as an error.
+    # How densely they really do is not known, so most of their pull counts as an error.
     sampling = 2 * (own @ own) + n_inputs * reach**2 / 2
-    guess = pull / 2
+    guess = _PULL_DOUBT * pull
     if not _is_noise(excess, inside):
         # The scatter may be that of small jobs, and the top speed lie above all of it.
         guess = np.hypot(guess, np.sqrt(max(variance - step**2 / 3, 0.0)) * n_quiet)

@@ -34,6 +34,9 @@ _FALLS_COVERED = 0.97
 _COARSE = 0.35
 # That bias is upward, so the time to drain one step is taken to be this much longer than it seems.
 _SPARE = 1.5
+# Blurred readings count as long above the first of these quantiles of the busy ones from which they
+# seem idle at most so many times as often as any.
+_LONG_LEVELS, _SEEMS_IDLE = (0.5, 0.7, 0.85, 0.93, 0.97), 0.25
 # The error is widened as Student's law has it at this level.
 _LEVEL = 0.95
 
@@ -63,7 +66,7 @@ def rate_from_idle_share(
         # (6) and (8) of Ravner, Boxma and Mandjes: this is the mean idle time from any start.
         gaps = np.full(len(falls), gaps.mean())
         idle = late_idle = gaps * ends_idle
-        long = before > np.median(falls[falls > 0])
+        long = before > np.median(falls[(falls > 0) & (before > 0)])
     else:
         idle, late_idle = idle_time(before, after, gaps / 2, gaps / 2), _LATE * gaps * ends_idle
         long = before > _level_that_lasts(before, ends_idle)
@@ -76,7 +79,9 @@ def rate_from_idle_share(
     grain = max(step, 0.0 if blur is None else blur.noise.reach)
     if estimate and grain > _COARSE * falls[long].std():
         period = max(int(np.ceil(_SPARE * step / (estimate.value * gaps.mean()))), 2)
-        earlier = _was_long(before > np.median(before[before > 0]), min(period, len(falls) // 8))
+        earlier = _stays_long(before, ends_idle, min(period, len(falls) // 8))
+        if earlier is None:
+            return _TOO_SLOW
         estimate = _solve(falls, gaps, idle, earlier, idle, block_starts(record, martingale=False))
     if estimate is None or hump is None:
         return estimate or _TOO_SLOW
@@ -100,6 +105,20 @@ def _solve(
     influence = np.add.reduceat(terms, starts)[:, None]
     error = half_width(influence, _LEVEL)[0] / special.ndtri((1 + _LEVEL) / 2)
     return Estimate(float(rate), float(error), 0.0) if rate > 0 else None
+
+
+def _stays_long(before: Array, ends_idle: Array, period: int) -> Array | None:
+    """Weights by how long the queue was, from a level at which it seldom goes on to seem idle.
+
+    Near empty, the errors of the readings do not average out.
+    """
+    for level in np.quantile(before[before > 0], _LONG_LEVELS):
+        weights = _was_long(before > level, period)
+        if weights.sum() < _FEWEST_LONG:
+            break
+        if weights @ ends_idle <= _SEEMS_IDLE * ends_idle.mean() * weights.sum():
+            return weights
+    return None
 
 
 def _was_long(long: Array, period: int) -> Array:

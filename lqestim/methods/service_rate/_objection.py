@@ -15,9 +15,6 @@ from lqestim.records import Record
 
 # An estimate contradicts the rate if it is off by this share, and by this many standard errors.
 _SLACK, _SURE = 0.03, 3.5
-# Whole numbers that were taken for counts may have been rounded to the nearest, so that the queue
-# seemed idle up to this many times as often as it was.
-_ROUNDED_DOWN = 1.5
 # Neighbours have a smaller rank correlation than this, even under bursts, if the server could
 # clear the largest of them this many times over in a gap.
 _RELATED, _TIMES_OVER = 0.5, 4.0
@@ -53,9 +50,7 @@ def objection_to_rate(
                 stated=quantity(service_rate, "service_rate"),
             )
         return None
-    off, blur = np.log(service_rate / rate.value), record.assessment.blur(None)
-    if off > 0 and rate.method == "idle_share" and blur is not None and blur.counts:
-        off = max(off - np.log(_ROUNDED_DOWN), 0.0)
+    off = np.log(service_rate / rate.value)
     if abs(off) <= max(_SLACK, _SURE * rate.standard_error / rate.value):
         return None
     return message(

@@ -83,7 +83,10 @@ class ReadingNoise(Persistent):
         if not parts:
             parts = [message("are 0 up to {size:.2g}", size=quantity(self.reach, "work"))]
         listed = [joined(", ", parts[:-1]), parts[-1]] if len(parts) > 1 else parts
-        return "The readings " + joined(" and ", listed) + "."
+        text = "The readings " + joined(" and ", listed) + "."
+        if self.step == 1 and self.base == 0:
+            return text + " If they count jobs, each is taken to need the mean service time."
+        return text
 
 
 class Blur(NamedTuple):

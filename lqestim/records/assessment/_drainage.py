@@ -37,6 +37,8 @@ _MIRRORED = 0.8
 # Of this many negative inputs it shows whether they are taken back. Typically, noise has about a
 # sixth of its reach taken back, and a path none.
 _FEWEST_ECHOES, _ECHO = 100, 0.08
+# A queue counts as long above this quantile of the readings.
+_LONG = 0.6
 # The size of the noise is judged at this quantile, above which glitches may lie.
 _BULK = 0.9
 # A fall shows its speed if it is this many times its possible error.
@@ -95,11 +97,19 @@ class Drainage:
         How far off the change between two readings may be.
     timed : bool
         If not, the gaps are exponential, and ``transitions`` holds their mean.
+    on_average : Evidence
+        That of the mean fall, which no noise can hide.
     """
 
     def __init__(
-        self, transitions: Increments, service_rate: float, noise: float, timed: bool
+        self,
+        transitions: Increments,
+        service_rate: float,
+        noise: float,
+        timed: bool,
+        on_average: Evidence,
     ) -> None:
+        self._on_average = on_average
         self._transitions, self._service_rate = transitions, service_rate
         self._noise, self._timed = noise, timed
         falls = transitions.before - transitions.after
@@ -127,6 +137,8 @@ class Drainage:
             return "top_speed"
         if self.shortfall > _GROSS_SHORTFALL and self.confirms_rate:
             return "lost_work"
+        if self._faster is self._on_average:
+            return "too_fast"
         rejected = self.pvalue < LEVEL
         if rejected and 2 * self._vanishing.pvalue >= LEVEL and self._is_taken_back():
             return "noise"
@@ -172,7 +184,7 @@ class Drainage:
             return Message("The falls scatter to both sides of the service rate.")
         if fault == "lost_work":
             return Message(f"Work vanishes: {self.shortfall:.0%} more than the service explains.")
-        if not self._timed:
+        if not self._timed or self._faster is self._on_average:
             return Message(f"The mean fall is {speed:.3g} times the service in a mean gap.")
         share = self._faster.n_falls / self.n_falls
         shown = f"{share:.0%}" if share >= 0.01 else f"{self._faster.n_falls:,}"
@@ -189,12 +201,11 @@ class Drainage:
 
     @property
     def _faster(self) -> Evidence:
-        """The two signs of a drain that is faster than stated. The second is finer."""
-        return (
-            self._too_fast
-            if 2 * self._too_fast.pvalue < LEVEL
-            else min(self._too_fast, self._vanishing)
-        )
+        """The signs of a drain that is faster than stated, from the plainest to the finest."""
+        for evidence in (self._too_fast, self._vanishing, self._on_average):
+            if 2 * evidence.pvalue < LEVEL:
+                return evidence
+        return min(self._too_fast, self._vanishing)
 
     @cached_property
     def _vanishing(self) -> Evidence:
@@ -309,4 +320,19 @@ def assess_drainage(
         )
         rows = rows[~(undoes & (before[rows] - after[rows] > service_rate * gaps[rows] + noise))]
     transitions = Increments(before[rows], after[rows], gaps[rows], service_rate)
-    return Drainage(transitions, service_rate, noise, timed)
+    on_average = _mean_fall(transitions, before[rows - 1]) if noise and timed else Evidence()
+    return Drainage(transitions, service_rate, noise, timed, on_average)
+
+
+def _mean_fall(transitions: Increments, earlier: Array) -> Evidence:
+    """Against a long queue falling no faster on average than it is served.
+
+    The ``earlier`` readings say when it is long, so that the errors of a fall cancel.
+    """
+    long = earlier > np.quantile(earlier, _LONG)
+    falls, service = (transitions.before - transitions.after)[long], transitions.drains[long]
+    excess = falls - (1 + _SLACK) * service
+    if len(falls) < FEWEST_FALLS or not excess.sum() > 0 < service.sum():
+        return Evidence()
+    pvalue = special.ndtr(-excess.sum() / np.linalg.norm(excess))
+    return Evidence(float(pvalue), float(falls.sum() / service.sum()), len(falls))

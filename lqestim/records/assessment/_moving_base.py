@@ -13,7 +13,8 @@ from scipy import ndimage
 from lqestim._base import Array
 from lqestim.records.assessment._noise import lowest_step
 
-_WINDOW, _MOST_WINDOWS = 40, 1000
+# A window has the second number of readings, or as few as the first in a short record.
+_LEAST_WINDOW, _WINDOW, _MOST_WINDOWS = 10, 40, 1000
 # A window rests if the readings between these two shares of it span less than the third figure,
 # as a share of the mean change between readings. Its floor is the reading at the first share.
 _LOW, _HIGH, _TIGHT = 0.05, 0.2, 0.4
@@ -31,7 +32,7 @@ _NEGLIGIBLE = 0.02
 def follow_base(values: Array, clock: Array | None = None) -> Array | None:
     """The floor under each of the readings, which are in time order. None if it does not move."""
     n = len(values)
-    size = max(_WINDOW, n // _MOST_WINDOWS)
+    size = max(min(_WINDOW, n // (3 * _FEWEST_RAISED)), _LEAST_WINDOW, n // _MOST_WINDOWS)
     if n < 2 * _FEWEST_RAISED * size:
         return None
     clock = np.arange(n, dtype=float) if clock is None else clock
@@ -51,8 +52,8 @@ def follow_base(values: Array, clock: Array | None = None) -> Array | None:
         return windows, low[windows], (high - low)[windows]
 
     windows, floors, _ = resting(values)
-    if len(windows) < 2 * _FEWEST_RAISED:
-        return None
+    if len(windows) < 2 * _FEWEST_RAISED:  # A steep drift tilts every window.
+        windows, floors = np.arange(len(starts)), values[rows].min(axis=1)
     lag = max(len(windows) // 8, 1)
     spans = np.maximum(times[windows[lag:]] - times[windows[:-lag]], 1e-300)
     trend = np.median((floors[lag:] - floors[:-lag]) / spans) * (clock - clock[0])

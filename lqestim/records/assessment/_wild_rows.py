@@ -28,14 +28,18 @@ _LONGEST_RUN = 10
 _FEWEST_FALLS = 20
 
 
-def far_below(values: Array, linked: Array | None = None, beside_queue: bool = True) -> Array:
+def far_below(
+    values: Array, linked: Array | None = None, beside_queue: bool = True, n_codes: int = 0
+) -> Array:
     """Mark the few readings that an empty stretch parts from a floor on which the others rest.
 
     ``linked`` is False at the holes. With ``beside_queue``, the stretch must not be small beside
-    the queue itself.
+    the queue itself. The negative readings, and the lowest ``n_codes``, may be codes for "lost",
+    and so need not be few.
     """
     n, none = len(values), np.zeros(len(values), bool)
-    most, next_few = int(MOST_WILD * n), max(n // 100, 5)
+    n_codes = max(n_codes, int(np.count_nonzero(values < 0)))
+    most, next_few = max(int(MOST_WILD * n), n_codes * (n_codes < n / 2 - 6)), max(n // 100, 5)
     if most == 0 or np.count_nonzero(values == values.min()) > most:
         return none
     lowest = np.sort(np.partition(values, most + next_few)[: most + next_few + 1])
