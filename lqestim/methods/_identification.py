@@ -33,7 +33,7 @@ _WANDERS = 0.6
 _LOPSIDED = 1.35
 # Readings lie on two bases if they jump this often among the first so many, and less than the
 # third share of the upper ones is below half their median. For a queue it is a tenth or more.
-_FEWEST_JUMPS, _SAMPLE, _IN_BETWEEN = 40, 4096, 0.02
+_FEWEST_JUMPS, _SAMPLE, _IN_BETWEEN = 40, 2048, 0.02
 
 _RECORD_LONGER = Message(
     "Record for longer, until the queue has filled and emptied dozens of times."
@@ -144,11 +144,14 @@ def _on_two_bases(record: Record) -> CannotTell | None:
     """A queue drains through every level, so its readings cannot jump over the lower ones."""
     # The first readings are enough to show that, and keep a long record cheap.
     before, after = record.before[:_SAMPLE], record.after[:_SAMPLE]
-    busy = after[after > 0]
+    busy = after.compress(after > 0)
     if min(len(busy), np.count_nonzero((before > 0) & (after == 0))) < _FEWEST_JUMPS:
         return None
-    level = float(np.median(busy))
-    if np.mean(busy < level / 2) > _IN_BETWEEN or level < 3 * record.assessment.rounding.step:
+    level = float(np.partition(busy, len(busy) // 2)[len(busy) // 2])
+    if (
+        np.count_nonzero(busy < level / 2) > _IN_BETWEEN * len(busy)
+        or level < 3 * record.assessment.rounding.step
+    ):
         return None
     stays = np.count_nonzero((before > 0) & (after > 0)) / np.count_nonzero(before > 0)
     if stays > (1 + len(busy) / len(after)) / 2:

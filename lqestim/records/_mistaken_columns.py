@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import CHUNK, Array, either, message, quantity, warn
+from lqestim._base import Array, either, message, quantity, warn
 from lqestim.exceptions import SamplingWarning
 from lqestim.records._advice import use_delay_step
 from lqestim.records._table import Columns
 
+# A mistaken column shows within this many rows.
+_SAMPLE = 2**15
 #: The earliest and the latest time of a record, its mean gap, its largest value, and whether
 #: the times were dates.
 Extent = tuple[float, float, float, float, bool]
@@ -71,7 +73,7 @@ def refuse_times_alone(columns: Columns, y: Any, name: str) -> None:
                 name=name,
             )
         )
-    low, step, high = np.quantile(np.diff(values[:CHUNK]), [0.05, 0.5, 0.95])
+    low, step, high = np.quantile(np.diff(values[:_SAMPLE]), [0.05, 0.5, 0.95])
     if high - low < _CLOCK_JITTER * step:
         raise ValueError(
             message(
@@ -164,7 +166,7 @@ def warn_if_not_a_job_log(columns: Columns, service_rate: float) -> None:
     zeros = np.mean(columns.values == 0)
     if zeros < _IDLE_SHARE or len(values) < _FEWEST:
         return
-    values = columns.values[columns.order()[:CHUNK]]
+    values = columns.values[columns.order()[:_SAMPLE]]
     busy = (values[:-1] > 0) & (values[1:] > 0)
     if busy.sum() >= _FEWEST and _correlation(values[:-1][busy], values[1:][busy])[1] > _UNRELATED:
         warn(
@@ -180,9 +182,9 @@ def warn_if_not_a_job_log(columns: Columns, service_rate: float) -> None:
 
 def refuse_job_log(columns: Columns, service_rate: float, idle_tol: float) -> None:
     """Refuse values that are seldom idle, and forget their level faster than any queue could."""
-    if columns.times is None or not np.mean(columns.values[:CHUNK] <= idle_tol) < _SELDOM_IDLE:
+    if columns.times is None or not np.mean(columns.values[:_SAMPLE] <= idle_tol) < _SELDOM_IDLE:
         return
-    rows = columns.order()[:CHUNK]
+    rows = columns.order()[:_SAMPLE]
     values, gaps = columns.values[rows], np.diff(columns.times[rows])
     base, median = np.quantile(values, [_SELDOM_IDLE / 2, 0.5])
     short = np.flatnonzero(service_rate * gaps < _SHORT * (median - base))
@@ -203,7 +205,7 @@ def refuse_load_of_job_log(columns: Columns, load: float) -> None:
     This finds the logs that have too few short gaps for :func:`refuse_job_log`.
     """
     if columns.times is not None and load < _LEAST_LOAD:
-        values = columns.values[columns.order()[:CHUNK]]
+        values = columns.values[columns.order()[:_SAMPLE]]
         if _unrelated(values[:-1], values[1:]):
             raise _not_a_workload(f"so that the load would come out as {load:.3g}")
 
@@ -233,7 +235,7 @@ def _in_order(values: Array) -> bool:
     """Whether the values rise, or fall, all the way, with at most half of them tied."""
     if len(values) < _FEWEST_IN_ORDER:
         return False
-    steps = np.diff(values[:CHUNK])
+    steps = np.diff(values[:_SAMPLE])
     one_way = steps.min() >= 0 or steps.max() <= 0
     return bool(one_way and 2 * np.count_nonzero(steps) > len(steps))
 
@@ -252,7 +254,7 @@ def _could_be_gaps(columns: Columns) -> bool:
     times = columns.times
     if times is None or columns.origin is not None or len(times) < _FEWEST:
         return False
-    steps = np.diff(times[:CHUNK])
+    steps = np.diff(times[:_SAMPLE])
     falls, rises = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
     return bool(min(falls, rises) > _TURNS * len(steps) and 0 <= times.min() < np.ptp(times))
 

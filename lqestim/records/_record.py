@@ -118,9 +118,10 @@ class Record(Persistent):
             steps = mean_gap * (np.log(n + 1) + 7)
         if steps is None or n == 0:
             return record
-        linked = np.ones(n, bool) if record.linked is None else record.linked
         gaps = np.broadcast_to(steps, n)
-        return record._without(impossible_rows(record.values, gaps, linked, service_rate or 0.0))
+        return record._without(
+            impossible_rows(record.values, gaps, record.linked, service_rate or 0.0)
+        )
 
     def _without(self, rows: Array) -> Record:
         if not len(rows):

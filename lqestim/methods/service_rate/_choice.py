@@ -24,9 +24,6 @@ _BROAD = 0.06
 _VAGUE = 0.3
 # A smaller one moves no interval.
 _EXACT = 1e-4
-# Whole numbers may have been rounded to the nearest, which puts half as many busy readings at 0 as
-# at 1. A standard error of this share of those at 1 allows for that.
-_NOT_A_COUNT = 0.35
 # At most this share of the falls may be faster than an estimate plus this many standard errors.
 _TOO_FAST, _GENEROUS = 0.1, 2.5
 
@@ -93,9 +90,7 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
     gaps = np.full(record.n_transitions, mean_gap) if record.steps is None else record.gaps
     poisson = record.steps is None or gaps_look_exponential(gaps)
     blur, atom = record.assessment.blur(None), None
-    doubt = 0.0
-    if blur is not None and blur.counts:  # A count of 0 is most likely an empty queue.
-        doubt = _NOT_A_COUNT * blur.hump.near / blur.hump.below if blur.hump else 0.0
+    if blur is not None and blur.counts:  # A count of 0 is an empty queue.
         blur = None
     if record.steps is not None:
         idle_top = 0.0 if blur is None or blur.hump is None else blur.hump.top
@@ -112,8 +107,7 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
     if isinstance(outcome, Estimate) and find_ceiling(record, outcome.value):
         outcome = Message("work is lost at a ceiling, which makes a long queue fall faster.")
     if isinstance(outcome, Estimate):
-        error, guess = np.hypot(outcome[1:], doubt * outcome.value).tolist()
-        found.append(ServiceRate(outcome.value, error, guess, "idle_share"))
+        found.append(ServiceRate(*outcome, "idle_share"))
         outcome = Message(
             "the queue is too seldom long for its mean fall to be known. Record for longer, or "
             "read it more often."

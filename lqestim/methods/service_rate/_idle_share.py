@@ -40,6 +40,7 @@ _LONG_LEVELS, _SEEMS_IDLE = (0.5, 0.7, 0.85, 0.93, 0.97), 0.25
 # The error is widened as Student's law has it at this level.
 _LEVEL = 0.95
 
+_NOISY = Message("noise hides when the queue is idle.")
 _TOO_SLOW = Message(
     "the queue forgets its level from one reading to the next. Read it several times as often."
 )
@@ -51,7 +52,7 @@ def rate_from_idle_share(
     """The estimate, or the reason why there is none."""
     hump = None if blur is None else blur.hump
     if blur is not None and hump is None and blur.reverts and record.n_cycles >= _FEWEST_CYCLES:
-        return Message("noise hides when the queue is idle.")
+        return _NOISY
     before, after = (
         np.where(x > (hump.top if hump else 0), x, 0.0) for x in (record.before, record.after)
     )
@@ -74,6 +75,7 @@ def rate_from_idle_share(
         return _TOO_SLOW
     if objection := _objection(before, falls):
         return objection
+    weights, martingale, own_idle = long, poisson, None if poisson else late_idle
     estimate = _solve(falls, gaps, idle, long, late_idle, block_starts(record, martingale=poisson))
     step = record.assessment.rounding.step
     grain = max(step, 0.0 if blur is None else blur.noise.reach)
@@ -82,13 +84,24 @@ def rate_from_idle_share(
         earlier = _stays_long(before, ends_idle, min(period, len(falls) // 8))
         if earlier is None:
             return _TOO_SLOW
+        weights, martingale, own_idle = earlier, False, None
         estimate = _solve(falls, gaps, idle, earlier, idle, block_starts(record, martingale=False))
     if estimate is None or hump is None:
         return estimate or _TOO_SLOW
-    # Some of the readings that passed for idle were busy.
-    rate, error = np.array(estimate[:2]) * hump.below / hump.idle_share
-    guess = rate * hump.error / hump.idle_share
-    return Estimate(float(rate), float(np.hypot(error, guess)), float(guess))
+    # Some readings that passed for idle were busy. After a long queue that share is higher than
+    # overall, though not in proportion to the readings just above the hump. Those are the limits.
+    near = np.array([(x > 0) & (x <= hump.top + hump.width) for x in (before, after)])
+    per_near = hump.hidden / max(hump.near, hump.hidden / 10, 1e-300)
+    idle = idle - per_near * gaps * (near[1] if poisson else near.mean(axis=0))
+    own = idle if own_idle is None else own_idle
+    least = _solve(falls, gaps, idle, weights, own, block_starts(record, martingale=martingale))
+    if least is None:
+        return _NOISY
+    most = estimate.value * hump.below / hump.idle_share
+    rate = np.sqrt(least.value * most)
+    guess = np.hypot(hump.error / hump.idle_share, np.log(most / rate) / 2)
+    error = np.hypot(estimate.error / estimate.value, guess)
+    return Estimate(float(rate), float(rate * error), float(rate * guess))
 
 
 def _solve(

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from lqestim._base import CHUNK, Message, message, quantity
+from lqestim._base import Message, message, quantity
 from lqestim.exceptions import UnknownServiceRateError
 from lqestim.methods._sampling_scheme import read_scheme
 from lqestim.methods.service_rate._choice import resolve_service_rate
 from lqestim.records import Record
 
+# This many transitions show what neighbours have in common.
+_SAMPLE = 2**15
 # An estimate contradicts the rate if it is off by this share, and by this many standard errors.
 _SLACK, _SURE = 0.03, 3.5
+# Whole numbers that were taken for counts may have been rounded to the nearest, so that the queue
+# seemed idle up to this many times as often as it was.
+_ROUNDED_DOWN = 1.5
 # Neighbours have a smaller rank correlation than this, even under bursts, if the server could
 # clear the largest of them this many times over in a gap.
 _RELATED, _TIMES_OVER = 0.5, 4.0
@@ -50,7 +55,9 @@ def objection_to_rate(
                 stated=quantity(service_rate, "service_rate"),
             )
         return None
-    off = np.log(service_rate / rate.value)
+    off, blur = np.log(service_rate / rate.value), record.assessment.blur(None)
+    if off > 0 and rate.method == "idle_share" and blur is not None and blur.counts:
+        off = max(off - np.log(_ROUNDED_DOWN), 0.0)
     if abs(off) <= max(_SLACK, _SURE * rate.standard_error / rate.value):
         return None
     return message(
@@ -61,7 +68,7 @@ def objection_to_rate(
 
 
 def _remembers_too_long(record: Record, drain: float) -> bool:
-    before, after = record.before[:CHUNK], record.after[:CHUNK]
+    before, after = record.before[:_SAMPLE], record.after[:_SAMPLE]
     if _TIMES_OVER * before.max() > drain or not (np.ptp(before) and np.ptp(after)):
         return False
     bound = max(_RELATED, _SURE / np.sqrt(len(before)))

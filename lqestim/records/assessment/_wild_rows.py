@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lqestim._base import Array
+from lqestim._base import Array, chunks
 
 #: At most this share of the readings is wild. More are a feature of the record.
 MOST_WILD = 0.05
@@ -38,9 +38,10 @@ def far_below(
     and so need not be few.
     """
     n, none = len(values), np.zeros(len(values), bool)
-    n_codes = max(n_codes, int(np.count_nonzero(values < 0)))
+    least = values.min()
+    n_codes = max(n_codes, int(np.count_nonzero(values < 0))) if least < 0 else n_codes
     most, next_few = max(int(MOST_WILD * n), n_codes * (n_codes < n / 2 - 6)), max(n // 100, 5)
-    if most == 0 or np.count_nonzero(values == values.min()) > most:
+    if most == 0 or np.count_nonzero(values == least) > most:
         return none
     lowest = np.sort(np.partition(values, most + next_few)[: most + next_few + 1])
     gaps = np.diff(lowest[: most + 1])
@@ -58,12 +59,18 @@ def far_below(
     return none
 
 
-def impossible_rows(values: Array, gaps: Array, linked: Array, service_rate: float) -> Array:
+def impossible_rows(values: Array, gaps: Array, linked: Array | None, service_rate: float) -> Array:
     """The positions of the drop-outs and spikes among readings that are ``gaps`` apart.
 
     A queue that is seen to fall faster than ``service_rate``, which may be 0, is believed.
     """
-    falls, none = values[:-1] - values[1:], np.empty(0, int)
+    none, slack = np.empty(0, int), 1e-9 * service_rate * float(gaps[0])
+    starts, ends = values[:-1], values[1:]
+    if all(
+        (starts[k] - ends[k] - service_rate * gaps[k]).max() <= slack for k in chunks(len(gaps))
+    ):
+        return none
+    falls, linked = starts - ends, np.ones(len(gaps), bool) if linked is None else linked
     excess = np.where(linked, falls - service_rate * gaps, -np.inf)
     typical = float(np.abs(falls).mean())
     if excess.max(initial=0.0) <= 1e-6 * typical:
