@@ -33,6 +33,7 @@ from lqestim.methods.exponent._balance_equation import (
     idle_time,
 )
 from lqestim.methods.exponent._curve import ExponentCurve, Guide
+from lqestim.methods.exponent._noisy import busy_excess
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.methods.parametric._brownian import fit_brownian
 from lqestim.methods.parametric._families import JUMP_FAMILIES, FamilyFit, family_name
@@ -107,6 +108,7 @@ __all__ = [
     "at_service_rate",
     "block_starts",
     "buffer_for_replay",
+    "busy_excess",
     "busy_share_influence",
     "by_censoring",
     "by_decompounding",

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from lqestim._base import either
+from lqestim._base import Array, either
 from lqestim.inference.checks._balance import Imbalance
 from lqestim.inference.checks._residuals import Residuals
 from lqestim.inference.checks._results import FEWEST, LEVEL, Check
@@ -19,6 +19,8 @@ _WINDOWS = 4 ** np.arange(9)
 _FITS = 40
 #: Waits grow about as the long-run variance does. A change by less than this factor passes.
 _TOLERANCE = 1.25
+#: Noise adds to the variance of a change, beside which the same bursts look smaller.
+_TOLERANCE_WITH_NOISE = 1.1
 
 #: What to do where the input is not of the model's kind.
 USE_A_REPLAY = either(
@@ -49,6 +51,29 @@ def check_independence(series: list[Residuals], imbalance: Imbalance | None = No
     amount, advice = ("More", _BURSTS) if imbalance.slow else ("Less", _SMOOTH)
     finding = f"{amount} work arrives when the queue is long than when it is short."
     return Check("independence", "failed", imbalance.pvalue, finding, advice)
+
+
+def check_bursts(inputs: Array, changes: Array, busy: Array, excess_pvalue: float) -> Check | None:
+    """The failed check, if readings with errors show bursts all the same.
+
+    ``inputs`` are the residuals of the ``busy`` transitions, and ``changes`` those of all. An error
+    ties only two neighbouring changes, so the latest is left out of the past. ``excess_pvalue`` is
+    for no more work arriving at a long queue than on average.
+    """
+    totals = np.append(np.zeros(2), np.cumsum(changes[:-2]))
+    windows = _WINDOWS[_WINDOWS * _FITS <= len(changes)] if len(busy) >= FEWEST else _WINDOWS[:0]
+    for window in windows:
+        past = totals[busy] - totals[np.maximum(busy - window, 0)]
+        past -= past.mean()
+        score, variance = inputs @ past, max(inputs**2 @ past**2, inputs.var() * (past @ past))
+        pvalue = len(windows) * float(special.ndtr(-score / np.sqrt(variance or np.inf)))
+        if pvalue < LEVEL and 1 + 2 * score / (inputs @ inputs) > _TOLERANCE_WITH_NOISE:
+            finding = "The changes of the workload cluster, by more than their noise explains."
+            return Check("independence", "failed", pvalue, finding, _BURSTS)
+    if excess_pvalue < LEVEL:
+        finding = "More work arrives when the queue is long than when it is short."
+        return Check("independence", "failed", excess_pvalue, finding, _BURSTS)
+    return None
 
 
 def _check_memory(series: list[Residuals]) -> Check:

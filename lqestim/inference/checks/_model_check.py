@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import Array
@@ -15,17 +16,18 @@ from lqestim.inference.checks._constancy import check_constant_input
 from lqestim.inference.checks._cycles import check_busy_periods, check_cycles
 from lqestim.inference.checks._distribution import check_distribution
 from lqestim.inference.checks._drain import check_service_rate
-from lqestim.inference.checks._independence import check_independence
+from lqestim.inference.checks._independence import check_bursts, check_independence
 from lqestim.inference.checks._log_waits import check_log_waits
 from lqestim.inference.checks._residuals import (
     Residuals,
+    busy_residuals,
     job_residuals,
     thinned_past_noise,
     workload_residuals,
 )
 from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.checks._timing import check_arrival_times, check_probe_times
-from lqestim.methods import read_scheme
+from lqestim.methods import busy_excess, read_scheme
 from lqestim.records import JobLog, ReadingNoise, Record, gaps_look_exponential
 
 #: The methods that learn the load from the share of idle readings alone.
@@ -174,6 +176,12 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     if feigned and not independence.passed:
         sparse = thinned_past_noise(queued, feigned)
         independence = check_independence(workload_residuals(sparse, service_rate, buffer))
+    if noise is not None and independence.passed and buffer is None and record.steps is not None:
+        # Short bursts are lost among the thinned readings, or are offset by the noise.
+        blurred = record.assessment.blur(service_rate) is not None
+        pvalue = float(special.ndtr(-busy_excess(record, service_rate))) if blurred else 1.0
+        bursts = check_bursts(*busy_residuals(queued, service_rate, reach + noise.step), pvalue)
+        independence = bursts or independence
     constancy = check_constant_input(series)
     if vouched or not (independence.passed and constancy.passed):
         imbalance = Imbalance()

@@ -91,6 +91,25 @@ def thinned_past_noise(record: Record, feigned: float) -> Record:
     return Record(record.values[kept], steps, None if linked.all() else linked)
 
 
+def busy_residuals(record: Record, service_rate: float, reach: float) -> tuple[Array, Array, Array]:
+    """The residuals of the surely busy transitions, the changes of all, and which those are.
+
+    Each is chosen by the reading before its start, whose error of up to ``reach`` it does not share.
+    """
+    drains, changes = service_rate * record.gaps, record.after - record.before
+    lasts = record.before[:-1] - drains[:-1] - drains[1:] > reach
+    busy = 1 + np.flatnonzero(lasts & (record.after[:-1] == record.before[1:]))
+    if len(busy) < FEWEST or not (changes > 0).any():
+        return np.empty(0), changes, busy[:0]
+    cap = _cap(changes[changes > 0]) + drains.mean()
+    inputs, drains = np.clip(changes + drains, -cap, cap)[busy], drains[busy]
+    # A cap bends the mean input as a function of the gap.
+    share = drains / drains.mean()
+    design = np.column_stack([np.ones(len(busy)), share, share / (1 + share)])
+    inputs -= design @ np.linalg.lstsq(design, inputs, rcond=1e-6)[0]
+    return inputs, np.clip(changes, -cap, cap), busy
+
+
 def job_residuals(gaps: Array, sizes: Array) -> tuple[list[Residuals], list[Residuals]]:
     """The residuals of the gaps and of the sizes; and of the net input, which alternates them.
 

@@ -23,7 +23,7 @@ from scipy import special
 from lqestim._base import Array
 from lqestim.methods.exponent._busy_drift import BusyDrift
 from lqestim.methods.exponent._curve import ExponentCurve
-from lqestim.records import Blur, Hump, ReadingNoise, Record
+from lqestim.records import Blur, Hump, ReadingNoise, Record, gaps_look_exponential
 
 # The errors that resampling cannot see. They follow the blocks in each vector of errors.
 _HIDDEN, _CENTRE, _UNSEEN_JOBS, _DETAIL = range(-4, 0)
@@ -36,6 +36,8 @@ _MOST_BLOCKS, _FEWEST_BLOCKS = 200, 8
 _RESOLUTION, _DETAIL_ERROR = 1.5, 0.03
 # Two estimates that are this many standard errors apart contradict each other.
 _CONTRADICTION = 4.0
+# The standard error of the hidden share is at most this share of it, towards more hidden work.
+_MOST_MISSED = 0.6
 # Readings remember a queue if their ranks are this many standard errors above the middle.
 _MEMORY = 4.0
 # Without a hump, its centre is known to this share of the noise's reach.
@@ -90,6 +92,8 @@ class NoisyFit:
         Whether either estimate exists. If not, the fit is that no work arrives.
     loads_at_odds : tuple of float, or None
         The load by the idle readings and by the drift, if they contradict each other.
+    busy_excess : float
+        By how many standard errors the drift gives a higher load than the idle readings do.
     spiked : float
         The share of the readings that a long tail of the noise takes beyond its reach.
     """
@@ -110,6 +114,7 @@ class NoisyFit:
         self._weights = _time_shares(record, poisson)
         self.has_evidence = hump is not None or self._drift is not None
         self.loads_at_odds: tuple[float, float] | None = None
+        self.busy_excess = 0.0
 
         by_drift = self._by_drift(0.0)
         self._at_zero = by_drift or _Estimate(service_rate, self._guess(_HIDDEN, service_rate / 2))
@@ -239,6 +244,12 @@ class NoisyFit:
         errors += hump.density * centre.errors
         below = float(self._weights @ (cells == 0))
         by_hump = _Estimate(rate * max(below - hump.hidden + spikes, 0.0), rate * errors)
+        if by_drift is not None:
+            # What makes a hump doubtful beyond its hidden share is noise that passes for work.
+            difference = by_hump - by_drift
+            errors = difference.errors.copy()
+            errors[_HIDDEN] = min(errors[_HIDDEN], rate * (_MOST_MISSED * hump.hidden + spikes))
+            self.busy_excess = difference.value / max(float(np.linalg.norm(errors)), 1e-300)
         if by_drift is not None and by_hump.contradicts(by_drift):
             if not hump.is_sharp or hump.reach <= self.blur.noise.step < 4 * rate * hump.error:
                 return False
@@ -342,6 +353,15 @@ class NoisyFit:
         errors = np.zeros(self._n_blocks + _N_GUESSES)
         errors[which] = error
         return errors
+
+
+def busy_excess(record: Record, service_rate: float) -> float:
+    """By how many standard errors more work arrives at a long queue than on average.
+
+    The record must be blurred. It is 0 if either is not known.
+    """
+    poisson = record.steps is None or gaps_look_exponential(record.gaps)
+    return NoisyFit(record, service_rate, poisson, any_input=False).busy_excess
 
 
 def _time_shares(record: Record, poisson: bool) -> Array:

@@ -22,6 +22,8 @@ _IMPOSSIBLE = 4
 _SPIKE = 10
 # An unknown service rate may be this many times the speed of the fastest ordinary falls.
 _UNKNOWN_RATE = 2
+# A floor is judged by at least this many readings on it.
+_FLOOR = 20
 # Wild readings come in runs of at most this many.
 _LONGEST_RUN = 10
 # With fewer ordinary falls than this, nothing says what is ordinary.
@@ -40,7 +42,10 @@ def far_below(
     n, none = len(values), np.zeros(len(values), bool)
     least = values.min()
     n_codes = max(n_codes, int(np.count_nonzero(values < 0))) if least < 0 else n_codes
-    most, next_few = max(int(MOST_WILD * n), n_codes * (n_codes < n / 2 - 6)), max(n // 100, 5)
+    most, next_few = (
+        max(int(MOST_WILD * n), n_codes * (n_codes < n / 2 - 6)),
+        max(n // 100, min(_FLOOR, n // 3)),
+    )
     if most == 0 or np.count_nonzero(values == least) > most:
         return none
     lowest = np.sort(np.partition(values, most + next_few)[: most + next_few + 1])

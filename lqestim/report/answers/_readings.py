@@ -25,7 +25,9 @@ def withhold_answers(analysis: Analysis[Any], reason: str, *, timed: bool = True
         analysis.omit(part, reason)
     analysis.omit_questions(reason)
     with analysis.part("readings"):
-        report.readings = _describe(report.data if timed else report.data.iloc[:, -1:].reset_index(drop=True), analysis)
+        report.readings = _describe(
+            report.data if timed else report.data.iloc[:, -1:].reset_index(drop=True), analysis
+        )
 
 
 def waits_as_read(analysis: Analysis[Any], workloads: Any, **settings: Any) -> Waits:
