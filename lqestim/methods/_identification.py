@@ -63,7 +63,11 @@ class CannotTell(Persistent):
 def why_not_identified(curve: ExponentCurve) -> CannotTell | None:
     """What keeps the record of ``curve`` from telling the load, if anything does."""
     if isinstance(curve, NoisyCurve):
-        return _on_a_moving_base(curve) or _lost_in_noise(curve) or _on_two_bases(curve.record)
+        return (
+            _on_a_moving_base(curve)
+            or _lost_in_noise(curve)
+            or _on_two_bases(curve.record, curve.noise.step)
+        )
     if isinstance(curve, EfficientCurve):
         return why_not_a_queue(curve.record, curve.service_rate)
     return _too_short(curve.record, curve.service_rate) or _on_two_bases(curve.record)
@@ -140,7 +144,7 @@ def _hurries_back(record: Record, service_rate: float) -> bool:
     return bool(excess.sum() > _TOO_FAST * np.linalg.norm(excess))
 
 
-def _on_two_bases(record: Record) -> CannotTell | None:
+def _on_two_bases(record: Record, step: float = 0.0) -> CannotTell | None:
     """A queue drains through every level, so its readings cannot jump over the lower ones."""
     # The first readings are enough to show that, and keep a long record cheap.
     before, after = record.before[:_SAMPLE], record.after[:_SAMPLE]
@@ -148,9 +152,8 @@ def _on_two_bases(record: Record) -> CannotTell | None:
     if min(len(busy), np.count_nonzero((before > 0) & (after == 0))) < _FEWEST_JUMPS:
         return None
     level = float(np.partition(busy, len(busy) // 2)[len(busy) // 2])
-    if (
-        np.count_nonzero(busy < level / 2) > _IN_BETWEEN * len(busy)
-        or level < 3 * record.assessment.rounding.step
+    if np.count_nonzero(busy < level / 2) > _IN_BETWEEN * len(busy) or level < 3 * (
+        step or record.assessment.rounding.step
     ):
         return None
     stays = np.count_nonzero((before > 0) & (after > 0)) / np.count_nonzero(before > 0)

@@ -124,6 +124,7 @@ NOISES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::lqestim.exceptions.FewCyclesWarning")
 @pytest.mark.parametrize("step", [1e-6, 0.1])
 @pytest.mark.parametrize("n", [50, 2000])
 @pytest.mark.parametrize("shape", NOISES)
@@ -143,9 +144,10 @@ def test_noise_above_zero_is_no_brownian_part():
 
 def test_two_routes_are_no_queue():
     rng = np.random.default_rng(0)
-    delays = 0.02 + rng.normal(0, 1e-4, 1000) + 0.003 * (rng.random(1000) < 0.4)
+    extra = rng.normal(0.003, 1e-4, 1000) * (rng.random(1000) < 0.4)
+    extra[500] = 2e-4
     with pytest.warns(CannotTellWarning, match="jump between"):
-        lq.GridProbeExponentEstimator(0.5).fit(lq.DelayToWorkload().fit_transform(delays))
+        lq.GridProbeExponentEstimator(0.5).fit(extra)
 
 
 @pytest.mark.parametrize("estimator", [None, lq.ParametricEstimator("mm1")])

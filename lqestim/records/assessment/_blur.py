@@ -147,10 +147,16 @@ class _Falls:
             return False
         gaps = self.drains[self.too_fast]
         if self.uneven:
-            # Over the longer gaps, only a busy queue shows its noise.
-            short = np.argsort(gaps)[: max(len(gaps) // 2, _FEWEST_PAIRS)]
-            ranks = np.arange(len(short)), np.argsort(np.argsort(self.excess[short]))
-            if _correlation(*ranks) > _GROWTH:
+            excess = self.excess[np.argsort(gaps)]
+            # Over the longer gaps only a busy queue shows its noise, which can feign some growth.
+            overall, short = (
+                _correlation(np.arange(len(each)), np.argsort(np.argsort(each)))
+                for each in (excess, excess[: len(excess) // 2])
+            )
+            bound = _GROWTH - _ROOT_MARGIN / np.sqrt(len(excess) / 2)
+            if short > max(_GROWTH, 2 * _GROWTH - bound) or (
+                overall > _GROWTH and short > bound / 2
+            ):
                 return False
             return True if len(gaps) >= _FEWEST_PAIRS / 2 else None
         floor = np.quantile(self.before, 0.01) + self.reach
@@ -223,7 +229,9 @@ def assess_blur(
         deviation = reach = 0.0
 
     most_idle = _most_idle(np.sort(ranks), memory - _STRAY_MEMORY - _ROOT_MARGIN / np.sqrt(n))
-    limits = Limits(reach - step, falls.most_reach + step if falls else np.inf, most_idle)
+    limits = Limits(
+        reach - step, falls.most_reach + step if falls else np.inf, most_idle, deviation > 0
+    )
     hump = find_hump(ordered, step, limits, counts)
     drains_exactly = bool(falls and not step and falls.exact)
     if hump and drains_exactly and not (has_atom or (falls and falls.stop_below(hump.top))):

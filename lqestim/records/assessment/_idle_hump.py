@@ -42,6 +42,8 @@ MOST_REACH = 2.1
 _FURTHER = 3
 # Above a sharp hump lie this many times as many busy readings as under it.
 _SHARP = 2.5
+# Jitter has spilt from the lowest level into the next if that holds this many times the third.
+_SPILT = 2.0
 # On a lattice the lowest level may hold idle readings if it holds this share of all.
 _LOWEST_LEVEL = 0.02
 
@@ -92,6 +94,8 @@ class Limits(NamedTuple):
     most_reach: float
     #: More idle time than this would leave neighbouring readings less in common than they have.
     most_idle: float
+    #: Whether there is jitter beyond any rounding.
+    jitters: bool
 
 
 def find_hump(ordered: Array, step: float, limits: Limits, counts: bool) -> Hump | None:
@@ -111,6 +115,8 @@ def find_hump(ordered: Array, step: float, limits: Limits, counts: bool) -> Hump
     ]
     if not whole:
         return None
+    if step and limits.jitters and not counts and humps[0].near > _SPILT * humps[0].far:
+        whole = [k for k in whole if k] or whole
     # The near side of one-sided noise can stand out by chance, within a far clearer hump.
     first = next(k for k in whole if not any(_swallows(humps[j], humps[k]) for j in whole))
     if first == 0 and step > 0:
