@@ -41,6 +41,7 @@ from lqestim.distributions.inversion._panels import TailPanels
 from lqestim.distributions.inversion._tail_inversion import (
     FIRST_TERMS,
     OCTAVE_START,
+    LazyTable,
     TailInversion,
     series_weights,
 )
@@ -60,6 +61,7 @@ __all__ = [
     "JumpMeasure",
     "LadderTransform",
     "Law",
+    "LazyTable",
     "Lines",
     "Ramps",
     "RescaledLaw",

@@ -92,11 +92,12 @@ def _bracketing_grid(
     tail: Callable[[Array], Array], levels: Array, start: float
 ) -> tuple[Array, Array]:
     """Return a geometric grid, and the tail on it, that reaches past all the levels."""
-    grid = start * 2.0 ** np.arange(-4, 5, 0.5)
+    grid = start * 2.0 ** np.arange(-3, 3.1, 0.25)
     values = tail(grid)
     factors = 2.0 ** np.arange(1, 9)
     while values[-1] > levels.min() and grid[-1] < 1e300:
-        more = grid[-1] * factors
+        # A tail may be worked out only as far as it is asked for, so the first step is short.
+        more = grid[-1] * (factors if grid[-1] > 10 * start else factors[:3])
         grid, values = np.append(grid, more), np.append(values, tail(more))
     while values[0] <= levels.max() and grid[0] > start * 1e-60:
         more = grid[0] / factors[::-1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -207,7 +208,7 @@ class JobSizeEstimator(_WorkloadEstimator):
             None if getattr(self, name) is None else check_positive(name, getattr(self, name))
             for name in ("lattice_step", "bandwidth", "alpha_max")
         )
-        columns = self._check_record(X, y)
+        columns, start = self._check_record(X, y), vars(self).pop("_guide", None)
         scheme = read_scheme(
             X,
             self.sampling_rate,
@@ -234,7 +235,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         elif method == "exponent":
             jobs = by_exponent(scheme, service_rate, alpha_max)
         else:
-            jobs = by_likelihood(scheme, service_rate, method, self.idle_tol)
+            jobs = by_likelihood(scheme, service_rate, method, self.idle_tol, start)
         if jobs.load_curve is None:
             centre, influence = None, busy_share_influence(scheme.record.values)
         else:
@@ -256,7 +257,31 @@ class JobSizeEstimator(_WorkloadEstimator):
         self._unthinned_rate = scheme.unthinned_rate
         self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
         self._remember_columns(X, columns)
+        self._start = jobs.start
         return self
+
+    def follow(self, original: Self) -> Self:
+        """Let the next fit, to a resample, start from the fit to the whole record.
+
+        If that found a smooth law by likelihood, so does this.
+        :func:`lqestim.bootstrap` calls this before it fits each replicate.
+
+        Parameters
+        ----------
+        original : JobSizeEstimator
+            Fitted to the whole record, or itself following such a fit.
+
+        Returns
+        -------
+        self
+        """
+        self._guide: Any = vars(original).get("_guide") or original._start
+        return self
+
+    @cached_property
+    def _start(self) -> Any:
+        """What ``follow`` hands on. A pickle does not keep it."""
+        return None
 
     def size_transform(self, alpha: ArrayLike) -> Any:
         """Estimate E exp(−α · size).

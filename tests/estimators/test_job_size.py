@@ -316,3 +316,13 @@ def test_the_bootstrap_gives_an_interval_for_the_arrival_rate():
     rates = [fit(*readings(queue, "grid", GAP, 3000, seed)).arrival_rate_ for seed in range(99)]
     assert result.n_failed == 0
     assert_allclose(result.standard_error, np.std(rates), rtol=0.4)
+
+
+def test_a_fit_that_follows_another_ends_where_it_would_alone():
+    queue = lq.LevyQueue(lq.CompoundPoisson(1.2, stats.expon()), service_rate=2.0)
+    X = queue.simulate(0.6 * np.arange(4000), random_state=0)
+    whole, alone, follower = (lq.JobSizeEstimator(grid_step=0.6, service_rate=2.0) for _ in "abc")
+    follower.follow(whole.fit(X)).fit(X[:3500])
+    assert follower.arrival_rate_ != alone.fit(X[:3500]).arrival_rate_
+    # From 2,500 jobs the rate is known to 2% at best.
+    assert follower.arrival_rate_ == pytest.approx(alone.arrival_rate_, rel=0.004)

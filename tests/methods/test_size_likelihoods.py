@@ -56,7 +56,7 @@ def test_cell_probabilities_match_simulated_counts(make):
 @pytest.mark.parametrize("make", [poisson_sums, stationary_workloads])
 def test_the_maximum_is_within_its_standard_errors_of_the_truth(make):
     part = make()
-    rates, loss = maximise([part], np.full(3, 0.1), free_design(np.ones(3, bool)))
+    rates, loss, *_ = maximise([part], np.full(3, 0.1), free_design(np.ones(3, bool)))
     errors = np.sqrt(np.linalg.inv(part.score(rates, np.eye(3))[1]).diagonal())
     assert_array_less(np.abs(rates - PIECES.masses), 4 * errors)
     assert_array_less(errors, 0.05 * PIECES.masses)

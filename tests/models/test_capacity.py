@@ -50,12 +50,3 @@ def test_targets_that_cannot_be_met_or_understood_are_refused():
         queue.required_service_rate(1, 99)
     with pytest.raises(ValueError, match="mean job size is infinite"):
         lq.LevyQueue(lq.CompoundPoisson(1, stats.pareto(1))).required_service_rate(1, 0.1)
-
-
-@pytest.mark.parametrize("kind", ["gamma", "constant", "claims", "lomax"])
-def test_the_search_sees_the_tail_that_the_law_gives(kind):
-    law = make_queue(kind).workload()
-    points = law.isf([0.5, 1e-3, 1e-5])
-    between_octaves = 1.2 * law._inversion.scale * (1 - 1e-3)
-    for x in *points, between_octaves:
-        assert make_queue(kind).workload().sf_once(x) == pytest.approx(law.sf(x), rel=1e-9)

@@ -164,3 +164,12 @@ def test_questions_without_meaning_are_refused():
 def test_a_queue_without_input_is_always_empty():
     wait = lq.LevyQueue(lq.CompoundPoisson(0, 1.0)).waiting_time()
     assert (wait.cdf(0), wait.ppf(0.99), wait.mean(), wait.rvs(random_state=0)) == (1, 0, 0, 0)
+
+
+@pytest.mark.parametrize("kind", ["gamma", "constant", "claims", "lomax"])
+def test_one_point_alone_gives_what_the_whole_table_does(kind):
+    law = make_queue(kind).workload()
+    law.pdf(1.0)
+    between_octaves = 1.2 * law._inversion.scale * (1 - 1e-3)
+    for x in *law.isf([0.5, 1e-3, 1e-5, 1e-14]), between_octaves, 1e-9:
+        assert make_queue(kind).workload().sf(x) == pytest.approx(law.sf(x), rel=1e-8, abs=0)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,8 @@ _RELATIVE = 3e-5
 _CLEAR = 100
 # The widest step between an octave's points, in octaves.
 _SEAM = 1 / 250
+# From this octave on, a point takes the whole table, which may have ended long before.
+_LAST_ALONE = 24
 _MAX_OCTAVES = 240
 #: The fewest and the most octaves that are added at once. Each call has a cost of its own.
 _BATCH = 4, 32
@@ -103,6 +105,7 @@ class TailInversion:
     highest: float = math.inf
     bandwidth: Callable[[Array], Array] | None = None
     max_terms: int = 4096
+    _known: dict[int, _Octave] = field(default_factory=dict, init=False, repr=False)
 
     def at(self, x: float) -> float:
         """Return the tail at one positive point, by a series of its own."""
@@ -110,22 +113,17 @@ class TailInversion:
         tilted = octave.tilted[len(octave.x) * 2 // 3]
         return max(float(tilted), 0.0) * math.exp(-self.decay * x)
 
-    def near(self, x: float) -> float | None:
-        """Return what the table would give at one positive point, from the octaves around it.
-
-        Far out in the tail that takes the whole table, and the result is None.
-        """
-        place = math.log2(x / (OCTAVE_START * self.scale))
-        # The last point of an octave is followed by the first of the next.
-        numbers = np.arange(math.floor(place), math.floor(place + _SEAM) + 1)
-        octaves = self._octaves(self.scale * 2.0**numbers)
-        points, tilted, density = (np.concatenate([o[i] for o in octaves]) for i in range(3))
-        if not tilted.min() > _CLEAR * self._noise:
+    def piece(self, first: int, last: int) -> Tail | None:
+        """Return the table over these octaves alone. None near its ends, which take the whole."""
+        if first < self._first_octave or self.at_zero <= 0:
+            return None
+        octaves = self._numbered(np.arange(first, last + 1))
+        x, tilted, density = (np.concatenate([o[i] for o in octaves]) for i in range(3))
+        if not tilted.min() > _CLEAR * self._noise or self._ends(octaves[-1]):
             return None
         self._warn_if_rough(octaves)
-        logs = np.log(tilted) - self.decay * points
-        table = TailTable(self.at_zero, points, logs, density / tilted, heavy=False)
-        return float(table.sf(np.array([x]))[0])
+        logs = np.log(tilted) - self.decay * x
+        return TailTable(self.at_zero, x, logs, density / tilted, heavy=False)
 
     def table(self) -> Tail:
         """Return the whole tail, as a monotone spline."""
@@ -154,6 +152,17 @@ class TailInversion:
     def _noise(self) -> float:
         return _NOISE * self.magnitude
 
+    @property
+    def _first_octave(self) -> int:
+        """Every table reaches down to this octave, if there is mass there."""
+        return math.floor(math.log2(self.tolerance) / 2)
+
+    def _numbered(self, numbers: Array) -> list[_Octave]:
+        """Return the octaves of period scale · 2^number, each summed only once."""
+        new = [number for number in numbers.tolist() if number not in self._known]
+        self._known.update(zip(new, self._octaves(self.scale * 2.0 ** np.array(new)), strict=True))
+        return [self._known[number] for number in numbers.tolist()]
+
     def _negligible(self) -> Tail:
         """Return some tail of the right mass, for a mass that is lost in the noise."""
         x = self.scale * np.array([1.0, 2.0])
@@ -165,23 +174,23 @@ class TailInversion:
     def _cover(self) -> list[_Octave]:
         """Add octaves on both sides of ``scale`` until nothing is left outside them."""
         bottom = math.ceil(math.log2(self.lowest / self.scale)) if self.lowest else -_MAX_OCTAVES
-        low = max(math.floor(math.log2(self.tolerance) / 2), bottom)
+        low = max(self._first_octave, bottom)
         reach = 32 / (self.decay * self.scale) if self.decay else 16
         high = max(min(math.ceil(math.log2(reach)), 24), low) + 1
         top = _MAX_OCTAVES
         if self.highest < math.inf:
             high = top = math.ceil(math.log2(self.highest / self.scale / (2 * OCTAVE_START))) + 1
-        octaves = self._octaves(self.scale * 2.0 ** np.arange(low, high))
+        octaves = self._numbered(np.arange(low, high))
         while high < top and not self._ends(octaves[-1]):
             more = np.arange(high, min(high + self._octaves_to_go(octaves[-1]), top))
-            for octave in self._octaves(self.scale * 2.0**more):
+            for octave in self._numbered(more):
                 octaves.append(octave)
                 if self._ends(octave):
                     break
             high += len(more)
         while low > bottom and not self._starts(octaves[0]):
             more = np.arange(max(low - 5, bottom), low)
-            octaves, low = self._octaves(self.scale * 2.0**more) + octaves, more[0]
+            octaves, low = self._numbered(more) + octaves, more[0]
         return octaves
 
     def _octaves_to_go(self, octave: _Octave) -> int:
@@ -266,6 +275,38 @@ class TailInversion:
                 "to 1." + either(" Check the figures that matter with simulate()."),
                 AccuracyWarning,
             )
+
+
+class LazyTable:
+    """The table of an inversion, worked out only around the points that are asked for."""
+
+    def __init__(self, inversion: TailInversion) -> None:
+        self._inversion = inversion
+        #: The first and the last octave so far, and the table over them.
+        self._piece: tuple[float, float, Tail | None] = math.inf, -math.inf, None
+
+    def sf(self, x: Array) -> Array:
+        return self._around(x[x > 0]).sf(x)
+
+    def pdf(self, x: Array) -> Array:
+        return self._whole.pdf(x)
+
+    @cached_property
+    def _whole(self) -> Tail:
+        return self._inversion.table()
+
+    def _around(self, x: Array) -> Tail:
+        if "_whole" in vars(self) or not len(x):
+            return self._whole
+        low, high, piece = self._piece
+        origin = math.log2(OCTAVE_START * self._inversion.scale)
+        # The last point of an octave is followed by the first of the next.
+        first = math.floor(min(math.log2(x.min()) - origin, low, _LAST_ALONE))
+        last = math.floor(min(max(math.log2(x.max()) - origin + _SEAM, high), _LAST_ALONE))
+        if (first, last) != (low, high):
+            piece = self._inversion.piece(first, last) if last < _LAST_ALONE else None
+            self._piece = first, last, piece
+        return piece or self._whole
 
 
 @lru_cache

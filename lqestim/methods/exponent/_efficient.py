@@ -242,8 +242,7 @@ class CombinedEquation:
     def solve(self, weights: Weights) -> float:
         """The root with the gaps in bins, by Halley's method: it rises and is concave in ρ."""
         data, factors = self.data, self._increment_weights(weights)
-        constant, exposure = (weights.level * part.sum() for part in self.balance(weights.control))
-        constant += factors @ self.observed
+        constant, exposure = self._linear_part(weights)
         inflow, totals = weights.inflow, data.by_bin(factors)
         for _ in range(int(MAX_EXPONENT)):
             factor, height = self.expected(inflow)
@@ -265,6 +264,27 @@ class CombinedEquation:
                 name=parameter("alpha"),
             )
         )
+
+    def refine(self, weights: Weights, inflow: float) -> float:
+        """One Newton step towards the root with each gap as it is."""
+        gaps, factors = self.data.input_gaps, self._increment_weights(weights)
+        constant, exposure = self._linear_part(weights)
+        factor, height = self._decay(inflow * gaps)
+        totals = factors if len(gaps) > 1 else factors.sum(keepdims=True)
+        step = (constant + inflow * exposure - totals @ height) / (
+            exposure + totals @ (gaps * factor)
+        )
+        return max(inflow - step, 0.0)
+
+    @_keeps_latest
+    def _linear_part(self, weights: Weights) -> tuple[float, float]:
+        """The sum of the terms is constant + ρ · exposure, less the second part of each rᵢ."""
+        constant, exposure = (weights.level * part.sum() for part in self._plain)
+        if self.control is not None and any(weights.control):
+            share = self.shares(weights.control)
+            constant += weights.level * (share @ self.control.constant)
+            exposure += weights.level * (share @ self.control.exposure)
+        return constant + self._increment_weights(weights) @ self.observed, exposure
 
     def _decay(self, x: Array) -> Decay:
         return decay(self.alpha, x, self.data.unit)
@@ -416,9 +436,9 @@ class EfficientCurve(ExponentCurve):
 
     def _root(self, alpha: float) -> float:
         """ρ on a record that is its own tuning sample."""
-        equation, weights, inflow = self._tuned(alpha)
-        terms, derivatives = equation.terms(weights, inflow)
-        return max(inflow - terms.sum() / derivatives.sum(), 0.0)
+        equation = CombinedEquation(self._sample, alpha)
+        weights = self._weights(equation)
+        return equation.refine(weights, equation.solve(weights))
 
     def _nodes(self, alpha: Array) -> tuple[Array, Any]:
         """Where to solve the equation, and the weights that interpolate ``alpha`` if need be."""
@@ -464,18 +484,23 @@ class EfficientCurve(ExponentCurve):
         return self.service_rate - inflows, influence
 
     def _tuned(self, alpha: float) -> _Problem:
-        """The weights at ``alpha`` and the root that they give on the tuning sample.
-
-        Below the base α the weights stay as they are there. Tuned on unbounded terms, they would
-        shun the part of the record that holds the largest jobs, and understate the load.
-        """
+        """The weights at ``alpha`` and the root that they give on the tuning sample."""
         equation = CombinedEquation(self._sample, alpha)
-        if alpha > self._base_alpha:
-            weights = self._given.get(alpha) or tune(equation, self.use_idle)
-            return _Problem(equation, weights, equation.solve(weights))
-        inflow = equation.solve(self._base_weights)
-        effect = equation.gap_effect(self._base_weights.control, inflow)
-        return _Problem(equation, self._base_weights._replace(gap_effect=effect), inflow)
+        weights = self._weights(equation)
+        inflow = equation.solve(weights)
+        if alpha <= self._base_alpha:
+            weights = weights._replace(gap_effect=equation.gap_effect(weights.control, inflow))
+        return _Problem(equation, weights, inflow)
+
+    def _weights(self, equation: CombinedEquation) -> Weights:
+        """The weights, which below the base α stay as they are there.
+
+        Tuned on unbounded terms, they would shun the part of the record that holds the largest
+        jobs, and understate the load.
+        """
+        if equation.alpha <= self._base_alpha:
+            return self._base_weights
+        return self._given.get(equation.alpha) or tune(equation, self.use_idle)
 
     @property
     def _is_long(self) -> bool:

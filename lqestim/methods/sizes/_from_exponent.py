@@ -108,7 +108,7 @@ def nearest_sizes(curve: ExponentCurve, top: float, rate: float) -> PiecewiseSiz
     )
     part = _LeastSquares(system, np.append(whiten @ inflow, 0.0))
     guess = pieces.masses * work / (pieces.masses @ pieces.means)
-    rates, _ = maximise([part], guess, smooth_design(pieces.means / mean))
+    rates = maximise([part], guess, smooth_design(pieces.means / mean)).rates
     stretch = mean * rates.sum() / (rates @ pieces.means)
     return PiecewiseSizes(stretch * lower, stretch * upper, rates)
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array
 from lqestim.methods.sizes._cells import Cells, PoissonSums, StationaryWorkloads
 from lqestim.methods.sizes._decompounding import busy_share, typical_size
 from lqestim.methods.sizes._job_sums import JobSums
@@ -23,7 +22,7 @@ from lqestim.methods.sizes._pieces import (
     observed_pieces,
     recurring,
 )
-from lqestim.methods.sizes._scoring import Part, free_design, maximise, smooth_design
+from lqestim.methods.sizes._scoring import Optimum, Part, free_design, maximise, smooth_design
 from lqestim.methods.sizes._transitions import PoissonTransitions
 from lqestim.models import PiecewiseSizes
 from lqestim.records import Record
@@ -36,10 +35,20 @@ _MANY_SINGLES = 2000
 _AGREEMENT = 1.1
 # This share of the jobs in the piece next to 0 is a crowd.
 _CROWD = 0.15
+# Pieces are alike if their ends differ by less than this factor. The lower end sets how many small
+# jobs are counted.
+_ALIKE = 1.1
 # The correlation of ranks is taken from about this many transitions at most.
 _RANKED = 2**15
 # A law is tried as a few exact sizes if at most this many hold over this share of the jobs.
 _FEW_ATOMS, _ATOM_SHARE = 8, 0.6
+
+
+class SmoothStart(NamedTuple):
+    """A smooth law on its pieces, from which the fits to resamples of its record start."""
+
+    pieces: Pieces
+    optimum: Optimum
 
 
 class SizeFit(NamedTuple):
@@ -47,6 +56,7 @@ class SizeFit(NamedTuple):
 
     rate: float
     size: PiecewiseSizes
+    start: SmoothStart | None = None
 
 
 def stationary_weight(record: Record) -> float:
@@ -64,27 +74,36 @@ def stationary_weight(record: Record) -> float:
 
 
 def fit_sizes(
-    record: Record, service_rate: float, sums: JobSums, weight: float, idle_tol: float
+    record: Record,
+    service_rate: float,
+    sums: JobSums,
+    weight: float,
+    idle_tol: float,
+    start: SmoothStart | None = None,
 ) -> SizeFit:
-    """Fit the unreflected ``sums`` and, with a positive ``weight``, the other readings too."""
-    problem, rate = _Problem(record, service_rate, sums, weight, idle_tol), sums.pilot_rate()
-    busy = sums.inputs > 0
+    """Fit the unreflected ``sums`` and, with a positive ``weight``, the other readings too.
+
+    With a ``start`` the law is smooth. The ties in a resample would pass for atoms.
+    """
+    problem = _Problem(record, service_rate, sums, weight, idle_tol)
+    rate, busy = sums.pilot_rate(), sums.inputs > 0
     inputs, singles = sums.inputs[busy], 0.0
     rough = None
-    if rate is not None:
+    if rate is not None and start is None:
         single = 1 / special.exprel(np.minimum(rate * sums.drains[busy], 700))
         starts, stops = recurring(np.sort(inputs), sums.floor)
         atomic, singles = (stops - starts).sum() > len(inputs) / 4, single.sum()
         if atomic or singles >= max(_MIN_SINGLES, _MIN_SINGLE_SHARE * len(inputs)):
             rough = problem.solve(observed_pieces(inputs, single, sums.floor, problem.largest))
             if atomic or singles > _MANY_SINGLES:
-                return SizeFit(*rough)
+                return rough._replace(start=None)
 
     typical = typical_size(record.values) if weight else _typical_from_sums(sums, rate)
-    smooth = problem.solve(even_pieces(typical, problem.floor, problem.largest))
-    if rough is None or _agree(smooth[1], rough[1], singles):
-        return SizeFit(*smooth)
-    return SizeFit(*rough)
+    pieces = even_pieces(typical, problem.floor, problem.largest)
+    smooth = (start and problem.resume(start, pieces)) or problem.solve(pieces)
+    if rough is None or _agree(smooth.size, rough.size, singles):
+        return smooth
+    return rough._replace(start=None)
 
 
 def fit_transitions(record: Record, sampling_rate: float, floor: float) -> SizeFit:
@@ -97,25 +116,25 @@ def fit_transitions(record: Record, sampling_rate: float, floor: float) -> SizeF
     guess = pieces.masses * load / (pieces.masses @ pieces.means)
     cells = Cells(pieces.upper[0] / 4, max(top, pieces.upper[-1]))
     part = PoissonTransitions(cells, pieces, record, sampling_rate)
-    rates, _ = _smooth_rates([part], pieces._replace(masses=guess), record.n_transitions)
+    rates = _smooth_rates([part], pieces._replace(masses=guess), record.n_transitions).rates
     return SizeFit(float(rates.sum()), PiecewiseSizes(pieces.lower, pieces.upper, rates))
 
 
-def _smooth_rates(parts: list[Part], guess: Pieces, n: int) -> tuple[Array, float]:
-    """The rates and their loss, with a crowd of tiny jobs only if the data insist on one.
+def _smooth_rates(parts: list[Part], guess: Pieces, n: int) -> Optimum:
+    """The best rates, with a crowd of tiny jobs only if the data insist on one.
 
     Such jobs bring next to no work, so noise can call up any number of them.
     """
     sizes = guess.means / PiecewiseSizes(*guess).median()
     design = smooth_design(sizes)
-    rates, loss = maximise(parts, guess.masses, design)
-    if rates[guess.lower == 0].sum() > _CROWD * rates.sum():
+    best = maximise(parts, guess.masses, design)
+    if best.rates[guess.lower == 0].sum() > _CROWD * best.rates.sum():
         thinned = guess.masses * sizes**2 / (1 + sizes**2)
         thinned *= (guess.masses @ sizes) / (thinned @ sizes)
-        other, other_loss = maximise(parts, thinned, design)
-        if other.sum() < 0.9 * rates.sum() and other_loss < loss + np.log(n) / 2:
-            return other, other_loss
-    return rates, loss
+        other = maximise(parts, thinned, design)
+        if other.rates.sum() < 0.9 * best.rates.sum() and other.loss < best.loss + np.log(n) / 2:
+            return other
+    return best
 
 
 def _agree(smooth: PiecewiseSizes, rough: PiecewiseSizes, singles: float) -> bool:
@@ -139,23 +158,33 @@ class _Problem:
             inputs = record.increments(service_rate).least_inputs
             self.largest = max(self.largest, float(inputs.max()))
 
-    def solve(self, pieces: Pieces) -> tuple[float, PiecewiseSizes]:
+    def solve(self, pieces: Pieces) -> SizeFit:
         """The rate and the law of the jobs, from a first guess at their shape."""
         sums = self.sums
         load = busy_share(self.record.values) if self.weight else sums.load
         pieces = pieces._replace(masses=pieces.masses * load / (pieces.masses @ pieces.means))
         guess = PiecewiseSizes(*pieces)
         parts = self._parts(pieces, guess)
-        rates, loss = _smooth_rates(parts, pieces, self.record.n_transitions)
+        best = _smooth_rates(parts, pieces, self.record.n_transitions)
 
         # Where sums of a few exact sizes explain the data, no other size is left in the law.
         atoms = indivisible_atoms(pieces)
         share = guess.weights[guess.lower == guess.upper].sum()
         if 0 < atoms.sum() <= _FEW_ATOMS and share > _ATOM_SHARE:
-            few, few_loss = maximise(parts, np.where(atoms, rates, 0.0), free_design(atoms))
-            if few_loss < loss + np.log(self.record.n_transitions) / 2:
-                rates = few
-        return float(rates.sum()), PiecewiseSizes(pieces.lower, pieces.upper, rates)
+            few = maximise(parts, np.where(atoms, best.rates, 0.0), free_design(atoms))
+            if few.loss < best.loss + np.log(self.record.n_transitions) / 2:
+                best = few
+        return _size_fit(pieces, best)
+
+    def resume(self, start: SmoothStart, own: Pieces) -> SizeFit | None:
+        """Fit on the pieces of ``start``, if they serve as well as this record's ``own``."""
+        pieces, former = start
+        first, last = own.upper[[0, -1]] / pieces.upper[[0, -1]]
+        if max(first, 1 / first, last) > _ALIKE:
+            return None
+        parts = self._parts(pieces, PiecewiseSizes(*pieces))
+        best = maximise(parts, former.guess, former.design, former)
+        return _size_fit(pieces, best) if np.isfinite(best.loss) else None
 
     def _parts(self, pieces: Pieces, guess: PiecewiseSizes) -> list[Part]:
         record, sums, rate = self.record, self.sums, pieces.masses.sum()
@@ -171,6 +200,11 @@ class _Problem:
             )
             parts += _after_idle(record, self.service_rate, cells, pieces)
         return parts
+
+
+def _size_fit(pieces: Pieces, best: Optimum) -> SizeFit:
+    size = PiecewiseSizes(pieces.lower, pieces.upper, best.rates)
+    return SizeFit(float(best.rates.sum()), size, SmoothStart(pieces, best))
 
 
 def _typical_from_sums(sums: JobSums, rate: float | None) -> float:

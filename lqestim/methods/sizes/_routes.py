@@ -30,7 +30,13 @@ from lqestim.methods.sizes._from_exponent import (
     nearest_sizes,
 )
 from lqestim.methods.sizes._job_sums import JobSums, job_sums
-from lqestim.methods.sizes._likelihood import SizeFit, fit_sizes, fit_transitions, stationary_weight
+from lqestim.methods.sizes._likelihood import (
+    SizeFit,
+    SmoothStart,
+    fit_sizes,
+    fit_transitions,
+    stationary_weight,
+)
 from lqestim.models import GammaSizes, PiecewiseSizes
 from lqestim.records import DELAY_ADVICE, Record
 
@@ -61,6 +67,8 @@ class Jobs(NamedTuple):
     curve: ExponentCurve | None = None
     #: The estimate of the exponent that tells how sure the load is.
     load_curve: ExponentCurve | None = None
+    #: Where the fits to resamples may start.
+    start: SmoothStart | None = None
 
 
 def through_noise(scheme: SampledRecord, service_rate: float, method: str) -> Jobs | None:
@@ -216,7 +224,13 @@ def by_exponent(scheme: SampledRecord, service_rate: float, alpha_max: float | N
     return Jobs(rate, size, "exponent", floor, alpha_max=top, curve=curve, load_curve=curve)
 
 
-def by_likelihood(scheme: SampledRecord, service_rate: float, method: str, idle_tol: float) -> Jobs:
+def by_likelihood(
+    scheme: SampledRecord,
+    service_rate: float,
+    method: str,
+    idle_tol: float,
+    start: SmoothStart | None = None,
+) -> Jobs:
     """Estimate the jobs by penalised maximum likelihood.
 
     "likelihood" uses the exact increments, "blend" adds the stationary law, and "auto" chooses.
@@ -266,9 +280,9 @@ def by_likelihood(scheme: SampledRecord, service_rate: float, method: str, idle_
         if n_sums < _FEW_SUMS:
             _warn_of_few(f"Jobs were seen to arrive in only {n_sums} gaps")
     # That curve rests on the same two sources, and warns if they contradict the service rate.
-    curve = diagnosis.efficient_curve()
+    curve = diagnosis.efficient_curve(checked=start is not None)
 
-    fit = fit_sizes(record, service_rate, sums, weight, idle_tol)
+    fit = fit_sizes(record, service_rate, sums, weight, idle_tol, start)
     if not _countable(record, sums, fit, blended=bool(weight)):
         warn(
             message(
@@ -282,7 +296,9 @@ def by_likelihood(scheme: SampledRecord, service_rate: float, method: str, idle_
             ),
             AccuracyWarning,
         )
-    return Jobs(service_rate * fit.rate, fit.size, method, sums.floor, load_curve=curve)
+    return Jobs(
+        service_rate * fit.rate, fit.size, method, sums.floor, load_curve=curve, start=fit.start
+    )
 
 
 def _countable(record: Record, sums: JobSums, fit: SizeFit, blended: bool) -> bool:

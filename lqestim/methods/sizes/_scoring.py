@@ -9,9 +9,11 @@ import numpy as np
 
 from lqestim._base import Array
 
-# Bounds on the precision of the second differences.
-_ROUGHEST, _SMOOTHEST = 0.05, 300.0
+# The least, the first and the greatest precision of the second differences.
+_ROUGHEST, _FIRST_SMOOTHNESS, _SMOOTHEST = 0.05, 10.0, 300.0
 _TUNING_STEPS, _MAX_STEPS = 14, 60
+# The search ends once a step gains less χ² than this, and changes the precision by less than this.
+_SLIGHT_GAIN, _STEADY = 1e-3, 0.05
 
 
 class Part(Protocol):
@@ -54,15 +56,30 @@ def free_design(chosen: Array) -> Design:
     return Design(np.eye(len(chosen))[:, chosen], np.full(count, 1e-6), np.empty((0, count)))
 
 
-def maximise(parts: Sequence[Part], guess: Array, design: Design) -> tuple[Array, float]:
-    """Fisher scoring from ``guess``. Returns the rates and their loss.
+class Optimum(NamedTuple):
+    """The fitted rates and their loss, and all that another search needs to start from them."""
+
+    rates: Array
+    loss: float
+    guess: Array
+    design: Design
+    beta: Array
+    smoothness: float
+
+
+def maximise(
+    parts: Sequence[Part], guess: Array, design: Design, start: Optimum | None = None
+) -> Optimum:
+    """Fisher scoring from ``guess``, or from the optimum for similar data.
 
     The weight of the roughness penalty follows the update of Fellner and Schall, which climbs
     the marginal likelihood.
     """
     columns, precision, bends = design
     rough = bends.T @ bends
-    beta, rates, smoothness = np.zeros(len(precision)), guess, 10.0
+    beta, rates, smoothness = np.zeros(len(precision)), guess, _FIRST_SMOOTHNESS
+    if start is not None:
+        beta, rates, smoothness = start.beta, start.rates, start.smoothness
     loss = sum(part.loss(rates) for part in parts)
     for iteration in range(_MAX_STEPS):
         penalty = np.diag(precision) + smoothness * rough
@@ -91,6 +108,6 @@ def maximise(parts: Sequence[Part], guess: Array, design: Design) -> tuple[Array
             freedom = max(len(bends) - smoothness * np.sum(inverse * rough), 1e-3)
             wanted = freedom / max(beta @ rough @ beta, 1e-12)
             smoothness = float(np.clip(wanted, _ROUGHEST, _SMOOTHEST))
-        if decrement < 1e-3 and iteration and abs(np.log(smoothness / previous)) < 0.05:
+        if decrement < _SLIGHT_GAIN and iteration and abs(np.log(smoothness / previous)) < _STEADY:
             break
-    return rates, loss
+    return Optimum(rates, loss, guess, design, beta, smoothness)

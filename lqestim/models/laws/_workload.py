@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.distributions import Lines, Ramps, Tail, TailInversion, TailLaw, TailSum
+from lqestim.distributions import LazyTable, Lines, Ramps, Tail, TailInversion, TailLaw, TailSum
 from lqestim.models.inputs._components import has_kinks, job_streams, small_jump_parts
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.laws import _closed_forms
@@ -61,22 +61,10 @@ class WorkloadLaw(TailLaw):
             return TailSum([])
         if self._closed_form and (known := _closed_forms.workload_tail(net)):
             return known
-        return TailSum([*self._exact_part, self._inversion.table()])
-
-    def sf_once(self, x: float) -> float:
-        """Return P(V > x) at one positive point, without a table where that is quicker."""
-        net = self._net
-        if not net.busy_probability or _closed_forms.workload_tail(net):
-            return float(self.sf(x))
-        if (rest := self._inversion.near(x)) is None:
-            return float(self.sf(x))
-        return rest + float(TailSum(self._exact_part).sf(np.array([x]))[0])
-
-    @property
-    def _exact_part(self) -> list[Tail]:
-        """The term with one ladder height, if there are discrete sizes."""
-        atoms, weight = discrete_jumps(self._net.input), self._first_term_weight
-        return [TailSum([Ramps(atoms)], [weight])] if weight and len(atoms.values) else []
+        rest, atoms = LazyTable(self._inversion), discrete_jumps(net.input)
+        if not self._first_term_weight or not len(atoms.values):
+            return rest
+        return TailSum([Ramps(atoms), rest], [self._first_term_weight, 1.0])
 
     @property
     def _first_term_weight(self) -> float:
