@@ -38,7 +38,7 @@ def required_service_rate(input: LevyInput, wait: float, level: float, probabili
         """Return a measure of the shortfall that is close to linear in the log of c − mean."""
         if log_spare not in seen:
             rate = base + math.exp(log_spare)
-            tail = WorkloadLaw(NetInput(input, rate)).sf(rate * wait + level)
+            tail = WorkloadLaw(NetInput(input, rate)).sf_once(rate * wait + level)
             log_tail = math.log(min(max(tail, 1e-320), 1 - 1e-16))
             # A root search ends at an exact 0.
             is_close = abs(log_tail - target) <= _CLOSE

@@ -169,7 +169,7 @@ def test_a_queue_without_input_is_always_empty():
 @pytest.mark.parametrize("kind", ["gamma", "constant", "claims", "lomax"])
 def test_one_point_alone_gives_what_the_whole_table_does(kind):
     law = make_queue(kind).workload()
-    law.pdf(1.0)
     between_octaves = 1.2 * law._inversion.scale * (1 - 1e-3)
     for x in *law.isf([0.5, 1e-3, 1e-5, 1e-14]), between_octaves, 1e-9:
-        assert make_queue(kind).workload().sf(x) == pytest.approx(law.sf(x), rel=1e-8, abs=0)
+        in_whole_table = law.sf([x, 1e300])[0]
+        assert_allclose([law.sf(x), law.sf_once(x)], in_whole_table, rtol=1e-8)

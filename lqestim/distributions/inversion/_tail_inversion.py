@@ -36,8 +36,8 @@ _RELATIVE = 3e-5
 _CLEAR = 100
 # The widest step between an octave's points, in octaves.
 _SEAM = 1 / 250
-# From this octave on, a point takes the whole table, which may have ended long before.
-_LAST_ALONE = 24
+# The first and the last octave of the percentiles that are usually asked for.
+_BULK, _HEAVY_BULK = (-6, 4), (-6, 6)
 _MAX_OCTAVES = 240
 #: The fewest and the most octaves that are added at once. Each call has a cost of its own.
 _BATCH = 4, 32
@@ -112,6 +112,12 @@ class TailInversion:
         octave = self._octaves(np.array([x]))[0]
         tilted = octave.tilted[len(octave.x) * 2 // 3]
         return max(float(tilted), 0.0) * math.exp(-self.decay * x)
+
+    def around(self, x: float) -> Tail | None:
+        """Return the ``piece`` that holds one positive point."""
+        place = math.log2(x / (OCTAVE_START * self.scale))
+        # The last point of an octave is followed by the first of the next.
+        return self.piece(math.floor(place), math.floor(place + _SEAM))
 
     def piece(self, first: int, last: int) -> Tail | None:
         """Return the table over these octaves alone. None near its ends, which take the whole."""
@@ -278,15 +284,21 @@ class TailInversion:
 
 
 class LazyTable:
-    """The table of an inversion, worked out only around the points that are asked for."""
+    """The table of an inversion, whose ends are worked out only if they are asked for.
+
+    The rounding of an octave depends on which others it is summed with. So the bulk always comes
+    first, and an answer does not depend on earlier questions.
+    """
 
     def __init__(self, inversion: TailInversion) -> None:
         self._inversion = inversion
-        #: The first and the last octave so far, and the table over them.
-        self._piece: tuple[float, float, Tail | None] = math.inf, -math.inf, None
+        first, last = _BULK if inversion.decay else _HEAVY_BULK
+        self._bulk = inversion.piece(first, last)
+        self._range = OCTAVE_START * inversion.scale * 2.0 ** np.array([first, last + 1 - _SEAM])
 
     def sf(self, x: Array) -> Array:
-        return self._around(x[x > 0]).sf(x)
+        inside = (x == 0) | ((x >= self._range[0]) & (x <= self._range[1]))
+        return (self._bulk if self._bulk and inside.all() else self._whole).sf(x)
 
     def pdf(self, x: Array) -> Array:
         return self._whole.pdf(x)
@@ -294,19 +306,6 @@ class LazyTable:
     @cached_property
     def _whole(self) -> Tail:
         return self._inversion.table()
-
-    def _around(self, x: Array) -> Tail:
-        if "_whole" in vars(self) or not len(x):
-            return self._whole
-        low, high, piece = self._piece
-        origin = math.log2(OCTAVE_START * self._inversion.scale)
-        # The last point of an octave is followed by the first of the next.
-        first = math.floor(min(math.log2(x.min()) - origin, low, _LAST_ALONE))
-        last = math.floor(min(max(math.log2(x.max()) - origin + _SEAM, high), _LAST_ALONE))
-        if (first, last) != (low, high):
-            piece = self._inversion.piece(first, last) if last < _LAST_ALONE else None
-            self._piece = first, last, piece
-        return piece or self._whole
 
 
 @lru_cache

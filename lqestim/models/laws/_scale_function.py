@@ -51,7 +51,7 @@ class StableScale:
     tilt = 0.0
 
     def __init__(self, unlimited: WorkloadLaw) -> None:
-        self.tail, self.tail_once = unlimited, unlimited.sf
+        self.tail, self.tail_once = unlimited, unlimited.sf_once
         self.height = 1 / unlimited._net.slope
 
     def tail_with_job(self) -> Tail:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -61,7 +62,18 @@ class WorkloadLaw(TailLaw):
             return TailSum([])
         if self._closed_form and (known := _closed_forms.workload_tail(net)):
             return known
-        rest, atoms = LazyTable(self._inversion), discrete_jumps(net.input)
+        return self._with_first_term(LazyTable(self._inversion))
+
+    def sf_once(self, x: float) -> float:
+        """Return P(V > x) at one positive point, without a table where that is quicker."""
+        is_inverted = self._net.busy_probability and not _closed_forms.workload_tail(self._net)
+        # A copy keeps these sums apart from those of the law's own table.
+        if is_inverted and (piece := replace(self._inversion).around(x)):
+            return float(self._with_first_term(piece).sf(np.array([x]))[0])
+        return float(self.sf(x))
+
+    def _with_first_term(self, rest: Tail) -> Tail:
+        atoms = discrete_jumps(self._net.input)
         if not self._first_term_weight or not len(atoms.values):
             return rest
         return TailSum([Ramps(atoms), rest], [self._first_term_weight, 1.0])
