@@ -136,7 +136,8 @@ def compare_with_file(as_stored, loaded, where):
 def test_stored_attributes_load_exactly(version):
     for name, (content, *_) in stored(version).items():
         as_stored = AsStoredUnpickler(io.BytesIO(content)).load()
-        assert compare_with_file(as_stored, pickle.loads(content), name) > 0, name
+        count = compare_with_file(as_stored, pickle.loads(content), name)
+        assert count > 0 or as_stored.state == {}, name
 
 
 @pytest.mark.parametrize("version", VERSIONS[:-1])

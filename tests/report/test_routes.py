@@ -100,7 +100,7 @@ def test_nights_are_not_idle_time():
 @pytest.mark.parametrize("batch", [1, 10])
 def test_a_short_log_of_batches_is_replayed(batch):
     rng = np.random.default_rng(0)
-    times = np.repeat(rng.exponential(0.4 * batch, 40 // batch).cumsum(), batch)
+    times = np.repeat(np.sort(rng.uniform(0, 20, 40 // batch)), batch)
     log = pd.DataFrame({"time": times + 1e-6 * np.arange(40), "size": rng.exponential(50, 40)})
     report = lq.analyze_jobs(log, max_gap="inf", **QUICK)
     assert report.wait.observed.values == pytest.approx(np.quantile(waits_of(log), LEVELS))
