@@ -18,10 +18,8 @@ from lqestim.inference.resampling._expectation import bootstrap_expectation
 from lqestim.inference.resampling._replicates import Isolation, progress_bar
 from lqestim.inference.resampling._result import BootstrapResult, ConfidenceInterval
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
-from lqestim.inference.resampling._warnings import TOO_FEW_BURSTS
 
 __all__ = [
-    "TOO_FEW_BURSTS",
     "BootstrapResult",
     "Check",
     "ConfidenceInterval",

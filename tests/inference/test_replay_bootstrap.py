@@ -16,8 +16,8 @@ from benchmarks import study_replay as study
 from benchmarks.harness import repeat
 from lqestim.estimators import LogReplay
 from lqestim.exceptions import NoIntervalWarning
-from lqestim.inference import TOO_FEW_BURSTS
 from lqestim.inference.resampling._stretches import StretchScheme
+from lqestim.inference.resampling._warnings import TOO_FEW_BURSTS
 from lqestim.inference.resampling._widening import measure_widening, widen
 
 TIME, WORK = 0.2, 0.5

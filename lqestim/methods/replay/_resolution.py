@@ -72,8 +72,8 @@ def resolve_busy_periods(implied: ImpliedInput, queue: TraceQueue) -> Resolution
     turns = np.flatnonzero(np.diff(busy))
     single, is_busy = np.diff(turns) == 1, busy[turns[:-1] + 1]
     rebuilt = np.count_nonzero(queue.waits() == 0)
-    shares = [single[kind].mean() for kind in (is_busy, ~is_busy) if kind.any()]
-    fleeting = max([1 - (np.count_nonzero(is_busy) + 1) / max(rebuilt, 1), *shares])
+    shares = [float(single[kind].mean()) for kind in (is_busy, ~is_busy) if kind.any()]
+    fleeting = max([1 - (int(is_busy.sum()) + 1) / max(int(rebuilt), 1), *shares])
     if fleeting <= _FLEETING:
         return Resolution(True, gap, None)
     # The share grows like the gap at first, and then more slowly.
