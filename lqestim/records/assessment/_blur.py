@@ -43,7 +43,7 @@ _GLITCH = 8
 _REVERTING = 40
 # A correlation halfway between what noise and what a Brownian part give: of neighbouring quiet
 # changes (−0.25 or less, against 0), and of the excess of a fall with its gap (0, against 0.45).
-_ECHO, _GROWTH = -0.1, 0.2
+_ECHO, _GROWTH, _BROWNIAN_GROWTH = -0.1, 0.2, 0.45
 # Jobs that are no larger than the noise weaken its echo to this.
 _FAINT_ECHO = -0.04
 # The correlation of neighbours may owe this much to a base that wanders a little.
@@ -158,7 +158,7 @@ class _Falls:
                 overall > _GROWTH and short > bound / 2
             ):
                 return False
-            return True if len(gaps) >= _FEWEST_PAIRS / 2 else None
+            return True if overall < _BROWNIAN_GROWTH - _ROOT_MARGIN / np.sqrt(len(gaps)) else None
         floor = np.quantile(self.before, 0.01) + self.reach
         quiet = np.abs(self.inputs) < 3 * self.deviation
         pairs = quiet[:-1] & quiet[1:] & (self.after[:-1] == self.before[1:])

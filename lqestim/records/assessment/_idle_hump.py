@@ -8,6 +8,7 @@ may have any shape. What the line may miss is kept as a standard error of its ow
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -78,7 +79,7 @@ class Hump(NamedTuple):
     @property
     def error(self) -> float:
         """The standard error of ``idle_share`` that more readings would not lower."""
-        return float(np.hypot(self.hidden_error, self.density * self.centre_error))
+        return math.hypot(self.hidden_error, self.density * self.centre_error)
 
     @property
     def is_sharp(self) -> bool:
@@ -188,17 +189,17 @@ def _tops(ordered: Array, step: float) -> Iterator[float]:
 
 def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
     n = len(ordered)
-    below = np.searchsorted(ordered, top) / n
+    below = int(ordered.searchsorted(top)) / n
     hidden = 0.0
     for _ in range(3):
         rank = max(below - hidden, below / 4) / 2 + _BELOW_CENTRE * min(hidden, below)
         centre = float(ordered[int(rank * n)])
         reach = top - centre
         width = reach if step == 0 else step * max(round(reach / step), 1)
-        near, far = np.diff(np.searchsorted(ordered, top + width * np.arange(3))) / n
-        ratio = float(np.clip((near * n + 2) / (far * n + 2), _FLATTEST, _NOISE_RATIO))
+        near, far = (count / n for count in _two_cells(ordered, top, width))
+        ratio = min(max((near * n + 2) / (far * n + 2), _FLATTEST), _NOISE_RATIO)
         steep = _extended(near, ratio, reach / width)
-        ratio = float(np.clip(_local_ratio(ordered, top, width, step), _FLATTEST, ratio))
+        ratio = min(max(_local_ratio(ordered, top, width, step), _FLATTEST), ratio)
         hidden = _extended(near, ratio, reach / width)
     share = hidden / max(min(1 - below + hidden, below), hidden, 1 / n)
     miss = hidden * (_LEAST_MISS + _MISS_BY_WIDTH * share) + (steep - hidden) / 4
@@ -206,7 +207,7 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
     if reach > step:
         density = near / width * ratio ** (0.5 + reach / width)
         # Jitter blurs the lattice, so that the way of rounding shows less.
-        error = float(np.hypot(_SKEW * reach, step / 4))
+        error = math.hypot(_SKEW * reach, step / 4)
         return Hump(centre, top, width, below, near, far, hidden, miss, error, density)
     # The level may end anywhere from just above idle (rounding up) to a step above it (down).
     cell = min(near * max(ratio, _STEEP_CELL), below)
@@ -220,6 +221,12 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
     )
 
 
+def _two_cells(ordered: Array, start: float, width: float) -> tuple[int, int]:
+    """How many readings lie in each of two neighbouring cells."""
+    low, middle, high = ordered.searchsorted((start, start + width, start + 2 * width)).tolist()
+    return middle - low, high - middle
+
+
 def _local_ratio(ordered: Array, top: float, width: float, step: float) -> float:
     """The most by which a cell may exceed the next, going by the two halves of the first.
 
@@ -228,8 +235,8 @@ def _local_ratio(ordered: Array, top: float, width: float, step: float) -> float
     half = width / 2 if step == 0 else step * (round(width / step) // 2)
     if half == 0:
         return np.inf
-    first, second = np.diff(np.searchsorted(ordered, top + half * np.arange(3))) + 2
-    return float((first / second * np.exp(np.sqrt(1 / first + 1 / second))) ** (width / half))
+    first, second = (count + 2 for count in _two_cells(ordered, top, half))
+    return (first / second * math.exp(math.sqrt(1 / first + 1 / second))) ** (width / half)
 
 
 def _extended(near: float, ratio: float, n_cells: float) -> float:
@@ -241,7 +248,7 @@ def _extended(near: float, ratio: float, n_cells: float) -> float:
 
 def _chance(hump: Hump, n: int) -> float:
     """The sampling error of the hidden share, for independent readings."""
-    return float(hump.hidden * np.sqrt(4 / (hump.near * n + 1) + 1 / (hump.far * n + 1)))
+    return hump.hidden * math.sqrt(4 / (hump.near * n + 1) + 1 / (hump.far * n + 1))
 
 
 def _stands_out(ordered: Array, hump: Hump, step: float) -> bool:

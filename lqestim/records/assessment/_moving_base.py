@@ -7,6 +7,8 @@ the base is carried over, however long the queue stays busy.
 
 from __future__ import annotations
 
+import statistics
+
 import numpy as np
 from scipy import ndimage
 
@@ -98,7 +100,12 @@ def _stretches(floors: Array, tolerance: float) -> list[Array]:
     kept = np.arange(len(floors))
     for fewest in range(1, _FEWEST_RAISED + 1):
         runs = np.split(kept, np.flatnonzero(np.abs(np.diff(floors[kept])) > tolerance) + 1)
-        levels = np.array([np.median(floors[run]) for run in runs])
+        shortest = min(map(len, runs))
+        if shortest >= _FEWEST_RAISED:
+            return runs
+        if shortest > fewest:
+            continue
+        levels = np.array([statistics.median(floors[run].tolist()) for run in runs])
         lowered = levels < np.minimum(np.append(np.inf, levels[:-1]), np.append(levels[1:], np.inf))
         good = [
             run
