@@ -20,7 +20,7 @@ SIZES = {
     "lognormal": lambda rng, n: rng.lognormal(-0.5, 1.0, n),
     "batches": lambda rng, n: rng.geometric(0.1, n) / 10,
 }
-_WARM_UP = 200.0
+_WARM_UP, _BASE = 200.0, 20.0
 #: Bursts fill a quarter of the time, and bring jobs this many times as fast as the rest of it.
 _BURST_FACTOR = 8
 
@@ -45,6 +45,8 @@ class Case(NamedTuple):
     message: float = 0.0
     #: The mean lateness of a time stamp, in gaps. One in fifty is five times as late.
     late: float = 0.0
+    #: The mean of a one-sided error in every reading, on top of a base delay.
+    delay: float = 0.0
 
     @property
     def unit(self):
@@ -58,6 +60,10 @@ class Case(NamedTuple):
     def estimator(self, **parameters):
         kind = lq.PoissonProbeExponentEstimator if self.poisson else lq.GridProbeExponentEstimator
         return kind(**({"service_rate": self.service_rate} | parameters))
+
+    def workloads(self, X):
+        """The record without its base delay."""
+        return lq.DelayToWorkload().fit_transform(X) if self.delay else X
 
     def record(self, rng):
         """Rows of [time, reading]."""
@@ -73,6 +79,8 @@ class Case(NamedTuple):
         kept = admitted > 0
         values = lq.workload_from_jobs(arrivals[kept], admitted[kept], times)
         values = np.maximum(values + (values > 0) * rng.normal(0, self.jitter, self.n), 0)
+        if self.delay:
+            values += _BASE + rng.exponential(self.delay, self.n)
         if self.step:
             values = self.step * np.round(values / self.step)
         values = np.ceil(values / self.message) if self.message else JOB * values

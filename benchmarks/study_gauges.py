@@ -1,4 +1,17 @@
-"""Estimates of an unknown service rate, and of what was offered to a full buffer."""
+"""An unknown service rate, and what was offered to a full buffer.
+
+Jobs arrive at Poisson times, and a plain loop over them gives the true workload and loss. Sizes and
+times are in mean jobs, though the readings are in other units. Each row says how it differs from
+the usual record of its table:
+
+- `gap`: the mean time between readings, and `n`: their number.
+- `jitter`: the standard deviation of a busy reading's error. `delay`: the mean of a one-sided error
+  in every reading, on top of a base delay that `DelayToWorkload` takes off.
+- `step`: readings are rounded to this. `message`: they count messages of this size.
+- `late`: the mean lateness of a time stamp, in gaps.
+- `burst`: the mean length of the bursts, in which jobs come eight times as fast.
+- `frame`: a job is a train of frames of this size, each let in whole or not at all.
+"""
 
 from functools import partial
 
@@ -44,6 +57,9 @@ BUFFER_CASES = [
         {"sizes": "Gamma(0.5)"},
         {"sizes": "lognormal"},
         {"jitter": 0.05},
+        {"delay": 0.05},
+        {"load": 1.3, "delay": 0.1, "poisson": False},
+        {"load": 1.3, "jitter": 0.15},
         {"load": 1.3, "frame": 0.25},
         {"load": 1.2, "buffer": 10, "sizes": "constant", "frame": np.inf},
         {"load": 1.1, "buffer": 10, "frame": np.inf},
@@ -61,6 +77,7 @@ UNLIMITED_CASES = [
     Case(burst=3),
     Case(burst=100),
     Case(jitter=0.2),
+    Case(delay=0.2),
 ]
 
 
@@ -96,7 +113,7 @@ def rate_run(case, rng):
 
 def rate_rows(measure):
     for case in RATE_CASES:
-        runs = measure(partial(rate_run, case), 2, ("rate", case))
+        runs = measure(partial(rate_run, case), ("rate", case))
         answered = ~np.isnan(runs[:, 0])
         figures = ["–"] * 5
         if answered.sum() > 1:
@@ -109,6 +126,7 @@ def rate_rows(measure):
 
 def buffer_run(case, rng):
     X, loss = case.record_and_loss(rng)
+    X = case.workloads(X)
     fit = case.estimator(buffer="auto").fit(X)
     if fit.buffer_ is None:
         return [np.nan] * 5
@@ -123,7 +141,7 @@ def buffer_run(case, rng):
 
 def buffer_rows(measure):
     for case in BUFFER_CASES:
-        runs = measure(partial(buffer_run, case), 1, ("buffer", case))
+        runs = measure(partial(buffer_run, case), ("buffer", case))
         found = ~np.isnan(runs[:, 0])
         size, load, held, loss, passed = runs[found].T
         yield (
@@ -139,31 +157,49 @@ def buffer_rows(measure):
 
 
 def unlimited_run(case, rng):
-    X = case.record(rng)
+    X = case.workloads(case.record(rng))
     fit = case.estimator(buffer="auto").fit(X)
     return fit.buffer_ is not None, not lq.check_model(fit, X)["distribution"].passed
 
 
 def unlimited_rows(measure):
     for case in UNLIMITED_CASES:
-        runs = measure(partial(unlimited_run, case), 2, ("unlimited", case))
+        runs = measure(partial(unlimited_run, case), ("unlimited", case))
         yield described(case, Case()), *(f"{int(n)} of {len(runs)}" for n in runs.sum(axis=0))
 
 
 def main():
-    arguments = parse_arguments(__doc__, runs=60)
+    arguments = parse_arguments(__doc__, runs=100)
 
-    def measure(run, share, label):
-        return repeat(run, share * arguments.runs, label, arguments.jobs).astype(float)
+    def measure(run, label):
+        return repeat(run, arguments.runs, label, arguments.jobs).astype(float)
 
     header = ["Record", "Answered", "From the falls", "Rate: RMSE", "Covers, %"]
     header += ["Load: RMSE", "Covers, %"]
-    print_table("An unknown service rate", header, rate_rows(measure))
+    print_table(
+        "An unknown service rate",
+        header,
+        rate_rows(measure),
+        """The usual record is M/M/1 at load 0.7, read 5,000 times on a grid, once to a mean job.
+        The fit has `service_rate="auto"`. The figures are over the runs that were answered.""",
+    )
     header = ["Record", "Found", "Buffer: RMSE", "Load: bias", "RMSE", "Covers, %"]
     header += ["Loss: RMSE", "Check passed"]
-    print_table("A full buffer", header, buffer_rows(measure))
+    print_table(
+        "A full buffer",
+        header,
+        buffer_rows(measure),
+        """The usual record is M/M/1 at an offered load of 0.9 with a buffer of 4, read 10,000
+        times at Poisson times. The fit has `buffer="auto"`. The figures are over the runs in which
+        it found the buffer.""",
+    )
     header = ["Record", "Given a ceiling", "Failed `distribution`"]
-    print_table("Unlimited queues", header, unlimited_rows(measure))
+    print_table(
+        "Unlimited queues",
+        header,
+        unlimited_rows(measure),
+        'The usual record is that of the first table. The fit has `buffer="auto"`.',
+    )
 
 
 if __name__ == "__main__":
