@@ -1,4 +1,11 @@
-"""Error rates and power of the tests and checks, and the accuracy of plans and service levels."""
+"""Error rates and power of the tests and checks, and the accuracy of plans and service levels.
+
+Unless a row says otherwise, the service rate and the mean job size are 1. The inputs are defined in
+`benchmarks/decision_cases.py`. Stability is judged at the 5% level; records at load 1 start empty,
+and "never idle" ones at a workload of 1,000. Cells that are costly to simulate have a fixed share
+of the runs, which shows in their standard errors. Where one reads 0.0, all runs agreed, which
+bounds the rate only to about 3 over their number.
+"""
 
 import itertools
 import warnings

@@ -17,6 +17,7 @@ import numpy as np
 
 from lqestim._base import Array
 from lqestim.methods._empirical_transform import discounted
+from lqestim.persistence import Persistent
 from lqestim.records import Blur, Record
 
 # The equation needs this many transitions.
@@ -32,7 +33,7 @@ _WANDERING = 1.5
 _MAX_EXPONENT = 100.0
 
 
-class BusyDrift:
+class BusyDrift(Persistent):
     """The transitions that start so far above idle that the queue cannot have emptied.
 
     Attributes

@@ -23,6 +23,7 @@ from scipy import special
 from lqestim._base import Array
 from lqestim.methods.exponent._busy_drift import BusyDrift
 from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.persistence import Persistent, stored_result
 from lqestim.records import Blur, Hump, ReadingNoise, Record, gaps_look_exponential
 
 # The errors that resampling cannot see. They follow the blocks in each vector of errors.
@@ -49,7 +50,7 @@ _FEWEST_SPIKES, _SPIKE_DOUBT = 5, 0.4
 
 
 @dataclass(frozen=True)
-class _Estimate:
+class BlockEstimate(Persistent):
     """A number, with each block's and each guess's share of its error."""
 
     value: float
@@ -59,29 +60,31 @@ class _Estimate:
     def error(self) -> float:
         return float(np.linalg.norm(self.errors))
 
-    def __sub__(self, other: _Estimate) -> _Estimate:
-        return _Estimate(self.value - other.value, self.errors - other.errors)
+    def __sub__(self, other: BlockEstimate) -> BlockEstimate:
+        return BlockEstimate(self.value - other.value, self.errors - other.errors)
 
-    def given(self, zero: _Estimate, lowest: float = -np.inf, highest: float = np.inf) -> _Estimate:
+    def given(
+        self, zero: BlockEstimate, lowest: float = -np.inf, highest: float = np.inf
+    ) -> BlockEstimate:
         """Corrected by regression on an estimate of 0, with a coefficient within limits."""
         share = np.clip(self.errors @ zero.errors / max(zero.error**2, 1e-300), lowest, highest)
-        return _Estimate(self.value - share * zero.value, self.errors - share * zero.errors)
+        return BlockEstimate(self.value - share * zero.value, self.errors - share * zero.errors)
 
-    def towards(self, other: _Estimate, share: float) -> _Estimate:
+    def towards(self, other: BlockEstimate, share: float) -> BlockEstimate:
         step = other - self
-        return _Estimate(self.value + share * step.value, self.errors + share * step.errors)
+        return BlockEstimate(self.value + share * step.value, self.errors + share * step.errors)
 
-    def widened(self, guess: int, error: float) -> _Estimate:
+    def widened(self, guess: int, error: float) -> BlockEstimate:
         errors = self.errors.copy()
         errors[guess] = np.hypot(errors[guess], error)
-        return _Estimate(self.value, errors)
+        return BlockEstimate(self.value, errors)
 
-    def contradicts(self, other: _Estimate) -> bool:
+    def contradicts(self, other: BlockEstimate) -> bool:
         difference = self - other
         return abs(difference.value) > _CONTRADICTION * difference.error
 
 
-class NoisyFit:
+class NoisyFit(Persistent):
     """The two estimates on one blurred record.
 
     With ``any_input`` the drift is left out, since it tells the load of a Lévy input only.
@@ -99,40 +102,56 @@ class NoisyFit:
     """
 
     def __init__(self, record: Record, service_rate: float, poisson: bool, any_input: bool) -> None:
-        blur = record.assessment.blur(service_rate)
-        assert blur is not None
-        record = record.unclipped()
-        self.record, self.service_rate, self.blur = record, service_rate, blur
+        self._readings, self.service_rate, self._poisson = record, service_rate, poisson
+        record, blur = self.record, self.blur
         self._drift = None if record.steps is None else BusyDrift(record, service_rate, blur)
         if self._drift is not None and not len(self._drift.rows):
             self._drift = None
         hump = blur.hump if self._is_a_queue(blur) else None
         if any_input:
             self._drift = None
-        self._blocks = self._cut(hump)
-        self._n_blocks = int(self._blocks[-1]) + 1
-        self._weights = _time_shares(record, poisson)
+        self._starts = self._cut(hump)
+        self._n_blocks = len(self._starts)
         self.has_evidence = hump is not None or self._drift is not None
         self.loads_at_odds: tuple[float, float] | None = None
         self.busy_excess = 0.0
 
         by_drift = self._by_drift(0.0)
-        self._at_zero = by_drift or _Estimate(service_rate, self._guess(_HIDDEN, service_rate / 2))
-        self._top, self._centre = 0.0, _Estimate(blur.noise.base, self._guess(_CENTRE, 0.0))
+        self._at_zero = by_drift or BlockEstimate(
+            service_rate, self._guess(_HIDDEN, service_rate / 2)
+        )
+        self._top, self._centre = 0.0, BlockEstimate(blur.noise.base, self._guess(_CENTRE, 0.0))
         self._empties, self.spiked, self._spike = False, 0.0, 0.0
         if hump is not None:
             self._empties = self._use_hump(hump, by_drift)
         if not self._empties and by_drift and blur.reverts and by_drift.value > 3 * by_drift.error:
             self._place_hump(min(by_drift.value / service_rate, 1.0))
         self._empties &= self._at_zero.value > 0
+        placed = self._empties and blur.hump is None
+        self.noise = replace(blur.noise, base=self._centre.value) if placed else blur.noise
 
-    @property
-    def noise(self) -> ReadingNoise:
-        noise = self.blur.noise
-        placed = self._empties and self.blur.hump is None
-        return replace(noise, base=self._centre.value) if placed else noise
+    @cached_property
+    def record(self) -> Record:
+        """The readings, with any negative ones as they came."""
+        return self._readings.unclipped()
 
-    def estimate(self, alpha: float) -> _Estimate:
+    @cached_property
+    def blur(self) -> Blur:
+        """What the choices were made from. A pickle keeps those, and not this."""
+        blur = self._readings.assessment.blur(self.service_rate)
+        assert blur is not None
+        return blur
+
+    @cached_property
+    def _blocks(self) -> Array:
+        sizes = np.diff(self._starts, append=len(self.record.values))
+        return np.repeat(np.arange(self._n_blocks), sizes)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return _time_shares(self.record, self._poisson)
+
+    def estimate(self, alpha: float) -> BlockEstimate:
         """θ(α). Beyond what the readings resolve, the jobs count as exponential."""
         if alpha == 0 or not self.has_evidence:
             return self._at_zero
@@ -146,7 +165,7 @@ class NoisyFit:
         doubt = _DETAIL_ERROR * (resolved / self._highest_alpha) ** 2 * shrink
         doubt += (shrink - resolved / alpha) / 2
         errors = shrink * slope.errors + self._guess(_DETAIL, doubt * inflow)
-        return _Estimate(rate - shrink * inflow, errors)
+        return BlockEstimate(rate - shrink * inflow, errors)
 
     def influence(self, alpha: float, errors: Array) -> Array:
         """The errors as rows of blocks. Those of detail are unrelated at α an octave apart."""
@@ -179,13 +198,13 @@ class NoisyFit:
 
     @cached_property
     def _highest_alpha(self) -> float:
-        return _RESOLUTION / (self.blur.noise.reach or self.record.mean_change / 10 or 1.0)
+        return _RESOLUTION / (self.noise.reach or self.record.mean_change / 10 or 1.0)
 
     @cached_property
-    def _at_highest(self) -> _Estimate:
+    def _at_highest(self) -> BlockEstimate:
         return self._resolved(self._highest_alpha)
 
-    def _resolved(self, alpha: float) -> _Estimate:
+    def _resolved(self, alpha: float) -> BlockEstimate:
         by_drift = self._by_drift(alpha)
         if not self._empties:
             return by_drift or self._at_zero
@@ -198,21 +217,21 @@ class NoisyFit:
         say = np.clip(1 - self._at_zero.value / max(by_levels.value, 1e-300), 0, 1) ** 2
         return by_levels.towards(joint, float(say))
 
-    def _by_drift(self, alpha: float) -> _Estimate | None:
+    def _by_drift(self, alpha: float) -> BlockEstimate | None:
         if self._drift is None:
             return None
         slope, terms = self._drift.solve(alpha)
         errors = self._summed(terms, self._drift.rows)
         missing = max(self._drift.least_error(alpha) ** 2 - errors @ errors, 0.0)
         errors += self._guess(_DETAIL, self._drift.rounding_error(alpha))
-        return _Estimate(slope, errors + self._guess(_UNSEEN_JOBS, np.sqrt(missing)))
+        return BlockEstimate(slope, errors + self._guess(_UNSEEN_JOBS, np.sqrt(missing)))
 
-    def _by_levels(self, alpha: float) -> _Estimate:
+    def _by_levels(self, alpha: float) -> BlockEstimate:
         values, centre, idle = self.record.values, self._centre, self._at_zero
         low = values < self._top
         under_hump = special.exprel(-alpha * self._depth)
         # A rounded reading stands for its whole cell.
-        half_step = alpha * self.blur.noise.step / 2
+        half_step = alpha * self.noise.step / 2
         cell = np.sinh(half_step) / half_step if half_step else 1.0
         above = cell * np.exp(-alpha * np.maximum(values - centre.value, 0.0))
         factors = self._mean(np.where(low, under_hump, above))
@@ -227,9 +246,9 @@ class NoisyFit:
         shift = alpha * (self._weights @ (above * ~low) + under_hump * hidden / 2)
         errors = factors.errors + gain * idle.errors + shift * centre.errors
         slope = idle.value / transform
-        return _Estimate(slope, (idle.errors - slope * errors) / transform)
+        return BlockEstimate(slope, (idle.errors - slope * errors) / transform)
 
-    def _use_hump(self, hump: Hump, by_drift: _Estimate | None) -> bool:
+    def _use_hump(self, hump: Hump, by_drift: BlockEstimate | None) -> bool:
         """Join the hump's share of idle time to the drift. Return whether it was of use."""
         values, rate, n = self.record.values, self.service_rate, len(self.record.values)
         cells = np.searchsorted(hump.top + hump.width * np.arange(3), values, side="right")
@@ -237,13 +256,13 @@ class NoisyFit:
         lever = (1 + hump.reach / hump.width) / 2
         near, far = (hump.hidden / (share + 2 / n) for share in (hump.near, hump.far))
         terms = np.array([1.0, -(1 + lever) * near, lever * far, 0.0])[cells]
-        centre = _Estimate(hump.centre, self._guess(_CENTRE, hump.centre_error))
+        centre = BlockEstimate(hump.centre, self._guess(_CENTRE, hump.centre_error))
         spikes, spikes_error, spike = self._spikes(hump)
         doubt = float(np.hypot(hump.hidden_error, spikes_error))
         errors = self._mean(terms).errors + self._guess(_HIDDEN, doubt)
         errors += hump.density * centre.errors
         below = float(self._weights @ (cells == 0))
-        by_hump = _Estimate(rate * max(below - hump.hidden + spikes, 0.0), rate * errors)
+        by_hump = BlockEstimate(rate * max(below - hump.hidden + spikes, 0.0), rate * errors)
         if by_drift is not None:
             # What makes a hump doubtful beyond its hidden share is noise that passes for work.
             difference = by_hump - by_drift
@@ -261,7 +280,7 @@ class NoisyFit:
         self._top, self._centre = hump.top, replace(centre, value=min(centre.value, hump.top))
         # The hump cannot hold more. If the drift asks for that, jitter may have spread it out.
         value = min(by_hump.value, rate * min(below + spikes, 1.0))
-        self._at_zero = _Estimate(value, by_hump.errors).widened(_HIDDEN, by_hump.value - value)
+        self._at_zero = BlockEstimate(value, by_hump.errors).widened(_HIDDEN, by_hump.value - value)
         self.spiked, self._spike = spikes / (below + spikes), spike
         return True
 
@@ -297,7 +316,7 @@ class NoisyFit:
         centre, most = np.quantile(self.record.values, [0.6 * idle_share, idle_share])
         self._top = float(max(centre + noise.reach, most + noise.step / 2))
         error = np.hypot(_BLIND_CENTRE * (self._top - centre), noise.step / 3)
-        self._centre = _Estimate(float(centre), self._guess(_CENTRE, float(error)))
+        self._centre = BlockEstimate(float(centre), self._guess(_CENTRE, float(error)))
         self._empties = True
 
     def _is_a_queue(self, blur: Blur) -> bool:
@@ -333,18 +352,18 @@ class NoisyFit:
         return bool(excess.sum() > _CONTRADICTION * np.linalg.norm(excess))
 
     def _cut(self, hump: Hump | None) -> Array:
-        """The block of each reading. Blocks start at the lowest readings, where a queue forgets."""
+        """Where the blocks start: at the lowest readings, where a queue forgets."""
         values, n = self.record.values, len(self.record.values)
         starts = np.arange(0, n, max(-(-n // _MOST_BLOCKS), min(20, n // _FEWEST_BLOCKS), 1))
         if hump is not None or self.blur.reverts:
             low = np.flatnonzero(values <= (hump.centre if hump else self.blur.noise.base))
             moved = np.union1d([0], low[np.minimum(np.searchsorted(low, starts), len(low) - 1)])
             starts = moved if len(moved) >= _FEWEST_BLOCKS else starts
-        return np.repeat(np.arange(len(starts)), np.diff(starts, append=n))
+        return starts
 
-    def _mean(self, terms: Array) -> _Estimate:
+    def _mean(self, terms: Array) -> BlockEstimate:
         mean = float(self._weights @ terms)
-        return _Estimate(mean, self._summed(self._weights * (terms - mean), slice(None)))
+        return BlockEstimate(mean, self._summed(self._weights * (terms - mean), slice(None)))
 
     def _summed(self, terms: Array, rows: Array | slice) -> Array:
         return np.bincount(self._blocks[rows], terms, self._n_blocks + _N_GUESSES)
@@ -388,7 +407,7 @@ class NoisyCurve(ExponentCurve):
         fit = NoisyFit(readings, service_rate, sampling_rate is not None, any_input)
         return cls(fit.denoised(), service_rate, readings, sampling_rate, any_input)._keeping(fit)
 
-    @cached_property
+    @stored_result
     def fit(self) -> NoisyFit:
         poisson = self.sampling_rate is not None
         return NoisyFit(self.readings, self.service_rate, poisson, self.any_input)
@@ -427,7 +446,7 @@ class NoisyCurve(ExponentCurve):
         rest = influence[:, 1:] - load * (load.T @ influence[:, 1:]) / max(np.sum(load**2), 1e-300)
         return slope, np.hstack([load, rest])
 
-    def _drawn(self, estimate: _Estimate) -> float:
+    def _drawn(self, estimate: BlockEstimate) -> float:
         return min(estimate.value + estimate.errors[-_N_GUESSES:] @ self.draws, self.service_rate)
 
     def _keeping(self, fit: NoisyFit) -> Self:
