@@ -149,7 +149,7 @@ def _on_two_bases(record: Record, step: float = 0.0) -> CannotTell | None:
     # The first readings are enough to show that, and keep a long record cheap.
     before, after = record.before[:_SAMPLE], record.after[:_SAMPLE]
     busy = after.compress(after > 0)
-    if min(len(busy), np.count_nonzero((before > 0) & (after == 0))) < _FEWEST_JUMPS:
+    if np.count_nonzero((before > 0) & (after == 0)) < _FEWEST_JUMPS:
         return None
     level = float(np.partition(busy, len(busy) // 2)[len(busy) // 2])
     if np.count_nonzero(busy < level / 2) > _IN_BETWEEN * len(busy) or level < 3 * (

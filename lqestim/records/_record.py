@@ -410,9 +410,9 @@ def _thin(record: Record, share: float, rng: np.random.Generator) -> Record:
     linked = None
     if record.linked is not None:
         linked = np.diff(np.append(0, np.cumsum(~record.linked))[kept]) == 0
-    thinned = {"values": record.values[kept], "times": record.clock[kept], "numbers": None}
     negatives = None if record.negatives is None else record.negatives[kept]
-    return replace(record, steps=steps, linked=linked, negatives=negatives, **thinned)
+    values, times = record.values[kept], record.clock[kept]
+    return Record(values, steps, linked, times, record.origin, None, record.set_aside, negatives)
 
 
 def grid_record(X: Any, grid_step: float | None, idle_tol: float = 0.0) -> tuple[Record, float]:

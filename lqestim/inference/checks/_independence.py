@@ -61,7 +61,7 @@ def check_bursts(inputs: Array, changes: Array, busy: Array, excess_pvalue: floa
     for no more work arriving at a long queue than on average.
     """
     totals = np.append(np.zeros(2), np.cumsum(changes[:-2]))
-    windows = _WINDOWS[_WINDOWS * _FITS <= len(changes)] if len(busy) >= FEWEST else _WINDOWS[:0]
+    windows = _WINDOWS[len(changes) >= _WINDOWS * _FITS] if len(busy) >= FEWEST else _WINDOWS[:0]
     for window in windows:
         past = totals[busy] - totals[np.maximum(busy - window, 0)]
         past -= past.mean()

@@ -94,7 +94,7 @@ def thinned_past_noise(record: Record, feigned: float) -> Record:
 def busy_residuals(record: Record, service_rate: float, reach: float) -> tuple[Array, Array, Array]:
     """The residuals of the surely busy transitions, the changes of all, and which those are.
 
-    Each is chosen by the reading before its start, whose error of up to ``reach`` it does not share.
+    Each is chosen by the reading before its start, which may be off by ``reach``.
     """
     drains, changes = service_rate * record.gaps, record.after - record.before
     lasts = record.before[:-1] - drains[:-1] - drains[1:] > reach

@@ -447,7 +447,9 @@ class NoisyCurve(ExponentCurve):
         return slope, np.hstack([load, rest])
 
     def _drawn(self, estimate: BlockEstimate) -> float:
-        return min(estimate.value + estimate.errors[-_N_GUESSES:] @ self.draws, self.service_rate)
+        return min(
+            estimate.value + float(estimate.errors[-_N_GUESSES:] @ self.draws), self.service_rate
+        )
 
     def _keeping(self, fit: NoisyFit) -> Self:
         vars(self)["fit"] = fit

@@ -57,7 +57,7 @@ def rate_from_idle_share(
         np.where(x > (hump.top if hump else 0), x, 0.0) for x in (record.before, record.after)
     )
     falls, ends_idle = record.before - record.after, after == 0
-    n_cycles = np.count_nonzero(ends_idle & (before > 0))
+    n_cycles = int(np.count_nonzero(ends_idle & (before > 0)))
     if n_cycles < _FEWEST_CYCLES or (hump and not hump.idle_share > 0):
         seen = f"empties only {times(n_cycles)}" if n_cycles else "is never empty"
         return Message(

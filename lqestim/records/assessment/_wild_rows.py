@@ -108,7 +108,7 @@ def impossible_rows(values: Array, gaps: Array, linked: Array | None, service_ra
         return bool(values[first] - values[last] <= served + tolerance)
 
     wild: list[int] = []
-    for i in suspects:
+    for i in suspects.tolist():
         end = i + 1
         while end < min(n, i + 1 + _LONGEST_RUN) and values[end] == floor:
             end += 1
