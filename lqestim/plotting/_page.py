@@ -68,7 +68,8 @@ def draw_page(
 
     lines = [] if title is None else [(plain(title, limit=80), 14, "black")]
     lines += _wrapped(warnings, "#cf222e") + _wrapped(notes, "0.25")
-    with rc_context({"text.usetex": False}):
+    # A fixed height for the titles saves measuring every axis again at each drawing.
+    with rc_context({"text.usetex": False, "axes.titley": 1.0}):
         return _lay_out(_rows(_panels(displays)), lines, pyplot)
 
 
@@ -128,9 +129,24 @@ def save_page(
     format = check_choice("format", str(format).lower(), _FORMATS)
     dpi = check_positive("dpi", dpi)
     drawn = io.BytesIO()
-    with rc_context({"svg.hashsalt": "lqestim", "text.usetex": False}):
+    with rc_context(
+        {
+            "svg.hashsalt": "lqestim",
+            "text.usetex": False,
+            "figure.constrained_layout.use": False,
+            "figure.autolayout": False,
+        }
+    ):
         figure = draw_page(displays, title=title, notes=notes, warnings=warnings)
+        # Left to itself, savefig draws the whole page once more just to lay it out.
+        engine, own_dpi = figure.get_layout_engine(), figure.dpi
+        assert engine is not None
+        figure.set_dpi(dpi)
+        engine.execute(figure)
+        figure.set_dpi(own_dpi)
+        figure.set_layout_engine(None)
         figure.savefig(drawn, format=format, dpi=dpi, metadata=_FORMATS[format])
+        figure.set_layout_engine(engine)
     if isinstance(file, str | os.PathLike):
         Path(file).write_bytes(drawn.getvalue())
     else:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # Its slow ``signal`` is loaded on first use.
 from numpy.typing import ArrayLike
-from scipy import optimize, signal
+from scipy import optimize
 
 from lqestim._base import Array, check_amounts, either, message, parameter, quantity, setting
 from lqestim.methods._variance import covariance
@@ -107,7 +108,7 @@ class LatticeEstimate(Persistent):
         starts = np.union1d([0], idle[:: -(-len(idle) // _MOST_CYCLES)])
         if len(starts) < 2:
             raise ValueError("The record holds only one cycle between idle readings. Take more.")
-        inverse = signal.unit_impulse(len(self.edges)) - self.load * self.excess_masses
+        inverse = scipy.signal.unit_impulse(len(self.edges)) - self.load * self.excess_masses
         twice = np.append(0.0, np.cumsum(np.convolve(inverse, inverse)))
         influence = np.empty((len(starts), len(points)))
         for column, k in enumerate((points / self.step).astype(int)):
@@ -178,7 +179,7 @@ def inverse_panjer(values: Array, step: float) -> LatticeEstimate:
     cells = np.ceil(np.minimum(values / step, _MAX_POINTS + 1) - 0.5).astype(int)
     workload = np.bincount(cells)[:_MAX_POINTS] / len(values)
     top = np.append(workload[0] - (1 - load), workload[1:]) / load
-    excess = signal.lfilter([1.0], workload, top)
+    excess = scipy.signal.lfilter([1.0], workload, top)
     diverged = np.flatnonzero(~(np.abs(excess) < 1e6))
     end = diverged[0] if len(diverged) else None
     cells = np.where(values > 0, cells, -1).astype(np.int16)
