@@ -41,6 +41,8 @@ _FEWEST_PARAMETERS, _MISFIT_CHANCE = 3, 0.01
 _FOR_SHAPE, _FOR_MIXTURE, _FOR_WHOLE, _FOR_TAIL = 3.0, 8.0, 8.0, 0.5
 # This share of the extrapolated work counts as its standard error.
 _DOUBT = 0.8
+# So does this share of all the work, for noise that is as wide as the buffer.
+_BLUR_DOUBT = 0.35
 
 
 class _StreamFields(NamedTuple):
@@ -52,6 +54,8 @@ class _StreamFields(NamedTuple):
     influence: Array
     #: The size beyond which the record says too little.
     ample: float
+    #: The reach of the errors in a change, as a share of the buffer.
+    blur: float
 
 
 class Streams(_StreamFields, Persistent):
@@ -59,8 +63,9 @@ class Streams(_StreamFields, Persistent):
 
     @property
     def doubtful_work(self) -> Array:
-        """The standard error of each stream's work that comes from extrapolating it."""
-        return _DOUBT * self.work * (1 - _cut_off(self.shapes, self.ample / self.means))
+        """The standard error of each stream's work that comes from extrapolating, and from noise."""
+        beyond = 1 - _cut_off(self.shapes, self.ample / self.means)
+        return self.work * np.hypot(_DOUBT * beyond, _BLUR_DOUBT * self.blur)
 
     def remaining(self, alpha: Array) -> Array:
         """The share of each stream's work that is left in c − φ(α)/α, a column for each α."""
@@ -89,7 +94,7 @@ class CensoredCurve(ExponentCurve):
     def redrawn(self, rng: np.random.Generator) -> Self:
         streams, twin = self._streams, replace(self)
         work = streams.work + max(rng.standard_normal(), -1 / _DOUBT) * streams.doubtful_work
-        vars(twin)["_streams"] = streams._replace(work=work)
+        vars(twin)["_streams"] = streams._replace(work=np.maximum(work, streams.work / 100))
         return twin
 
     @stored_result
@@ -184,8 +189,8 @@ class _Fit:
         work, _, free = solution
         solver = np.linalg.pinv(whiten @ self._design[:, free], 1e-12) @ whiten
         influence = self._residuals(work) @ solver.T
-        ample = self._equations.ample
-        return Streams(self._shapes[free], self._means[free], work[free], influence, ample)
+        doubts = self._equations.ample, self._equations.blur
+        return Streams(self._shapes[free], self._means[free], work[free], influence, *doubts)
 
     def best(self, whiten: Array) -> _Solution:
         """One stream, or else a smooth mixture, or else any mixture: each must earn its place."""

@@ -46,6 +46,8 @@ _OFTEN = 0.05
 _FEWEST_EQUATIONS = 3
 # Noise feigns inputs of up to this many times this quantile of the negative ones.
 _NOISE_REACH, _NOISE_BULK = 1.25, 0.95
+# Of that reach, which is of two readings' errors, one reading's has this share.
+_BLURRED_CEILING = 0.7
 # Jobs down to this share of that reach still show, in the mean of the inputs.
 _UNDER_NOISE = 0.25
 
@@ -68,6 +70,8 @@ class Equations(NamedTuple):
     largest: float
     #: The room that jobs found so often that the work beyond it is no more than extrapolated.
     ample: float
+    #: The reach of the errors in a change, as a share of the buffer.
+    blur: float
 
 
 def censored_equations(
@@ -78,7 +82,9 @@ def censored_equations(
     job, inputs = record.work_scale, builder.inputs
     free = (record.before >= service_rate * gaps) & (record.steps is not None)
     noise = _noise(inputs[free], record.assessment.rounding.step)
-    room = np.where(free, buffer.clear - record.before, -np.inf)
+    # A full buffer may read this much too low.
+    clear = min(buffer.clear, max(buffer.size - _BLURRED_CEILING * noise, buffer.size / 2))
+    room = np.where(free, clear - record.before, -np.inf)
     quiet = max(_QUIET * job, noise)
     reach = _found_by_enough(room[inputs > quiet])
     edges = min(reach, builder.unit) / _RUNG ** np.arange(_MOST_RUNGS)
@@ -88,7 +94,7 @@ def censored_equations(
     ]
     if quiet <= _SMALLEST * job and reach > _RUNG * quiet:
         parts += builder.arrivals(np.flatnonzero(room >= _RUNG * quiet), quiet)
-    levels = _levels(record, noise, buffer.clear)
+    levels = _levels(record, noise, clear)
     if not parts and record.assessment.idleness.usable:
         # The levels above the idle band alone would fit a fluid that flows in at the service rate.
         levels = np.append(0.0, levels)
@@ -96,7 +102,7 @@ def censored_equations(
     if len(parts) < _FEWEST_EQUATIONS:
         return None
     observed, weights, turned_away, grains = zip(*parts, strict=True)
-    rooms = buffer.clear - record.before[inputs > quiet]
+    rooms = clear - record.before[inputs > quiet]
     largest = float(np.clip(_found_by_enough(rooms), quiet, builder.unit))
     ample = float(np.clip(np.quantile(rooms, 1 - _OFTEN), quiet, largest)) if len(rooms) else quiet
     return Equations(
@@ -108,6 +114,7 @@ def censored_equations(
         max(_QUIET * job, _UNDER_NOISE * noise),
         largest,
         ample,
+        noise / buffer.size,
     )
 
 
