@@ -82,7 +82,7 @@ class _ExponentEstimator(_CurveEstimator):
         method: str,
         rate: ServiceRate,
     ) -> None:
-        curve.follow(vars(self).pop("_guide", None))
+        curve.follow(self.__dict__.pop("_guide", None))
         refuse_load_of_job_log(columns, curve.load)
         self.cannot_tell_ = diagnosis.judge(curve)
         self.noise_, self.set_aside_ = curve.noise, curve.record.set_aside

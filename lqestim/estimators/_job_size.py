@@ -21,6 +21,7 @@ from lqestim.estimators._queue import kept_half_width
 from lqestim.estimators._summary import Rows, job_rows
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.methods import (
+    CannotTell,
     assess_rises,
     busy_share_influence,
     by_censoring,
@@ -98,6 +99,8 @@ class JobSizeEstimator(_WorkloadEstimator):
         a buffer, or if the time between readings is unknown.
     buffer_ : float or None
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
+    cannot_tell_ : CannotTell or None
+        Why the record does not tell the load, if it does not. Then only ``load_interval`` holds.
     method_ : str
         The method that was used; "censored" with a buffer, and "noisy" where jitter or rounding
         blur the readings. Both give a smooth law.
@@ -208,7 +211,7 @@ class JobSizeEstimator(_WorkloadEstimator):
             None if getattr(self, name) is None else check_positive(name, getattr(self, name))
             for name in ("lattice_step", "bandwidth", "alpha_max")
         )
-        columns, start = self._check_record(X, y), vars(self).pop("_guide", None)
+        columns, start = self._check_record(X, y), self.__dict__.pop("_guide", None)
         scheme = read_scheme(
             X,
             self.sampling_rate,
@@ -222,13 +225,16 @@ class JobSizeEstimator(_WorkloadEstimator):
         service_rate = rate.value
         scheme = scheme._replace(record=scheme.record.without_wild_rows(service_rate, gap))
         buffer = resolve_buffer(self.buffer, scheme.record, service_rate)
+        noisy = None
+        if buffer is None and gap is not None:
+            noisy = through_noise(scheme, service_rate, method)
         if buffer is not None:
             if method != "auto":
                 raise ValueError(
                     message("{method=} is for an unlimited queue. Leave it out.", method=method)
                 )
             jobs = by_censoring(scheme, service_rate, buffer)
-        elif gap is not None and (noisy := through_noise(scheme, service_rate, method)):
+        elif noisy is not None and not isinstance(noisy, CannotTell):
             jobs = noisy
         elif method == "hansen_pitts":
             jobs = by_decompounding(scheme, service_rate, kernel, lattice_step, bandwidth)
@@ -244,6 +250,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         self.arrival_rate_, self.size_, self.excess_ = jobs.rate, jobs.size, ExcessSizes(jobs.size)
         self.queue_ = LevyQueue(CompoundPoisson(jobs.rate, jobs.size), service_rate)
         self.load_, self._rate = self.queue_.load, rate
+        self.cannot_tell_ = noisy if isinstance(noisy, CannotTell) else None
         self.buffer_ = self.tail_ = None
         if buffer is not None:
             self.buffer_, self.queue_ = buffer.size, self.queue_.with_buffer(buffer.size)
@@ -322,6 +329,8 @@ class JobSizeEstimator(_WorkloadEstimator):
         return sizes, np.log(self.size_.sf(sizes))
 
     def _load_interval(self, level: float) -> tuple[float, float]:
+        if self.cannot_tell_ is not None:
+            return self.cannot_tell_.load_range
         width = kept_half_width(self._load_influence, level)
         if self._curve_load is None:
             return max(self.load_ - width, 0.0), self.load_ + width
@@ -338,6 +347,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         state.setdefault("buffer", None)
         if "queue_" in state:
             state.update(_curve_load=None, _load_influence=None, buffer_=None, tail_=None)
+            state["cannot_tell_"] = None
 
     def _scheme(self) -> tuple[float | None, float | None]:
         return self._unthinned_rate, self.grid_step_

@@ -8,7 +8,7 @@ import numpy as np
 
 from lqestim._base import either, message, parameter, quantity, setting, warn
 from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
-from lqestim.methods._identification import why_not_identified
+from lqestim.methods._identification import CannotTell
 from lqestim.methods._sampling_scheme import TIMES_ADVICE, SampledRecord, require_increments
 from lqestim.methods._variance import standard_error
 from lqestim.methods.buffer._ceiling import Buffer
@@ -71,10 +71,13 @@ class Jobs(NamedTuple):
     start: SmoothStart | None = None
 
 
-def through_noise(scheme: SampledRecord, service_rate: float, method: str) -> Jobs | None:
+def through_noise(
+    scheme: SampledRecord, service_rate: float, method: str
+) -> Jobs | CannotTell | None:
     """Estimate the jobs behind blurred readings. None if the other routes can take the record.
 
     They can if rounding leaves the increments exact, and is fine or counts whole units of work.
+    If the record does not tell the load, this warns and returns why.
     """
     record = scheme.record
     blur = record.assessment.blur(service_rate)
@@ -84,9 +87,10 @@ def through_noise(scheme: SampledRecord, service_rate: float, method: str) -> Jo
     exact = exact and job_sums(record, service_rate).floor < _EXACT * blur.noise.step
     if exact and (blur.counts or blur.noise.reach <= _MOST_NOISE * record.work_scale):
         return None
-    curve = scheme.diagnose(service_rate).noisy_curve()
-    if (verdict := why_not_identified(curve)) is not None:
-        raise ValueError(verdict.reason + " " + verdict.remedy)
+    diagnosis = scheme.diagnose(service_rate)
+    curve = diagnosis.noisy_curve()
+    if (verdict := diagnosis.judge(curve)) is not None:
+        return verdict
     noise, scale = curve.noise, curve.record.work_scale
     if noise.reach > _MOST_NOISE * scale or not curve.load > 0:
         raise ValueError(
