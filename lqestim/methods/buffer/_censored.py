@@ -63,7 +63,7 @@ class Streams(_StreamFields, Persistent):
 
     @property
     def doubtful_work(self) -> Array:
-        """The standard error of each stream's work that comes from extrapolating, and from noise."""
+        """The standard error of each stream's work that comes from extrapolation and noise."""
         beyond = 1 - _cut_off(self.shapes, self.ample / self.means)
         return self.work * np.hypot(_DOUBT * beyond, _BLUR_DOUBT * self.blur)
 
