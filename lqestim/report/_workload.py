@@ -32,7 +32,8 @@ from lqestim.report.answers._scenario import AS_FITTED, Scenario
 from lqestim.report.answers._target import ask_about_target
 from lqestim.report.answers._waits import ask_about_busy_periods, ask_about_waits, ask_what_if
 
-_MOST_RESAMPLES = 199
+#: The job sizes have a bootstrap of their own, which no answer rests on but the busy periods.
+_MOST_RESAMPLES, _MOST_SIZE_RESAMPLES = 199, 99
 #: A replay whose mean wait at the present rate is off the readings' by this factor is not used.
 _MISFIT = 1.2
 
@@ -256,8 +257,7 @@ def _add_jobs(route: Route, fit: WorkloadModel) -> None:
         return
     settings = {name: value for name, value in fit.settings.items() if name != "buffer"}
     sizes = JobSizeEstimator(**fit.spacing, **settings).fit(fit.workloads)
-    # This estimator is slower than the other, so it gets the fewest replicates that will do.
-    about_sizes = Questions(analysis, sizes, fit.workloads, most=0)
+    about_sizes = Questions(analysis, sizes, fit.workloads, _MOST_SIZE_RESAMPLES)
     report.jobs, report._drawing.sizes = ask_about_arrivals(about_sizes), sizes
     draw_sizes(about_sizes)
     # The exponent's own queue may hold a stream of tiny jobs, each of which would count as one.
