@@ -198,4 +198,5 @@ def test_a_stated_hole_breaks_a_dated_path():
     segments = pd.Index([0, 0, 0, 0, 1, 1], name="segment")
     display = WorkloadDisplay.from_readings(pd.Series(1.0, [dates, segments]), draw=False)
     assert display.holes.tolist() == [3]
-    assert (display.start, display.timezone) == (np.datetime64("2024-02-29T15:00"), dates.tz)
+    assert display.start == np.datetime64("2024-02-29T15:00")
+    assert str(display.timezone) == "Asia/Tokyo"
