@@ -122,6 +122,12 @@ def _without_evidence(record: Record, service_rate: float) -> CannotTell | None:
     drains = exactness.n_unreflected >= MIN_READINGS - 1 and not exactness.loses_work
     if wanders and drains and n_cycles < _FEWEST_CYCLES:
         return None
+    if idle_share > 1 / 2:
+        reason = Message(
+            f"The queue is seen to empty only {times(n_cycles)}, and too seldom to drain at the "
+            "service rate, so its few busy readings cannot be told from noise."
+        )
+        return CannotTell(reason, _RECORD_LONGER, _any_load(record))
     reason = Message(
         f"Only {idle_share:.1%} of the readings are idle, and the others do not move as those of "
         "so busy a queue would, so they cannot be told from noise."

@@ -303,6 +303,7 @@ def test_accuracy_at_load_one_half(name):
 
 @pytest.mark.slow
 @each_target
+@pytest.mark.filterwarnings("ignore:method='hansen_pitts' finds")
 def test_no_worse_than_the_paper_under_light_load(name):
     default, paper = median_errors(name, 0.2, ["auto", "hansen_pitts"])
     assert (default <= paper).all()

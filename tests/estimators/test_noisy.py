@@ -142,6 +142,14 @@ def test_noise_above_zero_is_no_brownian_part():
         lq.GridProbeExponentEstimator(service_rate=2.5).fit(X)
 
 
+@pytest.mark.filterwarnings("ignore::lqestim.exceptions.FewCyclesWarning")
+def test_a_few_blips_are_not_called_a_busy_queue():
+    values = np.zeros(55)
+    values[[5, 20, 41]] = 300, 120, 410
+    with pytest.warns(CannotTellWarning, match="empty only 3 times"):
+        lq.GridProbeExponentEstimator(5.0, service_rate=100.0).fit(values)
+
+
 def test_two_routes_are_no_queue():
     rng = np.random.default_rng(0)
     extra = rng.normal(0.003, 1e-4, 1000) * (rng.random(1000) < 0.4)

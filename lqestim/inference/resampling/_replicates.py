@@ -152,7 +152,7 @@ def run_batch(work: Work | str, plan: int, kind: Kind, start: int, stop: int) ->
 
 def _account_of(error: Exception) -> Message:
     """The error as a sentence, with its terms."""
-    text = either(f"{type(error).__name__}: ") + message_of(error)
+    text = either(f"{type(error).__name__}: ", "this cause: ") + message_of(error)
     return text if text.endswith(".") else text + "."
 
 

@@ -153,7 +153,7 @@ def _fill(asked: _Asked, result: BootstrapResult) -> bool:
         top = 1.0 if asked.limits in ("chance", "band") else np.inf
         high = np.where(np.ravel(asked.estimate.lower_limit or False), top, high)
         if asked.limits == "count":
-            low, high = np.floor(low), np.ceil(high)
+            low, high = np.ceil(np.round([low, high], 9))  # A need of 4.3 servers is one of 5.
         both = np.minimum(np.column_stack([low, high]), top)
         return both.reshape(*np.shape(asked.estimate.value), 2).tolist()
 
