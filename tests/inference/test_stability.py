@@ -42,6 +42,14 @@ def test_far_from_empty_it_is_close_to_a_t_test_of_the_changes():
     assert lq.stability_test(X).statistic == pytest.approx(expected, abs=0.1)
 
 
+@pytest.mark.parametrize("size", [stats.expon(), 1.0])
+def test_a_walk_that_lingers_at_its_lowest_is_not_taken_for_idle(size):
+    queue = lq.LevyQueue(lq.CompoundPoisson(1.0, size))
+    walks = [queue.simulate(np.arange(2000.0), initial=1000.0, random_state=s) for s in range(60)]
+    # At load 1 the p-value is uniform: one of 60 is this small once in 1,600 tries.
+    assert min(lq.stability_test(walk).pvalue for walk in walks) > 1e-5
+
+
 def test_a_short_record_is_undecided():
     assert lq.stability_test(readings(1.0, n=15)).verdict() == "undecided"
 

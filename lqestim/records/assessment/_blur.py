@@ -33,6 +33,8 @@ _ROOT_MARGIN, _BEND = 3, 1.3
 _EXPONENTIAL = 0.055, 0.095
 # Readings count as independent if the correlation of neighbours is below this.
 _INDEPENDENT = 0.3
+# Above this correlation they follow a path.
+_WALKING = 0.6
 # The noise is sized from at least this many falls, and its kind is judged from this many pairs.
 _FEWEST_FALLS, _FEWEST_PAIRS = 20, 80
 # The median of |ε − ε′| for normal noise, in standard deviations of ε.
@@ -236,7 +238,7 @@ def assess_blur(
     drains_exactly = bool(falls and not step and falls.exact)
     if hump and drains_exactly and not (has_atom or (falls and falls.stop_below(hump.top))):
         hump = None  # The queue drains through those levels like any other.
-    if hump and not (reverts or hump.is_sharp or step):
+    if hump and not reverts and (not (hump.is_sharp or step) or _walks(before, after, hump.top)):
         hump = None  # A queue that seldom turns may have lingered there by chance.
     if hump and max(third.min() for third in np.array_split(after, 3)[::2]) >= hump.top:
         hump = None  # A queue that drifts away may linger anywhere on its way.
@@ -276,6 +278,12 @@ def _most_idle(ranks: Array, memory: float) -> float:
     ranks, sizes = ranks.astype(float), np.arange(1, len(ranks) + 1)
     scatter = np.cumsum(ranks**2) - np.cumsum(ranks) ** 2 / sizes
     return float(np.mean(scatter <= (1 - memory) * scatter[-1]))
+
+
+def _walks(before: Array, after: Array, top: float) -> bool:
+    """Whether neighbouring readings below ``top`` follow a path, which idle ones do not."""
+    low = (before < top) & (after < top)
+    return bool(low.any() and _correlation(before[low], after[low]) > _WALKING)
 
 
 def _spike(ordered: Array, width: float) -> float:
