@@ -8,7 +8,7 @@ Intervals are measured by the warp-speed bootstrap: each run draws one replicate
 scheme, and the replicates of a row's runs together stand for each run's many.
 """
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -35,7 +35,6 @@ NOTE = (
 )
 
 
-@cache
 def true_queue(name):
     sizes = (HEAVY | LIGHT)[name]
     return lq.LevyQueue(lq.CompoundPoisson(LOAD * SERVICE_RATE / sizes.mean(), sizes), SERVICE_RATE)
@@ -66,9 +65,9 @@ def log_chances(levels, model):
     return np.log(np.maximum(model.queue_.law("workload").sf(levels), 1e-300))
 
 
-def one_run(rng, source, name):
+def one_run(rng, source, name, levels):
     """The estimate, one replicate, and the marks."""
-    X, levels = source(name, rng), true_queue(name).workload().isf(CHANCES)
+    X = source(name, rng)
     model = fit(source, X)
     result = lq.bootstrap(model, X, partial(log_chances, levels), 2, random_state=rng)
     marked = model.tail_.is_lower_limit(model.queue_, CHANCES)
@@ -78,7 +77,8 @@ def one_run(rng, source, name):
 
 def interval_row(source, name, runs, jobs):
     """The warp-speed bootstrap: the runs' single replicates together stand for each run's many."""
-    run = partial(one_run, source=source, name=name)
+    levels = true_queue(name).workload().isf(CHANCES)
+    run = partial(one_run, source=source, name=name, levels=levels)
     table = repeat(run, runs, ("intervals", source.__name__, name), jobs)
     estimates, replicates, marked, findings = table.swapaxes(0, 1)
     _, extended, stable = findings.T.astype(bool)
