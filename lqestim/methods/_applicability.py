@@ -191,6 +191,14 @@ class Diagnosis:
         self._require_workloads()
         if self._exactness is None or not self._exactness.loses_work:
             self._warn_of_jitter()
+        record = self.record
+        if record.values.min() > (record.before - record.after).max():
+            warn(
+                "The queue never comes near empty, and this method learns from that, so neither "
+                "the estimate nor its interval can be trusted. The default method needs no such "
+                "readings, if it is given their times.",
+                FewCyclesWarning,
+            )
 
     def _require_workloads(self) -> None:
         """Refuse a method that takes the readings as they are, if they cannot be workloads."""

@@ -14,7 +14,9 @@ def whitener(influence: Array, estimate: Array, ridge: float | None = None) -> A
 
     The default ``ridge`` suits a fit with fewer parameters than estimates.
     """
-    error = np.maximum(standard_error(influence), 1e-9 * np.abs(estimate).max())
+    # The first estimate sets the floor. The last may be wild, and would then drown every error.
+    scale = abs(estimate[0]) or np.abs(estimate).max()
+    error = np.maximum(standard_error(influence), 1e-9 * scale)
     if ridge is None:
         ridge = 1e-3 + len(error) / len(influence) / 10
     root = linalg.cholesky(covariance(influence / error) + ridge * np.eye(len(error)), lower=True)

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_less
+from scipy import stats
 
 import lqestim as lq
-from lqestim.exceptions import UnstableQueueError
+from lqestim.exceptions import FewCyclesWarning, UnstableQueueError
 from tests.simulated import (
     ALPHA,
     QUEUES,
@@ -54,3 +55,27 @@ def test_an_overloaded_queue_has_waits_only_at_a_higher_service_rate():
         queue.waiting_time()
     fitted, true = (q.with_service_rate(6.0).waiting_time() for q in (queue, QUEUES["unstable"]))
     assert fitted.mean() == pytest.approx(true.mean(), rel=0.1)
+
+
+def untimed_fit(load, initial, seed):
+    queue = lq.LevyQueue(lq.CompoundPoisson(2 * load, stats.expon(scale=1.5)), 3.0)
+    times = lq.poisson_times(2.0, 2000, random_state=seed)
+    X = queue.simulate(times, initial, random_state=seed + 100)
+    return lq.PoissonProbeExponentEstimator(2.0, service_rate=3.0).fit(X), queue
+
+
+@pytest.mark.filterwarnings("ignore::lqestim.exceptions.LqestimWarning")
+@pytest.mark.parametrize(("load", "initial"), [(0.95, 100.0), (1.2, 50.0)])
+def test_a_wild_end_of_the_exponent_does_not_decide_the_queue(load, initial):
+    """Far from empty, untimed readings give 1e20 and more at a large α, with an error to match."""
+    fits = [untimed_fit(load, initial, seed) for seed in range(20)]
+    ratios = [fit.queue_.input.cumulant(2) / true.input.cumulant(2) for fit, true in fits]
+    assert max(ratios) < 10
+    assert 0.5 < np.median(ratios) < 2
+
+
+def test_untimed_readings_of_a_queue_that_stays_full_give_no_queue():
+    with pytest.warns(FewCyclesWarning, match="never comes near empty"):
+        fit, _ = untimed_fit(1.0, 3000.0, 0)
+    with pytest.raises(ValueError, match=r"never falls below .* give the times"):
+        _ = fit.queue_

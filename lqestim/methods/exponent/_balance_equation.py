@@ -24,6 +24,9 @@ from lqestim.methods._empirical_transform import Decay, LaplaceSum, decay, disco
 from lqestim.methods._variance import block_groups, block_starts
 from lqestim.methods.exponent._curve import ExponentCurve
 
+# Readings say nothing of an α at which α·V exceeds this for all. A queue needs this many that do.
+_OUT_OF_SIGHT, _FEWEST_ALPHAS = 30.0, 6
+
 
 class Balance:
     """The balance equation, summed over a record.
@@ -140,6 +143,20 @@ class LevelCurve(ExponentCurve):
                 sums[blocks, j] = np.add.reduceat(unused + fall - slope[j] * time, offsets)
                 exposure[j] += time.sum()
         return slope, sums / exposure
+
+    def _within_sight(self, alpha: Array) -> Array:
+        lowest = self.record.values.min()
+        seen = alpha[alpha * lowest <= _OUT_OF_SIGHT]
+        if len(seen) < min(_FEWEST_ALPHAS, len(alpha)):
+            raise ValueError(
+                message(
+                    "The workload never falls below {lowest}, and this method learns the input "
+                    "from readings near empty. For a queue that stays full, give the times of the "
+                    "readings and use the default method.",
+                    lowest=quantity(lowest, "work"),
+                )
+            )
+        return seen
 
     @cached_property
     def _starts(self) -> Array:

@@ -102,9 +102,13 @@ class ExponentCurve(Persistent, ABC):
 
     def _target(self, large: LargeJobs | None) -> tuple[Array, Array, Array]:
         """The α at which ``queue`` is fitted, the estimate there, and the metric of the fit."""
-        alpha = fitting_alphas(self.record, large)
+        alpha = self._within_sight(fitting_alphas(self.record, large))
         slope, influence = self._to_fit(alpha)
         return alpha, slope, fitting_metric(self.service_rate - slope, influence)
+
+    def _within_sight(self, alpha: Array) -> Array:
+        """Those of the α about which the method can learn from this record."""
+        return alpha
 
     def _to_fit(self, alpha: Array) -> tuple[Array, Array]:
         """The estimate, and the influence by which ``queue`` weighs it. ``alpha[0]`` is 0."""

@@ -96,6 +96,9 @@ def fit_queue(
     weights = _solve(design, inflow, metric)
 
     work = weights[-len(means) :]
+    if brownian and not weights[0] and inflow[0] - work.sum() >= service_rate:
+        # Such a drift alone would never let the workload fall.
+        return fit_queue(record, service_rate, alpha, slope, metric, False, large)
     if not brownian:
         work *= inflow[0] / work.sum()
     used = work > 0
