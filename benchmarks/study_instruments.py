@@ -9,10 +9,11 @@ exponential.
 An instrument is tried at four loads, on a grid and at Poisson times, with exponential, constant and
 Gamma(0.5) sizes. Each of those 24 designs gets an equal share of its runs.
 
-A report is *withheld* if it gives no load. Otherwise it is *right* if the load's 95% interval holds
-the true load, and *wrong* if it does not, as one in twenty should be by chance. Some designs cannot
-be told from noise by any method: under light load, a job that is over before the next reading
-leaves one high reading, just as a spike of jitter does.
+A report is *withheld* if it gives no load, or if the record is refused as one that a Brownian input
+could have left. Otherwise it is *right* if the load's 95% interval holds the true load, and *wrong*
+if it does not, as one in twenty should be by chance. Some designs cannot be told from noise by any
+method: under light load, a job that is over before the next reading leaves one high reading, just
+as a spike of jitter does.
 """
 
 import itertools
@@ -33,8 +34,13 @@ def run(name, design, rng):
     """The figures of one report, all NaN but the last if it is withheld."""
     case = Case(INSTRUMENTS[name], *design)
     options = {"service_rate": case.service_rate, "delay": case.instrument.delay}
-    report = lq.analyze_workload(case.record(rng), n_resamples=0, **options)
-    if report.load.value is None:
+    try:
+        report = lq.analyze_workload(case.record(rng), n_resamples=0, **options)
+    except ValueError as error:
+        if "No estimate is valid" not in str(error):
+            raise
+        report = None
+    if report is None or report.load.value is None:
         return [np.nan] * 4 + [True]
     low, high = report.load.interval
     estimator = report.model[-1] if case.instrument.delay else report.model

@@ -10,6 +10,9 @@ three mean jobs. Unless stated, a record lasts 30,000 at load 0.6. The sources a
 - **Bellcore** is the first 50,000 packets of the Ethernet trace pAug89 (Leland and Wilson), served
   at load 0.6 and read on shifted grids. It is not bundled: set `BELLCORE` to its path, or its rows
   are left out.
+
+In the tables by gap, a record whose own load is 0.98 or more is drawn again: it has no busy periods
+to compare. That happens only under heavy on/off.
 """
 
 import os
@@ -26,6 +29,7 @@ from lqestim.inference import wait_as_read
 
 DURATION, GAPS, FACTORS = 30_000.0, (1.0, 3.0, 10.0, 30.0), (0.85, 1.3, 2.0)
 CLOSE_GAPS = (0.1, 0.3, 1.0)
+MOST_LOAD = 0.98
 SOURCES = {
     "Poisson": cases.steady(0.6),
     "bursts": cases.bursts(0.6),
@@ -84,8 +88,16 @@ def percentile(queue, factor, level=0.99, over="time"):
     return queue.with_service_rate(factor).law("waiting_time", over=over).ppf(level)
 
 
+def stable_jobs(source, duration, rng):
+    """Jobs with busy periods. One heavy spell can overload a whole record: draw that again."""
+    while True:
+        jobs = source(duration, rng)
+        if jobs[:, 1].sum() < MOST_LOAD * jobs[-1, 0]:
+            return jobs
+
+
 def by_gap(rng, source):
-    jobs = source(DURATION, rng)
+    jobs = stable_jobs(source, DURATION, rng)
     true = true_queue(jobs, jobs[-1, 0])
     target = percentile(true, 1.3)
 
@@ -160,7 +172,7 @@ def busy_periods(rng, source):
         law = queue.busy_period()
         return np.array([law.mean(), *law.ppf([0.5, 0.9])])
 
-    jobs, rows = source(DURATION / 10, rng), []
+    jobs, rows = stable_jobs(source, DURATION / 10, rng), []
     expected = figures(true_queue(jobs, jobs[-1, 0]))
     for gap in CLOSE_GAPS:
         model = lq.ReplayEstimator(random_state=rng).fit(on_grid(jobs, gap, rng))
