@@ -78,6 +78,13 @@ def test_without_a_ceiling_nothing_changes():
     assert searched.load_interval() == plain.load_interval()
 
 
+def test_the_thin_tail_of_a_count_that_is_seldom_read_is_no_ceiling():
+    queue = lq.LevyQueue(lq.CompoundPoisson(0.3, 1.0))
+    for seed in range(30):
+        counts = np.ceil(queue.simulate(10.0 * np.arange(10_000), random_state=seed))
+        assert lq.GridProbeExponentEstimator(10.0, buffer="auto").fit(counts).buffer_ is None
+
+
 def test_a_stated_buffer_that_never_fills_hardly_changes_the_load():
     X = record(Case())
     plain, roomy = (Case().estimator(buffer=buffer).fit(X) for buffer in (None, 1000 * JOB))

@@ -178,5 +178,6 @@ def _expected_passes(record: Record, drains: Array, level: float, possible: Arra
         room = level - before[starts]
         return float(np.sum(1 - np.searchsorted(rises, room, side="right") / len(rises)))
     # Readings so far apart are all but independent. The workload is a geometric sum, so that
-    # P(V > x + y) ≥ P(V > x) P(V > y).
-    return float(len(before) * np.mean(before > level / 2) ** 2) if record.n_cycles else 0.0
+    # P(V > x + y) ≥ P(V > x) P(V > y). Rounding up may lift a reading over half the level.
+    half = (level + record.assessment.rounding.step) / 2
+    return float(len(before) * np.mean(before > half) ** 2) if record.n_cycles else 0.0

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import optimize, special
 
-from lqestim._base import Array, message
+from lqestim._base import Array, message, quantity
 from lqestim.methods._further_error import with_further_error
 from lqestim.methods._whitening import whitener
 from lqestim.methods.buffer._ceiling import Buffer
@@ -117,8 +117,8 @@ class CensoredCurve(ExponentCurve):
         raise ValueError(
             message(
                 "The readings say too little about the work that was offered to a buffer of "
-                "{buffer=}. Record for longer, or with finer readings.",
-                buffer=self.buffer.size,
+                "{size:.4g}. Record for longer, or with finer readings.",
+                size=quantity(self.buffer.size, "work"),
             )
         )
 
