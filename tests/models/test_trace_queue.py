@@ -106,6 +106,7 @@ def test_poisson_traffic_follows_erlangs_c_formula(servers):
         assert_within_batch_error(queue.waits() > wait, expected)
 
 
+@pytest.mark.filterwarnings("ignore:Pickle, copy, and deepcopy")  # Ciw copies an itertools.cycle.
 def test_several_servers_agree_with_ciw():
     ciw = pytest.importorskip("ciw")
     arrivals, sizes = poisson_jobs(500, 0.9, 3)
