@@ -22,7 +22,7 @@ from tests.simulated import ALPHA, QUEUES, RATE, SERVICE_RATE, grid_model, poiss
 
 FOLDER = Path(__file__).parent
 #: The files of this format and of earlier ones are evidence, and never written again.
-LAST_RELEASED_FORMAT = 1
+LAST_RELEASED_FORMAT = 2
 N = 400
 POINTS = np.array([0.0, 0.3, 2.0])
 SIZES = {
