@@ -28,7 +28,7 @@ class UnknownServiceRateError(ValueError):
 
 
 class LqestimWarning(UserWarning):
-    """The base class of every lqestim warning."""
+    """The base class of every lqestim warning. Its ``finding`` has the code and the figures."""
 
 
 class AccuracyWarning(LqestimWarning):

@@ -20,7 +20,7 @@ from lqestim._stored_classes import STORED_CLASSES
 __all__ = ["FORMAT_VERSION", "restore"]
 
 #: Raise this when a class or a stored attribute of a release is renamed, added or reinterpreted.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class _StoredResult(cached_property):  # type: ignore[type-arg]

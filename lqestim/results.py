@@ -1,5 +1,6 @@
 """The types of the results that lqestim returns, for annotations and ``isinstance``."""
 
+from lqestim._base import Notice
 from lqestim.inference import (
     BootstrapResult,
     Check,
@@ -25,6 +26,7 @@ __all__ = [
     "Group",
     "GroupReport",
     "ModelCheck",
+    "Notice",
     "ReadingNoise",
     "Report",
     "Resolution",

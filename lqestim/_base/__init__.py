@@ -1,4 +1,4 @@
-"""Arguments, messages, warnings, chunks and units of time."""
+"""Arguments, messages, findings, chunks and units of time."""
 
 from lqestim._base._arguments import (
     check_choice,
@@ -16,6 +16,8 @@ from lqestim._base._array_arguments import (
     refuse,
 )
 from lqestim._base._chunks import CHUNK, chunks
+from lqestim._base._findings import CODES, Notice, collecting, is_collecting, notice, pass_on, warn
+from lqestim._base._foreign_warnings import foreign_warnings
 from lqestim._base._log_bins import MANTISSA_BITS, OCTAVES, coarse_bins, log_bin
 from lqestim._base._messages import (
     Message,
@@ -39,15 +41,16 @@ from lqestim._base._time_units import (
     unit_length,
 )
 from lqestim._base._typing import Array, Seed
-from lqestim._base._warnings import warn
 
 __all__ = [
     "CHUNK",
+    "CODES",
     "MANTISSA_BITS",
     "OCTAVES",
     "SECONDS",
     "Array",
     "Message",
+    "Notice",
     "Seed",
     "Term",
     "as_numbers",
@@ -63,14 +66,19 @@ __all__ = [
     "check_unit",
     "chunks",
     "coarse_bins",
+    "collecting",
     "either",
     "find_unit",
+    "foreign_warnings",
+    "is_collecting",
     "joined",
     "log_bin",
     "long_unit_name",
     "message",
     "message_of",
+    "notice",
     "parameter",
+    "pass_on",
     "plural_unit_name",
     "quantity",
     "refuse",

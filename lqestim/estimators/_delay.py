@@ -20,7 +20,6 @@ from lqestim._base import (
 )
 from lqestim.estimators._base import Estimator, keeps_holes
 from lqestim.estimators._summary import Rows
-from lqestim.exceptions import IdleReadingsWarning
 from lqestim.records import (
     MIN_READINGS,
     Columns,
@@ -309,20 +308,20 @@ def _is_wide(delays: Array, ceiling: float) -> bool:
 def _blurred_base(delays: Array) -> float:
     """The base of delays whose idle ones run into the busy ones, or that are never idle."""
     base = smallest = float(delays.min())
-    blur = Record(delays).assessment.blur(None) if smallest > 0 else None
-    if blur is not None and blur.hump is not None:
-        base = min(blur.noise.base, blur.hump.top - blur.noise.step / 2)
+    blur = Record(delays).assessment.noise_model(None) if smallest > 0 else None
+    if blur is not None and blur.idle_mode is not None:
+        base = min(blur.noise.base, blur.idle_mode.top - blur.noise.step / 2)
         return base if passes_for_noise(delays - base) else smallest
     if blur is not None and blur.independent and 2 * smallest > np.median(delays):
         base = float(np.quantile(delays, _SCATTER_CENTRE, method="lower"))
         base = base if passes_for_noise(delays - base) else smallest
     warn(
+        "idle_level_unclear",
         message(
             "No group of idle readings stands out among the delays, so the base is only a guess, "
             "{base}. The queue may never empty, or the jitter may be as large as the queueing. If "
             "you know the base delay and the jitter, give {baseline} and {idle_tol}.",
             base=quantity(base, "work"),
         ),
-        IdleReadingsWarning,
     )
     return base

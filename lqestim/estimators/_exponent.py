@@ -23,9 +23,9 @@ from lqestim.methods import (
     CensoredCurve,
     Diagnosis,
     ExponentCurve,
-    Guide,
     ServiceRate,
     TailAssessment,
+    WarmStart,
     at_service_rate,
     closed_form_covariance,
     covariance,
@@ -44,7 +44,7 @@ class _ExponentEstimator(_CurveEstimator):
 
     buffer: float | str | None
     #: What the next fit takes over.
-    _guide: Guide | None = None
+    _warm_start: WarmStart | None = None
 
     def _censored_curve(
         self, record: Record, service_rate: float, gap: float, other_method: str | None
@@ -82,7 +82,7 @@ class _ExponentEstimator(_CurveEstimator):
         method: str,
         rate: ServiceRate,
     ) -> None:
-        curve.follow(self.__dict__.pop("_guide", None))
+        curve.follow(self.__dict__.pop("_warm_start", None))
         refuse_load_of_job_log(columns, curve.load)
         self.cannot_tell_ = diagnosis.judge(curve)
         self.noise_, self.set_aside_ = curve.noise, curve.record.set_aside
@@ -125,9 +125,9 @@ class _ExponentEstimator(_CurveEstimator):
         -------
         self
         """
-        if original._guide is None:
+        if original._warm_start is None:
             check_is_fitted(original)
-        self._guide = original._guide or original._curve.guide()
+        self._warm_start = original._warm_start or original._curve.warm_start()
         return self
 
     def redraw(self, random_state: Seed = None) -> Self:
@@ -149,11 +149,11 @@ class _ExponentEstimator(_CurveEstimator):
         rate = self._fitted_rate()
         if self.noise_ is None and self.buffer_ is None and not rate.is_guessed:
             return self
-        rng, guide = check_generator(random_state), self._curve.followed
+        rng, start = check_generator(random_state), self._curve.followed
         if rate.is_guessed:
             self._rate = rate.redrawn(rng)
             self._curve = at_service_rate(self._curve, self._rate.value)
-        self._curve = self._curve.redrawn(rng).follow(guide)
+        self._curve = self._curve.redrawn(rng).follow(start)
         self.load_ = self._curve.load
         return self
 

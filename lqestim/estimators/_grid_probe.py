@@ -168,10 +168,10 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         if censored := self._censored_curve(record, service_rate, step, other):
             curve, method = censored, "censored"
             diagnosis.warn_of_wrong_drain()
-        elif self.method == "auto" and rate is None and diagnosis.is_blurred:
+        elif self.method == "auto" and rate is None and diagnosis.is_noisy:
             curve, method = diagnosis.noisy_curve(), "noisy"
         elif method == "efficient":
-            curve = diagnosis.efficient_curve(self._guide is not None)
+            curve = diagnosis.efficient_curve(self._warm_start is not None)
         else:
             diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
             curve = AllPointsCurve(record, service_rate)

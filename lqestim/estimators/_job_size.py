@@ -211,7 +211,7 @@ class JobSizeEstimator(_WorkloadEstimator):
             None if getattr(self, name) is None else check_positive(name, getattr(self, name))
             for name in ("lattice_step", "bandwidth", "alpha_max")
         )
-        columns, start = self._check_record(X, y), self.__dict__.pop("_guide", None)
+        columns, start = self._check_record(X, y), self.__dict__.pop("_warm_start", None)
         scheme = read_scheme(
             X,
             self.sampling_rate,
@@ -223,7 +223,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         gap = scheme.gap if scheme.sampling_rate or scheme.grid_step else None
         rate = resolve_service_rate(self.service_rate, scheme.record, gap)
         service_rate = rate.value
-        scheme = scheme._replace(record=scheme.record.without_wild_rows(service_rate, gap))
+        scheme = scheme._replace(record=scheme.record.without_outliers(service_rate, gap))
         buffer = resolve_buffer(self.buffer, scheme.record, service_rate)
         noisy = None
         if buffer is None and gap is not None:
@@ -282,7 +282,7 @@ class JobSizeEstimator(_WorkloadEstimator):
         -------
         self
         """
-        self._guide: Any = vars(original).get("_guide") or original._start
+        self._warm_start: Any = vars(original).get("_warm_start") or original._start
         return self
 
     @cached_property

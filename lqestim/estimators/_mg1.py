@@ -20,7 +20,6 @@ from lqestim._base import (
 )
 from lqestim.estimators._queue import _QueueEstimator, interval_in_logarithm, kept_half_width
 from lqestim.estimators._summary import Rows, job_rows
-from lqestim.exceptions import BoundaryWarning, ReadingWarning, SamplingWarning
 from lqestim.methods import (
     TailAssessment,
     assess_sizes,
@@ -187,6 +186,7 @@ class MG1Estimator(_QueueEstimator):
             _warn_of_lone_gap(log)
         elif float(self.max_gap) * rate < _ORDINARY_GAP and log.holes(self.max_gap).any():
             warn(
+                "hole_in_log",
                 message(
                     "{max_gap=} is only {gaps:.1f} mean gaps, so ordinary gaps are taken for holes "
                     "and the arrival rate comes out too high. Raise it{unit}.",
@@ -194,7 +194,6 @@ class MG1Estimator(_QueueEstimator):
                     gaps=float(self.max_gap) * rate,
                     unit=MAX_GAP_UNIT,
                 ),
-                SamplingWarning,
             )
         return rate, gaps
 
@@ -285,9 +284,9 @@ def _usable_sizes(log: JobLog) -> Array:
     if len(sizes) < log.n_arrivals:
         fate = "are left out" if log.times is None else "count as arrivals only"
         warn(
+            "missing_sizes",
             f"{log.n_arrivals - len(sizes):,} of {log.n_arrivals:,} rows have no size. They "
             f"{fate}; the law of the sizes rests on the other {len(sizes):,}.",
-            ReadingWarning,
         )
     return sizes
 
@@ -295,13 +294,14 @@ def _usable_sizes(log: JobLog) -> Array:
 def _warn_of_pareto_tail(size: JobSizeLaw, tail: TailAssessment) -> None:
     if not tail.extended:
         warn(
+            "no_pareto_tail",
             "The sizes are too few for a Pareto tail, or their largest value recurs like a cap. "
             "They are taken as observed.",
-            BoundaryWarning,
         )
     elif math.isinf(size.mean()):
         low, high = tail.index_interval()
         warn(
+            "infinite_mean",
             message(
                 "The Pareto tail has an index of {index:.2g} (95% interval {low:.2g} to "
                 "{high:.2g}). At 1 or less the mean size is infinite, so the load is too, and only "
@@ -311,7 +311,6 @@ def _warn_of_pareto_tail(size: JobSizeLaw, tail: TailAssessment) -> None:
                 high=high,
                 sizes="observed",
             ),
-            BoundaryWarning,
         )
 
 
@@ -320,6 +319,7 @@ def _warn_of_lone_gap(log: JobLog) -> None:
     if not holes.any():
         return
     warn(
+        "hole_in_log",
         message(
             "One gap between arrivals lasts {gap:.4g}, which is {share:.1%} of the log and far "
             "longer than the next, {runner_up:.4g}. It is taken for a hole in the log{fold}, and "
@@ -332,5 +332,4 @@ def _warn_of_lone_gap(log: JobLog) -> None:
             limit=parameter("max_gap"),
             max_gap=np.inf,
         ),
-        SamplingWarning,
     )

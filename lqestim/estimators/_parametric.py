@@ -20,7 +20,6 @@ from lqestim._base import (
 from lqestim.estimators._queue import interval_in_logarithm
 from lqestim.estimators._summary import Rows, with_interval
 from lqestim.estimators._workload import _WorkloadEstimator
-from lqestim.exceptions import AccuracyWarning, BoundaryWarning
 from lqestim.methods import (
     JUMP_FAMILIES,
     ExponentCurve,
@@ -200,25 +199,26 @@ class ParametricEstimator(_WorkloadEstimator):
             _warn_if_idle(np.mean(record.values == 0))
         else:
             diagnosis = scheme.diagnose(service_rate)
-            is_blurred = buffer is None and diagnosis.is_blurred
-            curve = diagnosis.noisy_curve() if is_blurred else scheme.curve_of(diagnosis, buffer)
+            is_noisy = buffer is None and diagnosis.is_noisy
+            curve = diagnosis.noisy_curve() if is_noisy else scheme.curve_of(diagnosis, buffer)
             record, noise, verdict = curve.record, curve.noise, diagnosis.judge(curve)
-            guessed = curve if is_blurred or buffer is not None else None
+            guessed = curve if is_noisy or buffer is not None else None
             if verdict is not None and not curve.load > 0:
                 fit = _next_to_nothing(family, scheme.record, service_rate)
             else:
                 fit = _fit_jumps(family, curve, scheme.gap, service)
         if verdict is None and fit.boundary is not None:
             warn(
+                "on_boundary",
                 message(
                     "The standard errors for {family=} mean little. {cause}",
                     family=family,
                     cause=fit.boundary,
                 ),
-                BoundaryWarning,
             )
         elif verdict is None and fit.misfit > (0.0 if guessed is None else _GUESSED_MISFIT):
             warn(
+                "family_misfit",
                 message(
                     "{family=} does not fit: it misses the estimated inflow curve by up to "
                     "{misfit:.0%}, which is far more than chance explains. Try {instead}, and "
@@ -227,7 +227,6 @@ class ParametricEstimator(_WorkloadEstimator):
                     misfit=fit.misfit,
                     instead=_INSTEAD,
                 ),
-                AccuracyWarning,
             )
 
         self._rate, self.buffer_ = service, None if buffer is None else buffer.size
@@ -372,11 +371,11 @@ def _interval(value: float, width: float, positive: bool) -> tuple[float, float]
 def _warn_if_idle(share: float) -> None:
     if share > 0.05:
         warn(
+            "family_misfit",
             message(
                 "{share:.0%} of the readings are idle, but a queue with Brownian input never is, "
                 "so the fit is a rough approximation at best. Try {instead}.",
                 share=share,
                 instead=_INSTEAD,
             ),
-            AccuracyWarning,
         )

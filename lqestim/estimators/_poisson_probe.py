@@ -178,7 +178,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         other = None if self.psi_estimator is None else message("{psi_estimator}")
         if method not in ("auto", "efficient"):
             other = message("{method=}", method=method)
-        if method == "auto" and self.psi_estimator is None and diagnosis.is_blurred:
+        if method == "auto" and self.psi_estimator is None and diagnosis.is_noisy:
             method = "noisy"
         elif method == "auto":
             efficient = self.psi_estimator is None and diagnosis.obstacle_to_increments is None
@@ -192,7 +192,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         elif method == "noisy":
             curve = diagnosis.noisy_curve()
         elif method == "efficient":
-            curve = diagnosis.efficient_curve(self._guide is not None)
+            curve = diagnosis.efficient_curve(self._warm_start is not None)
         elif method == "direct":
             diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
             curve = DirectCurve(record, service_rate, rate)

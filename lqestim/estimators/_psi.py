@@ -17,7 +17,6 @@ from lqestim._base import (
 )
 from lqestim.estimators._curve import _CurveEstimator
 from lqestim.estimators._summary import Rows
-from lqestim.exceptions import BoundaryWarning
 from lqestim.methods import PsiEstimate, TwoStepCurve, resolve_service_rate, standard_error
 from lqestim.records import Record, poisson_record, refuse_load_of_job_log, warn_if_shuffled
 
@@ -64,6 +63,7 @@ class _PsiEstimator(_CurveEstimator, ABC):
         estimate = self._estimate(record, rate, service_rate)
         if estimate.boundary is not None:
             warn(
+                "on_boundary",
                 message(
                     "{name} ends on the {boundary} boundary{value}: {cause}",
                     name=either(type(self).__name__, "The first step of the fit"),
@@ -71,7 +71,6 @@ class _PsiEstimator(_CurveEstimator, ABC):
                     value=either(f", psi={estimate.psi:.4g}"),
                     cause=self._boundary_cause(record, estimate.boundary),
                 ),
-                BoundaryWarning,
             )
         curve = TwoStepCurve(record, service_rate, rate, estimate)
         if columns.times is not None and curve.allows_brownian:

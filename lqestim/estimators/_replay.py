@@ -25,7 +25,6 @@ from lqestim._base import (
 from lqestim.distributions import Law
 from lqestim.estimators._summary import Rows
 from lqestim.estimators._workload import _WorkloadEstimator
-from lqestim.exceptions import SamplingWarning
 from lqestim.methods import (
     ImpliedInput,
     Resolution,
@@ -170,7 +169,7 @@ class ReplayEstimator(_WorkloadEstimator):
         record, noise, doubt, cannot_tell = workloads_for_replay(scheme, rate.value)
         implied = ImpliedInput(record, rate.value)
         if cannot_tell is None and (reason := resolve_record(implied).reason) is not None:
-            warn(reason + " Only the load is known from these.", SamplingWarning)
+            warn("sparse_readings", reason + " Only the load is known from these.")
         self.queue_, self.load_ = implied.rebuild(rng).with_buffer(buffer), implied.load
         self._rate, self.buffer_, self._doubt = rate, buffer, doubt
         self.load_standard_error_ = math.hypot(

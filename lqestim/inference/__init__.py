@@ -15,16 +15,16 @@ from lqestim.inference.checks._results import Check, ModelCheck
 from lqestim.inference.resampling._bootstrap import bootstrap
 from lqestim.inference.resampling._cluster import dask_client, on_cluster
 from lqestim.inference.resampling._expectation import bootstrap_expectation
-from lqestim.inference.resampling._replicates import Isolation, progress_bar
+from lqestim.inference.resampling._replicates import ONE_THREAD, progress_bar
 from lqestim.inference.resampling._result import BootstrapResult, ConfidenceInterval
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
 
 __all__ = [
+    "ONE_THREAD",
     "BootstrapResult",
     "Check",
     "ConfidenceInterval",
     "GoodnessOfFitResult",
-    "Isolation",
     "ModelCheck",
     "ServiceLevel",
     "StabilityResult",

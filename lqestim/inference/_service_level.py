@@ -185,7 +185,7 @@ def wait_as_read(
     rate = 1.0 if service_rate is None else check_positive("service_rate", service_rate)
     record = _read(X, idle_tol)
     if service_rate is not None:
-        record = record.without_wild_rows(service_rate)
+        record = record.without_outliers(service_rate)
     levels, times = Timeline(record, rate).levels_over_time()
     return DiscreteSizes(levels / rate, times)
 

@@ -20,7 +20,6 @@ from lqestim._base import (
     setting,
     warn,
 )
-from lqestim.exceptions import CannotTellWarning, IdleReadingsWarning
 from lqestim.methods import (
     SampledRecord,
     check_buffer_setting,
@@ -36,12 +35,12 @@ from lqestim.methods import (
 from lqestim.persistence import Persistent
 from lqestim.records import (
     MIN_READINGS,
-    Blur,
     JobLog,
+    NoiseModel,
     Record,
     follow_base,
     use_delay_step,
-    warn_of_wild_rows,
+    warn_of_outliers,
 )
 
 #: A change counts in full if it starts this many mean falls above zero.
@@ -240,10 +239,10 @@ def stability_test(
         if result is not None:
             return result
 
-    record = scheme.record.without_wild_rows()
-    warn_of_wild_rows(record)
+    record = scheme.record.without_outliers()
+    warn_of_outliers(record)
     # A wrong rate can make exact readings look blurred, which costs only power.
-    blur = record.assessment.blur(None) or record.assessment.blur(stated)
+    blur = record.assessment.noise_model(None) or record.assessment.noise_model(stated)
     if blur is not None and not record.mean_change:
         blur = None
     if method == "likelihood_ratio":
@@ -269,11 +268,11 @@ def stability_test(
 
 
 def _cannot_tell(reason: Message) -> StabilityResult:
-    warn(reason, CannotTellWarning)
+    warn("cannot_tell", reason)
     return StabilityResult(0.0, 0.5, 0.5, reason)
 
 
-def _other_cause_of_falls(record: Record, blur: Blur | None) -> Message | None:
+def _other_cause_of_falls(record: Record, blur: NoiseModel | None) -> Message | None:
     """What, other than spare capacity, keeps the readings from growing."""
     falls, speed = record.before - record.after, 0.0
     if record.steps is not None and (timed := (falls > 0) & (record.gaps > 0)).any():
@@ -294,15 +293,15 @@ def _other_cause_of_falls(record: Record, blur: Blur | None) -> Message | None:
     )
 
 
-def _shows_idle_readings(blur: Blur) -> bool:
+def _shows_idle_readings(blur: NoiseModel) -> bool:
     """Whether the lowest readings form a hump that the others cannot be the tail of."""
-    hump = blur.hump
+    hump = blur.idle_mode
     if hump is None or not hump.is_sharp:
         return False
     return not blur.independent or hump.hidden <= _MOST_HIDDEN * (1 - hump.below)
 
 
-def _is_noise_alone(record: Record, blur: Blur | None, result: StabilityResult) -> bool:
+def _is_noise_alone(record: Record, blur: NoiseModel | None, result: StabilityResult) -> bool:
     """Whether the record shows neither idle readings nor more than a trace of memory."""
     from scipy.stats import spearmanr
 
@@ -332,7 +331,9 @@ def _normal_result(statistic: float) -> StabilityResult:
     return StabilityResult(statistic, *special.ndtr([statistic, -statistic]).tolist())
 
 
-def _test_likelihood_ratio(record: Record, blur: Blur | None, on_grid: bool) -> StabilityResult:
+def _test_likelihood_ratio(
+    record: Record, blur: NoiseModel | None, on_grid: bool
+) -> StabilityResult:
     if on_grid or blur is not None or not record.mean_change:
         fault = "These are not at Poisson times." if on_grid else "These never change."
         raise ValueError(
@@ -355,7 +356,7 @@ def _test_offered_load(
             message("{buffer} needs the times in {X}, or {grid_step} or {sampling_rate}.")
         )
     rate = resolve_service_rate(service_rate, scheme.record, scheme.gap)
-    scheme = scheme._replace(record=scheme.record.without_wild_rows(rate.value, scheme.gap))
+    scheme = scheme._replace(record=scheme.record.without_outliers(rate.value, scheme.gap))
     found = resolve_buffer(buffer, scheme.record, rate.value)
     if found is None:
         return None
@@ -370,6 +371,7 @@ def _warn_of_base_delay(record: Record) -> None:
     base = record.assessment.idleness.base
     if base is not None:
         warn(
+            "base_delay",
             message(
                 "No reading is idle (0), but {resting:.0%} rest at about {base}, as if on a base "
                 "delay, which hides a stable queue from this test. If they are measured delays, "
@@ -378,7 +380,6 @@ def _warn_of_base_delay(record: Record) -> None:
                 base=quantity(base, "work"),
                 step=_DELAY_STEP,
             ),
-            IdleReadingsWarning,
         )
 
 
@@ -406,12 +407,14 @@ def _workload_drift(record: Record) -> _Drift:
     return _Drift(terms.sum(), terms @ terms, largest, _unseen_jobs(changes), len(terms))
 
 
-def _blurred_drift(record: Record, blur: Blur) -> _Drift:
+def _blurred_drift(record: Record, blur: NoiseModel) -> _Drift:
     """The drift of readings with jitter, rounding or a base."""
     if blur.noise.step:
         record = _read_less_often(record)
-    if blur.hump is not None and _shows_idle_readings(blur):
-        return _workload_drift(replace(record, values=np.maximum(record.values - blur.hump.top, 0)))
+    if blur.idle_mode is not None and _shows_idle_readings(blur):
+        return _workload_drift(
+            replace(record, values=np.maximum(record.values - blur.idle_mode.top, 0))
+        )
     changes = (record.after - record.before) / (record.mean_change or 1.0)
     lowest = min(blur.noise.base, float(np.quantile(record.values, _LOWEST_SHARE)))
     heights = (record.before[:-1] - lowest) / (record.mean_change or 1.0)

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from lqestim._base import Array, find_unit, message, setting, warn
-from lqestim.exceptions import ReadingWarning
 from lqestim.io._clocks import seconds_of
 from lqestim.io._columns import Columns, choose_columns
 from lqestim.io._names import (
@@ -111,7 +110,7 @@ class Series:
         if table.earlier and columns.value == table.value:
             frame.attrs = table.earlier | frame.attrs | self._still_true(len(frame))
         for text in table.remarks.warnings:
-            warn(text, ReadingWarning)
+            warn("reading", text)
         return frame
 
     def _note_unused_times(self) -> None:

@@ -32,7 +32,7 @@ from lqestim.methods.exponent._balance_equation import (
     ProbeCurve,
     idle_time,
 )
-from lqestim.methods.exponent._curve import ExponentCurve, Guide
+from lqestim.methods.exponent._curve import ExponentCurve, WarmStart
 from lqestim.methods.exponent._noisy import busy_excess
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.methods.parametric._brownian import fit_brownian
@@ -90,7 +90,6 @@ __all__ = [
     "DriftPsi",
     "ExponentCurve",
     "FamilyFit",
-    "Guide",
     "ImpliedInput",
     "LeastSquaresPsi",
     "LikelihoodPsi",
@@ -103,6 +102,7 @@ __all__ = [
     "TailAssessment",
     "Timeline",
     "TwoStepCurve",
+    "WarmStart",
     "assess_rises",
     "assess_sizes",
     "at_service_rate",

@@ -5,13 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from lqestim._base import Message, either, message, quantity, warn
-from lqestim.exceptions import (
-    BoundaryWarning,
-    CannotTellWarning,
-    FewCyclesWarning,
-    IdleReadingsWarning,
-    ServiceRateWarning,
-)
 from lqestim.methods._identification import CannotTell, times, why_not_a_queue, why_not_identified
 from lqestim.methods._variance import half_width
 from lqestim.methods.exponent._curve import ExponentCurve
@@ -25,7 +18,7 @@ from lqestim.records import (
     give_times,
     use_delay_step,
     warn_if_shuffled,
-    warn_of_wild_rows,
+    warn_of_outliers,
 )
 
 _MIN_CYCLES = 5
@@ -47,10 +40,10 @@ class Diagnosis:
     def __init__(self, record: Record, service_rate: float, gap: float, poisson: bool) -> None:
         # In shuffled rows any fall may be impossible, so none is wilder than the rest.
         if not warn_if_shuffled(record, service_rate, gap, poisson):
-            record = record.without_wild_rows(service_rate, gap)
+            record = record.without_outliers(service_rate, gap)
         self.record = record
         self.service_rate, self._gap, self.poisson = service_rate, gap, poisson
-        warn_of_wild_rows(record)
+        warn_of_outliers(record)
         self._idleness = record.assessment.idleness
         self.idle_usable = self._idleness.usable
         self._exactness = None
@@ -58,15 +51,15 @@ class Diagnosis:
             self._exactness = record.assessment.exactness(service_rate)
         if not record.values.any():
             warn(
+                "all_idle",
                 f"All readings are idle, so the estimate is that no work arrives, and its interval "
                 f"has no width. A load below {3 / len(record.values):.2g} could easily go unseen.",
-                BoundaryWarning,
             )
 
     @property
-    def is_blurred(self) -> bool:
+    def is_noisy(self) -> bool:
         """Whether jitter, rounding or a base matter, so that only ``noisy_curve`` is valid."""
-        return self.record.assessment.blur(self.service_rate) is not None
+        return self.record.assessment.noise_model(self.service_rate) is not None
 
     def noisy_curve(self, any_input: bool = False) -> NoisyCurve:
         """The estimate that allows for the blur. For ``any_input``, only its load is valid."""
@@ -85,13 +78,13 @@ class Diagnosis:
             self._warn_of_disagreement(Message(f"{finding}{by_drift:.3g}"))
         if noise.base > 2 * noise.reach:
             warn(
+                "base_delay",
                 message(
                     "The readings rest at about {base:.4g}, which is taken as a base delay and not "
                     "as work. To take it off the readings themselves, {step}.",
                     base=quantity(noise.base, "work"),
                     step=use_delay_step(),
                 ),
-                IdleReadingsWarning,
             )
         return curve
 
@@ -105,7 +98,7 @@ class Diagnosis:
         else:
             verdict = why_not_identified(curve)
         if verdict is not None:
-            warn(verdict.reason + " " + verdict.remedy, CannotTellWarning)
+            warn("cannot_tell", verdict.reason + " " + verdict.remedy)
         return verdict
 
     @property
@@ -194,16 +187,16 @@ class Diagnosis:
         record = self.record
         if record.values.min() > (record.before - record.after).max():
             warn(
+                "few_cycles",
                 "The queue never comes near empty, and this method learns from that, so neither "
                 "the estimate nor its interval can be trusted. The default method needs no such "
                 "readings, if it is given their times.",
-                FewCyclesWarning,
             )
 
     def _require_workloads(self) -> None:
         """Refuse a method that takes the readings as they are, if they cannot be workloads."""
         self.record.assessment.reject_base_delay()
-        if self.record.negatives is not None and self.is_blurred:
+        if self.record.negatives is not None and self.is_noisy:
             raise ValueError(
                 message(
                     "Negative values in data: noise takes the readings down to {low:.3g}, "
@@ -224,14 +217,15 @@ class Diagnosis:
     def _warn_of_jitter(self) -> None:
         if self._idleness.jittery:
             warn(
+                "idle_level_unclear",
                 "Many readings are just above 0 rather than idle, so a method that needs no idle "
                 "readings was used, which is less accurate. " + DELAY_ADVICE,
-                IdleReadingsWarning,
             )
 
     def _warn_of_few_cycles(self, method: str) -> None:
         if self.record.n_cycles < _MIN_CYCLES and self.record.values.any():
             warn(
+                "few_cycles",
                 message(
                     "The queue is seen to empty only {times}, and {method} learns from that, "
                     "so neither the estimate nor its interval can be trusted. Take a longer "
@@ -240,7 +234,6 @@ class Diagnosis:
                     times=times(self.record.n_cycles),
                     method=method,
                 ),
-                FewCyclesWarning,
             )
 
     def warn_of_wrong_drain(self, jitter: float = 0.0) -> bool:
@@ -265,7 +258,7 @@ class Diagnosis:
             "time. If they are right, "
         )
         figures = {"stated": self._stated, "seen": seen, "shortfall": drainage.shortfall}
-        warn(message(finding + advice + other, **figures), ServiceRateWarning)
+        warn("wrong_service_rate", message(finding + advice + other, **figures))
         return True
 
     def _compare_parts(self, curve: EfficientCurve) -> None:
@@ -289,6 +282,7 @@ class Diagnosis:
 
     def _warn_of_disagreement(self, finding: Message) -> None:
         warn(
+            "wrong_service_rate",
             message(
                 "With {stated}, the idle readings put {finding}. Either {service_rate} is wrong, "
                 "or the input changes over time or comes in bursts, so the results are not valid. "
@@ -297,5 +291,4 @@ class Diagnosis:
                 finding=finding,
                 check=either("check_model", "The model check"),
             ),
-            ServiceRateWarning,
         )

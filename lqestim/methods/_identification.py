@@ -189,7 +189,7 @@ def _on_a_moving_base(curve: NoisyCurve) -> CannotTell | None:
             remedy = message("To follow that base, {step}.", step=use_delay_step())
             return CannotTell(reason, remedy, (0.0, 1.0))
         return CannotTell(reason, _STEADY_BASE, (0.0, 1.0))
-    if (blur.hump is not None and blur.hump.is_sharp) or not curve.fit.has_evidence:
+    if (blur.idle_mode is not None and blur.idle_mode.is_sharp) or not curve.fit.has_evidence:
         return None
     low, median, high = np.quantile(values, [0.01, 0.5, 0.99])
     if blur.reverts and high - median < _LOPSIDED * (median - low):
@@ -210,7 +210,7 @@ def _lost_in_noise(curve: NoisyCurve) -> CannotTell | None:
     fit, low, high = curve.fit, 0.0, 1.0
     if fit.has_evidence:
         width = _load_width(curve)
-        if width <= _USELESS or (fit.blur.counts and fit.blur.hump is not None):
+        if width <= _USELESS or (fit.blur.counts and fit.blur.idle_mode is not None):
             return None
         low, high = max(curve.load - width, 0.0), curve.load + width
     reason = (

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import gammaln
 
 from lqestim._base import Array, message, warn
-from lqestim.exceptions import BoundaryWarning
 from lqestim.models import work_found
 
 #: Beyond this many phases, sizes are as good as constant.
@@ -31,6 +30,7 @@ def erlang_shape(sizes: Array) -> int:
     shape = int(shapes[fit.argmax()])
     if shape == _LARGEST_ERLANG_SHAPE:
         warn(
+            "on_boundary",
             message(
                 "The sizes vary by only {spread:.2%} of their mean, so the Erlang shape stopped at "
                 "its limit, {shape}. Use {sizes=}, or give {erlang_shape}.",
@@ -38,7 +38,6 @@ def erlang_shape(sizes: Array) -> int:
                 shape=shape,
                 sizes="observed",
             ),
-            BoundaryWarning,
         )
     return shape
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
+from lqestim._base import collecting
 from lqestim.estimators import LogReplay, ReplayEstimator
 from lqestim.models import TraceQueue
 from lqestim.plotting._fitted import Fitted
@@ -27,5 +27,5 @@ def trace_of(fitted: Fitted) -> TraceQueue:
     shared = replay.get_params().keys() & final.get_params(deep=False).keys()
     replay.set_params(**{name: getattr(final, name) for name in shared})
     # The estimator's own fit has given the warnings about this record.
-    with warnings.catch_warnings(action="ignore"):
+    with collecting():
         return replay.set_params(service_rate=final.service_rate_).fit(fitted.data()).queue_

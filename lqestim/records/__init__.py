@@ -25,7 +25,7 @@ from lqestim.records._record import (
     read_columns,
     read_record,
     record_from_columns,
-    warn_of_wild_rows,
+    warn_of_outliers,
 )
 from lqestim.records._row_order import warn_if_shuffled
 from lqestim.records._sampling import (
@@ -36,12 +36,12 @@ from lqestim.records._sampling import (
     share_to_keep,
 )
 from lqestim.records._table import Columns, holds_dates, keep_holes, split_columns, state_holes
-from lqestim.records.assessment._blur import Blur, ReadingNoise
-from lqestim.records.assessment._drainage import FEWEST_FALLS, Drainage
-from lqestim.records.assessment._idle_band import idle_ceiling
-from lqestim.records.assessment._idle_hump import Hump
-from lqestim.records.assessment._moving_base import follow_base
-from lqestim.records.assessment._wild_rows import far_below
+from lqestim.records.diagnosis._drain import FEWEST_FALLS, Drainage
+from lqestim.records.diagnosis._idle_band import idle_ceiling
+from lqestim.records.diagnosis._idle_mode import IdleMode
+from lqestim.records.diagnosis._moving_base import follow_base
+from lqestim.records.diagnosis._noise import NoiseModel, ReadingNoise
+from lqestim.records.diagnosis._outliers import far_below
 
 __all__ = [
     "DELAY_ADVICE",
@@ -51,13 +51,13 @@ __all__ = [
     "MIN_READINGS",
     "READING_INDEX",
     "SEGMENT_INDEX",
-    "Blur",
     "Columns",
     "Drainage",
     "Extent",
-    "Hump",
+    "IdleMode",
     "Increments",
     "JobLog",
+    "NoiseModel",
     "ReadingNoise",
     "Record",
     "arrange_readings",
@@ -92,5 +92,5 @@ __all__ = [
     "use_delay_step",
     "warn_if_not_a_job_log",
     "warn_if_shuffled",
-    "warn_of_wild_rows",
+    "warn_of_outliers",
 ]

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from lqestim._base import Array, either, message, quantity, warn
-from lqestim.exceptions import SamplingWarning
 from lqestim.records._advice import use_delay_step
 from lqestim.records._table import Columns
 
@@ -106,6 +105,7 @@ def check_not_fitted_times(values: Array, extent: Extent, name: str, named_first
     spaced_alike = gap / 2 < (high - low) / (len(values) - 1) < 2 * gap
     if in_order and high > 2 * largest and (spaced_alike or low >= max(last, largest)):
         warn(
+            "mistaken_column",
             message(
                 "{X} is one column in order that looks like times: it reaches {high:.4g}, and the "
                 "largest {name} in the fit was {largest:.4g}. One column is taken for {name}s. "
@@ -114,7 +114,6 @@ def check_not_fitted_times(values: Array, extent: Extent, name: str, named_first
                 largest=quantity(largest, "work"),
                 name=name,
             ),
-            SamplingWarning,
         )
 
 
@@ -153,6 +152,7 @@ def warn_if_not_a_job_log(columns: Columns, service_rate: float) -> None:
         as_times, as_gaps = time_to_serve / np.ptp(times), time_to_serve / times.sum()
         if as_gaps < _ABSURD_LOAD < as_times:
             warn(
+                "mistaken_column",
                 message(
                     "The first column of {X} is in no order, and as arrival times it gives a load "
                     "of {as_times:.3g}. If it holds the gaps between arrivals, add them up{how}: "
@@ -161,7 +161,6 @@ def warn_if_not_a_job_log(columns: Columns, service_rate: float) -> None:
                     as_gaps=as_gaps,
                     how=either(" with np.cumsum"),
                 ),
-                SamplingWarning,
             )
     zeros = np.mean(columns.values == 0)
     if zeros < _IDLE_SHARE or len(values) < _FEWEST:
@@ -170,13 +169,13 @@ def warn_if_not_a_job_log(columns: Columns, service_rate: float) -> None:
     busy = (values[:-1] > 0) & (values[1:] > 0)
     if busy.sum() >= _FEWEST and _correlation(values[:-1][busy], values[1:][busy])[1] > _UNRELATED:
         warn(
+            "mistaken_column",
             message(
                 "{zeros:.0%} of the sizes are 0 and the others follow the one before, so {X} looks "
                 "like readings of a workload, not a log of jobs. For readings use {instead}.",
                 zeros=zeros,
                 instead=either("a probe estimator or JobSizeEstimator", "lqestim fit"),
             ),
-            SamplingWarning,
         )
 
 

@@ -22,14 +22,13 @@ from lqestim._base import (
     quantity,
     warn,
 )
-from lqestim.exceptions import SamplingWarning, WildRowsWarning
 from lqestim.persistence import Persistent
 from lqestim.records._advice import GRID_ESTIMATOR, give_times, use_delay_step
 from lqestim.records._increments import Increments
 from lqestim.records._sampling import find_holes, gaps_look_exponential, mostly_tied, share_to_keep
 from lqestim.records._table import Columns, split_columns, state_holes
-from lqestim.records.assessment._assessment import Assessment
-from lqestim.records.assessment._wild_rows import MOST_WILD, far_below, impossible_rows
+from lqestim.records.diagnosis._assessment import Assessment
+from lqestim.records.diagnosis._outliers import MOST_OUTLIERS, far_below, impossible_rows
 
 #: The fewest readings that any estimator is fitted on.
 MIN_READINGS = 10
@@ -104,7 +103,7 @@ class Record(Persistent):
             return self
         return replace(self, values=self.values + self.negatives, negatives=None)
 
-    def without_wild_rows(
+    def without_outliers(
         self, service_rate: float | None = None, mean_gap: float | None = None
     ) -> Record:
         """The record with a hole in place of each reading that cannot be right.
@@ -250,14 +249,14 @@ def passes_for_noise(values: Array, idle_tol: float = 0.0) -> bool:
     negative = values[values < -idle_tol]
     if len(values) < 2 * MIN_READINGS:
         return not len(negative)
-    if len(negative) <= MOST_WILD * len(values):
+    if len(negative) <= MOST_OUTLIERS * len(values):
         return True
     if far_below(values)[values < -idle_tol].any():
         return passes_for_noise(values[~far_below(values)], idle_tol)
     mirrored = (values >= -idle_tol) & (values <= -2 * np.median(negative))
-    if np.mean(values == values.min()) > max(MOST_WILD, np.mean(values == 0)):
+    if np.mean(values == values.min()) > max(MOST_OUTLIERS, np.mean(values == 0)):
         return False
-    slight = -_LOPSIDED * np.quantile(values, MOST_WILD) <= values.max()
+    slight = -_LOPSIDED * np.quantile(values, MOST_OUTLIERS) <= values.max()
     return bool(slight and len(negative) <= _LOPSIDED * np.count_nonzero(mirrored))
 
 
@@ -372,6 +371,7 @@ def poisson_record(
         return record, rate, rate
     if not gaps_look_exponential(record.gaps):
         warn(
+            "not_poisson",
             message(
                 "The gaps between the readings are not spread like those of a Poisson process "
                 "(mean {mean:.4g}, standard deviation {spread:.4g}). {grid} takes regular and "
@@ -380,7 +380,6 @@ def poisson_record(
                 spread=quantity(record.gaps.std(), "time"),
                 grid=GRID_ESTIMATOR,
             ),
-            SamplingWarning,
         )
     observed = float(1 / record.gaps.mean())
     if rate is None:
@@ -457,7 +456,7 @@ def natural_alphas(values: Array) -> Array:
     return np.array([0.5, 2.0, 8.0]) / busy.mean()
 
 
-def warn_of_wild_rows(record: Record) -> None:
+def warn_of_outliers(record: Record) -> None:
     """Count and name the readings that were set aside, if there are any."""
     n, first = len(record.set_aside), record.set_aside[:_NAMED]
     if not n:
@@ -470,6 +469,7 @@ def warn_of_wild_rows(record: Record) -> None:
         times = joined(", ", (message("{t:.6g}", t=quantity(x, "time")) for x in since))
         where = "at " + times + " from the start"
     warn(
+        "outliers",
         message(
             "{n:,} reading(s) cannot be right, and were set aside as holes: {where}{more}. They "
             "lie far below the rest, or the queue could not have drained to them or from them.",
@@ -477,5 +477,4 @@ def warn_of_wild_rows(record: Record) -> None:
             where=where,
             more=f", and {n - _NAMED:,} more" if n > _NAMED else "",
         ),
-        WildRowsWarning,
     )

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from lqestim._base import Array, either, message, warn
-from lqestim.exceptions import RowOrderWarning
 from lqestim.records._record import Record
 
 # A shuffle shows in any part of a record, so this many transitions are enough.
@@ -29,13 +28,13 @@ def warn_if_shuffled(record: Record, service_rate: float, gap: float, poisson: b
     shuffled = bool(excess.mean() > _CLEAR * excess.std() / np.sqrt(len(excess)))
     if shuffled:
         warn(
+            "shuffled_rows",
             message(
                 "Each reading is unrelated to the one before it, and the workload falls further "
                 "than it could in that time. If the rows were shuffled{how}, keep them in order "
                 "or add their times.",
                 how=either(" (as by train_test_split or KFold(shuffle=True))"),
             ),
-            RowOrderWarning,
         )
     return shuffled
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from scipy import special
 
-from lqestim._base import Array, Message, message_of, warn
+from lqestim._base import CODES, Array, Message, Notice, collecting, message_of, pass_on
 from lqestim.exceptions import (
     AccuracyWarning,
     BoundaryWarning,
     CannotTellWarning,
     FewCyclesWarning,
     IdleReadingsWarning,
-    NoIntervalWarning,
     ServiceRateWarning,
 )
 from lqestim.inference import StabilityResult, check_model, stages
@@ -29,14 +29,8 @@ from lqestim.report._report import Report
 from lqestim.report._units import Units
 from lqestim.report._wording import for_analysis, in_command_terms
 
-#: These speak to programmers, not about the user's data. The report itself says the last.
-_UNSHOWN = (
-    DeprecationWarning,
-    FutureWarning,
-    PendingDeprecationWarning,
-    ResourceWarning,
-    NoIntervalWarning,
-)
+#: The reader has counted the first, and the report itself says the second.
+_UNSHOWN = ("missing_sizes", "no_interval")
 #: These undermine the plots too.
 _DOUBTS = (FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning)
 _OF_FIGURES = (*_DOUBTS, AccuracyWarning, BoundaryWarning, CannotTellWarning)
@@ -54,49 +48,45 @@ class Analysis(Generic[SomeOptions]):
         self.units = Units(None)
         #: The wait of each job, where its log has recorded one.
         self.recorded_waits: Array | None = None
-        #: The warnings that arose, in the terms of the options.
-        self.warnings: list[Warning] = []
-        self._of_model: list[warnings.WarningMessage] = []
+        #: The findings, in the terms of the options.
+        self.findings: list[Notice] = []
+        self._of_model: list[Notice] = []
 
     def run(self, steps: Callable[[Analysis[SomeOptions]], None]) -> Report:
-        """Take the ``steps``. Their warnings go into the report, and their errors are reworded."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        """Take the ``steps``. Their findings go into the report, and their errors are reworded."""
+        with collecting() as found:
             try:
                 steps(self)
             except ValueError as error:
                 error.args = (for_analysis(message_of(error), self.units),)
                 raise
-        is_used = self.report.answers_from == "model"
-        caught += [w for w in self._of_model if is_used or not issubclass(w.category, _OF_FIGURES)]
-        # Refits repeat warnings.
-        found = {str(w.message): w.message for w in caught if not issubclass(w.category, _UNSHOWN)}
         report = self.report
+        is_used = report.answers_from == "model"
+        found += [each for each in self._of_model if is_used or CODES[each.code] not in _OF_FIGURES]
         failed = ", ".join(report.failed_checks).replace("_", " ")
         if failed and report.answers_from == "model":
             text = f"The model check failed ({failed}), so the results may be far off."
             report.warnings.append(text)
             report._drawing.doubts.append(text)
-        for warning in found.values():
-            assert isinstance(warning, Warning)
-            warning.args = (for_analysis(message_of(warning), self.units),)
-            self.warnings.append(warning)
-            report.warnings.append(self.words(warning.args[0]))
-            if isinstance(warning, _DOUBTS):
+        # Refits repeat findings.
+        for finding in dict.fromkeys(each for each in found if each.code not in _UNSHOWN):
+            self.findings.append(_reworded(finding, partial(for_analysis, units=self.units)))
+            report.findings.append(shown := _reworded(finding, self.words))
+            report.warnings.append(str(shown.text))
+            if CODES[finding.code] in _DOUBTS:
                 report._drawing.doubts.append(report.warnings[-1])
         return report
 
     def run_and_warn(self, steps: Callable[[Analysis[SomeOptions]], None]) -> Report:
-        """Like ``run``, and pass the warnings on to the caller as well."""
+        """Like ``run``, and pass the findings on to the caller as well."""
         report = self.run(steps)
-        for warning in self.warnings:
-            warn(warning)
+        pass_on(*self.findings)
         return report
 
     @contextlib.contextmanager
     def about_the_model(self) -> Iterator[None]:
         """Hold back doubts of the model's figures, which matter only if those are given."""
-        with warnings.catch_warnings(record=True) as self._of_model:
+        with collecting() as self._of_model:
             yield
 
     def begin(self, command: str, data: Any, source: Source) -> Report:
@@ -190,6 +180,10 @@ class Analysis(Generic[SomeOptions]):
     def alphas(self, amounts: Array) -> list[float]:
         """Return the α asked for, or some on the scale of ``amounts``, rounded as printed."""
         return list(self.options.alpha or (float(f"{a:.2g}") for a in natural_alphas(amounts)))
+
+
+def _reworded(finding: Notice, spell: Callable[[str], str]) -> Notice:
+    return replace(finding, message=spell(finding.message), advice=spell(finding.advice))
 
 
 def _pvalues(load: float, limit: float, level: float) -> tuple[float, float]:

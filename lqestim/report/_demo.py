@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
+from lqestim._base import collecting
 from lqestim.datasets import load_bursty_queue, load_kernel_queue
 from lqestim.estimators import (
     DelayToWorkload,
@@ -13,7 +12,6 @@ from lqestim.estimators import (
     PoissonProbeExponentEstimator,
     ReplayEstimator,
 )
-from lqestim.exceptions import LqestimWarning
 from lqestim.inference import wait_as_read
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
@@ -51,7 +49,7 @@ def analyze_recording(analysis: Analysis[WorkloadOptions]) -> None:
 def _predict_bursty_waits() -> Prediction:
     pair, levels = load_bursty_queue(), np.divide(_BURSTY_PERCENTILES, 100)
     slow, fast = (DelayToWorkload().fit_transform(X) for X in (pair.probes, pair.faster_probes))
-    with warnings.catch_warnings(action="ignore", category=LqestimWarning):
+    with collecting():
         queues = [
             kind().fit(slow).queue_ for kind in (ReplayEstimator, PoissonProbeExponentEstimator)
         ]

@@ -6,7 +6,6 @@ import math
 
 from lqestim._base import SECONDS, message, warn
 from lqestim.estimators import MG1Estimator
-from lqestim.exceptions import ServiceRateWarning
 from lqestim.report._analysis import Analysis
 from lqestim.report._figures import figure
 from lqestim.report._options import JobOptions
@@ -99,9 +98,9 @@ def _check_load(analysis: Analysis[JobOptions], load: float, servers: int) -> No
         )
     if stated and not stated.unit and dated and not is_plausible:
         warn(
+            "wrong_service_rate",
             message("{service_rate} is per second when the file has dates, and gives a load of ")
             + f"{figure(load)}. For another unit, write it as in {stated.number:g}/year.",
-            ServiceRateWarning,
         )
     waits, duration = analysis.recorded_waits, analysis.report.input.duration
     if waits is None or duration is None or options.servers or options.insurer:

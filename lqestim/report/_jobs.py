@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -12,7 +11,6 @@ import pandas as pd
 
 from lqestim._base import Message, message, message_of, parameter, unit_length
 from lqestim.estimators import LogReplay
-from lqestim.exceptions import ReadingWarning
 from lqestim.inference import service_level, stability_test
 from lqestim.io import read_jobs_and_waits
 from lqestim.report._analysis import Analysis
@@ -88,8 +86,6 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     """Complete a report that holds only its jobs."""
     analysis.progress.stage("fitting")
     options, report = analysis.options, analysis.report
-    # The estimators would count the missing sizes a second time.
-    warnings.simplefilter("ignore", ReadingWarning)
     model = fit_job_model(analysis)
     report.alpha = analysis.alphas(report.data.iloc[:, -1].dropna().to_numpy(dtype=float))
     analysis.add_model_check(_INSURER_ADVICE if options.insurer else None)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lqestim._base import Array
+from lqestim._base import Array, Notice, notice
 from lqestim.inference import stages
 from lqestim.persistence import Persistent
 from lqestim.report._parts import (
@@ -83,7 +83,11 @@ class Report(Persistent):
     input, sampling, delay, units
         What was read, and how it was understood.
     omitted : dict of str
+    findings : list of Notice
+        All that there is to say of the data, each with a ``code``, a ``severity``, a ``message``
+        and ``advice``.
     warnings : list of str
+        The texts of those that ask for attention.
     model, replay : estimator, Pipeline or None
         The Lévy model and, if it was needed, the replay. Both are fitted on ``data``.
     data : pandas.DataFrame
@@ -126,11 +130,16 @@ class Report(Persistent):
     ruin: Ruin | None = optional()
     truth: Truth | None = optional()
     bootstrap: Resampling | None = None
+    findings: list[Notice] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     model: Any = field(default=None, metadata={"json": False})
     replay: Any = field(default=None, metadata={"json": False})
     data: Any = field(default=None, metadata={"json": False})
     _drawing: Drawing = field(default_factory=Drawing, metadata={"json": False})
+
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        state["findings"] = [notice("unclassified", text) for text in state["warnings"]]
 
     @property
     def queue(self) -> Any:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lqestim._base import joined, message, message_of, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
-from lqestim.exceptions import IdleReadingsWarning, UnknownServiceRateError
+from lqestim.exceptions import UnknownServiceRateError
 from lqestim.inference import service_level, stability_test, stages, wait_as_read
 from lqestim.io import read_workload, seconds_of
 from lqestim.models import CompoundPoisson
@@ -240,12 +240,12 @@ def _add_jobs(route: Route, fit: WorkloadModel) -> None:
         analysis.omit("jobs", "The input has a Brownian part, so it is not made of separate jobs.")
         if analysis.units.typed and report.delay is None:
             warn(
+                "base_delay",
                 message(
                     "No reading is idle, so the input was taken to have a Brownian part. If the "
                     "readings are measured delays, with a base delay and jitter, add {delay=}.",
                     delay=True,
                 ),
-                IdleReadingsWarning,
             )
         return
     if fit.ceiling is not None:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from lqestim._base import message, message_of
+from lqestim._base import collecting, message, message_of, pass_on
 from lqestim.estimators import (
     DelayToWorkload,
     GridProbeExponentEstimator,
@@ -16,7 +15,6 @@ from lqestim.estimators import (
     PoissonProbeExponentEstimator,
     ReplayEstimator,
 )
-from lqestim.exceptions import CannotTellWarning
 from lqestim.io import FORMAT as PING
 from lqestim.io import count_of, seconds_of
 from lqestim.methods import family_name, objection_to_rate
@@ -129,8 +127,9 @@ class WorkloadModel:
             return None, "The times of the readings are not known."
         replay = ReplayEstimator(self.spacing["grid_step"], **self.settings)
         try:
-            with warnings.catch_warnings(action="ignore", category=CannotTellWarning):
+            with collecting() as found:
                 replay.fit(self.workloads)
+            pass_on(*(each for each in found if each.severity != "error"))
         except ValueError as error:
             return None, message_of(error)
         if (doubt := replay.cannot_tell_) is not None:

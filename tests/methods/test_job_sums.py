@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import lqestim as lq
 from lqestim.methods.sizes._job_sums import job_sums
 from lqestim.records._record import Record
-from lqestim.records.assessment._noise import assess_jitter, assess_rounding
+from lqestim.records.diagnosis._rounding import assess_jitter, assess_rounding
 
 
 def record_and_inputs(n=5000):

@@ -20,7 +20,6 @@ from lqestim._base import Array, either, warn
 from lqestim.distributions._tails import Tail, TailSum, TailTable
 from lqestim.distributions.inversion._fourier_series import euler_weights, unit_nodes
 from lqestim.distributions.inversion._lines import Lines
-from lqestim.exceptions import AccuracyWarning
 
 FIRST_TERMS = 64
 #: A series of period 2T serves the points from OCTAVE_START · T to twice that.
@@ -276,10 +275,10 @@ class TailInversion:
         worst = max(octaves, key=lambda octave: octave.error)
         if worst.error > self.promised:
             warn(
+                "inexact_inversion",
                 f"The inversion did not settle: probabilities may be off by {worst.error:.0e} or "
                 "more near a jump or a sharp peak of this law, or because the load is very close "
                 "to 1." + either(" Check the figures that matter with simulate()."),
-                AccuracyWarning,
             )
 
 

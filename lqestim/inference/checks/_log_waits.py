@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array, message, quantity
+from lqestim._base import Array, collecting, message, quantity
 from lqestim.estimators import LogReplay
 from lqestim.inference.checks._independence import USE_A_REPLAY
 from lqestim.inference.checks._results import LEVEL, Check
@@ -42,7 +41,7 @@ def check_log_waits(estimator: Any, X: Any) -> list[Check]:
     speed = estimator.service_rate
     replay = LogReplay(service_rate=speed, max_gap=getattr(estimator, "max_gap", "auto"))
     try:
-        with warnings.catch_warnings(action="ignore"):  # The fit has given them.
+        with collecting():  # The fit has given them.
             seen = float(replay.fit(X).queue_.waits().mean())
     except ValueError:
         return []

@@ -131,7 +131,7 @@ def _service_rate(estimator: Any) -> float:
 
 def _noise(estimator: Any, record: Record, service_rate: float) -> ReadingNoise | None:
     """The noise that the fit allowed for, or else that which the record shows."""
-    blur = record.assessment.blur(service_rate)
+    blur = record.assessment.noise_model(service_rate)
     return getattr(estimator, "noise_", None) or (None if blur is None else blur.noise)
 
 
@@ -143,7 +143,7 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
     if record.steps is None and step is not None:
         record = replace(record, steps=float(step))
     if len(getattr(estimator, "set_aside_", ())):
-        record = record.without_wild_rows(service_rate, rate and 1 / rate)
+        record = record.without_outliers(service_rate, rate and 1 / rate)
     buffer = getattr(estimator, "buffer_", None)
     noise, jitter = _noise(estimator, record, service_rate), max(jitter, idle_tol)
     # A reading may be off by the width of an idle band, or of the record's own noise.
@@ -178,7 +178,7 @@ def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
         independence = check_independence(workload_residuals(sparse, service_rate, buffer))
     if noise is not None and independence.passed and buffer is None and record.steps is not None:
         # Short bursts are lost among the thinned readings, or are offset by the noise.
-        blurred = record.assessment.blur(service_rate) is not None
+        blurred = record.assessment.noise_model(service_rate) is not None
         pvalue = float(special.ndtr(-busy_excess(record, service_rate))) if blurred else 1.0
         bursts = check_bursts(*busy_residuals(queued, service_rate, reach + noise.step), pvalue)
         independence = bursts or independence

@@ -20,14 +20,15 @@ from lqestim._base import (
     check_finite,
     check_generator,
     check_probability,
+    is_collecting,
     message,
+    pass_on,
     warn,
 )
-from lqestim.exceptions import NoIntervalWarning
 from lqestim.inference._refitting import Refitter, attribute_of, doubt_of
 from lqestim.inference.resampling._block_length import outlasts_blocks
 from lqestim.inference.resampling._intervals import acceleration
-from lqestim.inference.resampling._replicates import Isolation, Outcomes, Runner, Work, run_batch
+from lqestim.inference.resampling._replicates import Outcomes, Runner, Work, isolation, run_batch
 from lqestim.inference.resampling._result import VARIED_METHODS, BootstrapResult, check_method
 from lqestim.inference.resampling._scheme_choice import MAX_GROUPS, SCHEMES, choose_plans
 from lqestim.inference.resampling._splicing import MIN_BLOCK_LENGTH
@@ -201,7 +202,7 @@ def bootstrap(
     estimate = refitter.evaluate(fitted)
     seconds = time.perf_counter() - started
 
-    with Isolation():
+    with isolation(mute=not is_collecting()):
         refitter, plans = choose_plans(refitter, fitted, X, scheme, block_length, rng)
         refitter.follow(fitted)
     with_loads = method in VARIED_METHODS or plans[0].record is None
@@ -212,7 +213,7 @@ def bootstrap(
         chosen, jackknife = _settle_plan(work, runner, n_resamples)
         plan = plans[chosen]
         if plan.warning is not None:
-            warn(plan.warning)
+            pass_on(plan.warning)
         outcomes = runner.run(chosen, "bootstrap", n_resamples)
         report_failures(outcomes)
         centre = _centre(work, runner, min(n_resamples, MAX_GROUPS))
@@ -226,7 +227,7 @@ def bootstrap(
 
     if doubt is not None:
         supported = np.zeros(estimate.size, dtype=bool)
-        warn("There is no interval. " + doubt, NoIntervalWarning)
+        warn("no_interval", "There is no interval. " + doubt)
     elif plan.name == "stretches":
         widening = measure_widening(estimate.ravel(), left_out, _longer(work), plan.effective)
         supported = is_supported(replicates, estimate.ravel(), widening, plan.effective)

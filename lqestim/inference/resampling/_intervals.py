@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lqestim._base import Array, message, warn
-from lqestim.exceptions import BootstrapWarning
 
 
 def standard_error(replicates: Array) -> Array:
@@ -108,6 +107,7 @@ def simultaneous_band(replicates: Array, level: float) -> Array:
     rank = min(np.sort(depth)[allowed] - 1, (n + 1) // 2)
     if rank == 0:
         warn(
+            "few_replicates",
             message(
                 "{n} replicates are too few for a {percent:g}% band: even their whole range holds "
                 "a curve only about {held:.0%} of the time. Raise {n_resamples}.",
@@ -115,7 +115,6 @@ def simultaneous_band(replicates: Array, level: float) -> Array:
                 percent=100 * level,
                 held=np.mean(depth > 1),
             ),
-            BootstrapWarning,
         )
         rank = 1
     low, high = percentile(replicates, level)

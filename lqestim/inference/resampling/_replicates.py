@@ -5,18 +5,23 @@ from __future__ import annotations
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    contextmanager,
+    nullcontext,
+)
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, ClassVar, Literal, get_args
+from typing import Any, Literal, get_args
 
 import joblib
 import numpy as np
 import sklearn
 from threadpoolctl import ThreadpoolController
 
-from lqestim._base import Array, Message, either, message_of
+from lqestim._base import Array, Message, collecting, either, is_collecting, message_of
 from lqestim.exceptions import UnstableQueueError
 from lqestim.inference._refitting import Refitter, doubt_of, load_of, stages
 from lqestim.inference.resampling._cluster import dask_client, fetch, kept_on_workers
@@ -33,35 +38,41 @@ _BATCHES_PER_WORKER = (4, 50)
 _PROGRESS_AFTER_SECONDS = 2.0
 
 
-class Isolation:
-    """Ignores all warnings, and keeps linear algebra to one thread.
+class _ProcessSetting:
+    """A setting of the process: the first thread in makes it, and the last one out undoes it."""
 
-    A long sum rounds differently on each number of threads, and joblib gives its workers fewer.
-    Both settings belong to the process, so the first thread in saves them and the last one out
-    restores them.
-    """
-
-    _lock: ClassVar = threading.Lock()
-    _saved: ClassVar = ExitStack()
-    _depth: ClassVar = 0
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._lock = setting, threading.Lock()
+        self._saved, self._depth = ExitStack(), 0
 
     def __enter__(self) -> None:
-        with Isolation._lock:
-            if Isolation._depth == 0:
-                Isolation._saved.enter_context(warnings.catch_warnings(action="ignore"))
-                Isolation._saved.enter_context(_thread_pools().limit(limits=1))
-            Isolation._depth += 1
+        with self._lock:
+            if self._depth == 0:
+                self._saved.enter_context(self._setting())
+            self._depth += 1
 
     def __exit__(self, *error: object) -> None:
-        with Isolation._lock:
-            Isolation._depth -= 1
-            if Isolation._depth == 0:
-                Isolation._saved.close()
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self._saved.close()
 
 
 @cache
 def _thread_pools() -> Any:
     return ThreadpoolController().select(user_api="blas")
+
+
+#: A long sum rounds differently on each number of threads, and joblib gives its workers fewer.
+ONE_THREAD = _ProcessSetting(lambda: _thread_pools().limit(limits=1))
+_MUTED = _ProcessSetting(lambda: warnings.catch_warnings(action="ignore"))
+
+
+@contextmanager
+def isolation(mute: bool) -> Iterator[None]:
+    """Refit on one thread, and without findings. ``mute`` silences the user's own code too."""
+    with ONE_THREAD, collecting(), np.errstate(all="ignore"), _MUTED if mute else nullcontext():
+        yield
 
 
 @dataclass
@@ -97,6 +108,8 @@ class Work:
     with_loads: bool
     #: Whether the record itself tells the load, so that a replicate which does not has failed.
     tells: bool
+    #: A report runs no code of the user's, and leaves the user's warning filters alone.
+    mute: bool = field(default_factory=lambda: not is_collecting())
     config: dict[str, Any] = field(default_factory=sklearn.get_config)
 
     def fit(self, plan: Plan, kind: Kind, number: int) -> Any:
@@ -130,7 +143,7 @@ def run_batch(work: Work | str, plan: int, kind: Kind, start: int, stop: int) ->
     work = fetch(work) if isinstance(work, str) else work
     assert isinstance(work, Work)
     outcomes = Outcomes()
-    with Isolation(), np.errstate(all="ignore"), sklearn.config_context(**work.config):
+    with isolation(work.mute), sklearn.config_context(**work.config):
         for number in range(start, stop):
             try:
                 fitted = work.fit(work.plans[plan], kind, number)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array, either, message, setting
+from lqestim._base import Array, Notice, either, message, notice, setting
 from lqestim.estimators import DelayToWorkload, Estimator, MG1Estimator, ReplayEstimator
-from lqestim.exceptions import BootstrapWarning, FewCyclesWarning, UnstableQueueError
+from lqestim.exceptions import UnstableQueueError
 from lqestim.inference._refitting import Refitter, Replayer, load_of, stages, transform
 from lqestim.inference.resampling._block_length import stationary_block_length
 from lqestim.inference.resampling._job_blocks import JobBlockScheme
@@ -50,7 +50,7 @@ class Plan:
     #: How many independent units of equal weight a resample's scatter rests on.
     effective: float
     block_length: float | None = None
-    warning: Warning | None = None
+    warning: Notice | None = None
     #: The record, if resamples are made of its rows.
     record: Splicer | None = None
 
@@ -167,10 +167,11 @@ def _effective_blocks(n_blocks: int) -> float:
     return n_blocks / 2
 
 
-def _too_few_blocks(n: int, memory: float) -> Warning | None:
+def _too_few_blocks(n: int, memory: float) -> Notice | None:
     if n >= _FEW * memory:
         return None
-    return BootstrapWarning(
+    return notice(
+        "few_blocks",
         message(
             "{X} is too short for a block bootstrap: its {n} rows hold fewer than {few} "
             "independent stretches of {memory:.0f}. The interval is probably too narrow. {record} "
@@ -179,7 +180,7 @@ def _too_few_blocks(n: int, memory: float) -> Warning | None:
             few=_FEW,
             memory=memory,
             record=either("Use scheme='simulation', or record", "Record"),
-        )
+        ),
     )
 
 
@@ -242,7 +243,8 @@ class _Options:
         scheme = CycleScheme(self.record, self.rate_check, self.idle)
         warning = None
         if self.effective_cycles < _FEW or self.n_cycles < 2 * _FEW:
-            warning = FewCyclesWarning(
+            warning = notice(
+                "few_cycles",
                 message(
                     "{X} has too few cycles to resample: {n} complete ones, which count as "
                     "{effective:.1f} of equal length. The interval is probably too narrow. "
@@ -250,7 +252,7 @@ class _Options:
                     n=self.n_cycles,
                     effective=self.effective_cycles,
                     record=either("Use scheme='blocks' or 'simulation', or record", "Record"),
-                )
+                ),
             )
         return Plan(
             "cycles", scheme, scheme.n_units, self.effective_cycles, None, warning, self.record

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lqestim._base import Array, either, message, warn
-from lqestim.exceptions import BootstrapWarning, NoIntervalWarning, UnstableQueueError
+from lqestim.exceptions import UnstableQueueError
 from lqestim.inference.resampling._intervals import standard_error
 from lqestim.inference.resampling._replicates import Outcomes
 
@@ -67,10 +67,7 @@ def report_few_bursts(supported: Array) -> str | None:
     if supported.all():
         return None
     some = f" for {np.sum(~supported)} of the {len(supported)} components (see supported)"
-    warn(
-        f"There is no interval{some if supported.any() else ''}. {TOO_FEW_BURSTS}",
-        NoIntervalWarning,
-    )
+    warn("no_interval", f"There is no interval{some if supported.any() else ''}. {TOO_FEW_BURSTS}")
     return TOO_FEW_BURSTS
 
 
@@ -101,13 +98,13 @@ def report_strays(replicates: Array, estimate: Array, scheme: str) -> tuple[Arra
         else "The statistic may depend on the times as such, or on how long the record is."
     )
     warn(
+        "no_interval",
         f"The replicates lie about {values[:, worst].mean():.4g}, which is {distance[worst]:.1f} "
         f"standard errors from the estimate {estimate[worst]:.4g}{component}, so there is no "
         "interval. " + cause,
-        NoIntervalWarning,
     )
     return mimicked, _UNLIKE_THE_RECORD
 
 
 def _warn(text: str) -> None:
-    warn(text, BootstrapWarning)
+    warn("replicates_failed", text)

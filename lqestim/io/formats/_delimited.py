@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lqestim._base import message
+from lqestim._base import foreign_warnings, message
 from lqestim.io._cells import MISSING, kind_of
 from lqestim.io._numbers import shown_decimal
 from lqestim.io._options import Options, Remarks, count_of
@@ -144,8 +143,7 @@ def _parse(body: Body, width: int, start: int, settings: dict[str, Any]) -> pd.D
 def _read_csv(body: Body, **settings: Any) -> pd.DataFrame:
     settings |= {"index_col": False, "skipinitialspace": settings["sep"] != "\t"}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.DtypeWarning)
+        with foreign_warnings("error", pd.errors.DtypeWarning):
             return pd.read_csv(body.stream(), **settings)
     except pd.errors.DtypeWarning:
         # Reading in chunks is twice as fast, but left a column part numbers and part text.

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 import zipfile
 from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
-from lqestim._base import message
+from lqestim._base import foreign_warnings, message
 from lqestim.io._cells import kind_of, words_of
 from lqestim.io._options import Options, Remarks, quote, quote_all, shorten
 from lqestim.io._source import as_text
@@ -24,8 +23,7 @@ _TOTAL = re.compile(r"(?i)=\s*(SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNTA?)\(")
 def read_workbook(data: bytes, options: Options, remarks: Remarks) -> Table:
     """Return the table in the bytes of an .xlsx file."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # About styles, which are not read.
+        with foreign_warnings("ignore", module="openpyxl"):  # About styles, which are not read.
             sheets = pd.read_excel(
                 io.BytesIO(data),
                 None,
@@ -63,8 +61,7 @@ def _formulas_without_values(data: bytes, name: str, sheet: pd.DataFrame) -> dic
         parts = (part for part in archive.namelist() if "worksheets/" in part)
         if not any(re.search(rb"<(\w+:)?f[ >]", archive.read(part)) for part in parts):
             return {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    with foreign_warnings("ignore", module="openpyxl"):
         source = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[name]
         source.reset_dimensions()
         cells = [cell for row in source.iter_rows() for cell in row if cell.data_type == "f"]

@@ -18,7 +18,7 @@ import numpy as np
 from lqestim._base import Array
 from lqestim.methods._empirical_transform import discounted
 from lqestim.persistence import Persistent
-from lqestim.records import Blur, Record
+from lqestim.records import NoiseModel, Record
 
 # The equation needs this many transitions.
 _FEWEST = 30
@@ -42,7 +42,7 @@ class BusyDrift(Persistent):
         The reading at which each starts. There are none if too few qualify.
     """
 
-    def __init__(self, record: Record, service_rate: float, blur: Blur) -> None:
+    def __init__(self, record: Record, service_rate: float, blur: NoiseModel) -> None:
         self._service_rate, noise, values = service_rate, blur.noise, record.values
         self._noise = noise
         assert record.steps is not None
@@ -63,7 +63,7 @@ class BusyDrift(Persistent):
 
         unit = noise.reach or record.mean_change / 10 or np.inf
         clearance = (expected - service_rate * steps[rows] - noise.base) / unit
-        idle_share = max(blur.hump.idle_share if blur.hump else 0.0, _LEAST_IDLE)
+        idle_share = max(blur.idle_mode.idle_share if blur.idle_mode else 0.0, _LEAST_IDLE)
         ordered, margin = np.sort(values), 0.5
         # The noise's tail is unknown, so the margin grows until next to no transition ends idle.
         while True:

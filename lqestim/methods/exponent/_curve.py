@@ -17,7 +17,7 @@ from lqestim.persistence import Persistent, stored_result
 from lqestim.records import ReadingNoise, Record
 
 
-class Guide(NamedTuple):
+class WarmStart(NamedTuple):
     """What the fit to a whole record has decided, for the fits to its resamples to take over."""
 
     #: Whether the tail is extended. A resample repeats the largest rises, and so looks heavier.
@@ -72,27 +72,27 @@ class ExponentCurve(Persistent, ABC):
     @stored_result
     def queue(self) -> LevyQueue:
         """The true Lévy queue nearest to the estimate."""
-        large, guide = self._large_jobs(), self.followed
-        if guide is None or guide.alpha is None or guide.metric is None:
+        large, start = self._large_jobs(), self.followed
+        if start is None or start.alpha is None or start.metric is None:
             alpha, slope, metric = self._target(large)
         else:
-            alpha, slope, metric = guide.alpha, self.slope(guide.alpha), guide.metric
+            alpha, slope, metric = start.alpha, self.slope(start.alpha), start.metric
         slope[0] = self.service_rate * (1 - self.load)
         return fit_queue(
             self.record, self.service_rate, alpha, slope, metric, self.allows_brownian, large
         )
 
-    def guide(self) -> Guide:
+    def warm_start(self) -> WarmStart:
         """What the estimates from resamples of this record take over."""
-        return Guide(self._tail.can_extend)
+        return WarmStart(self._tail.can_extend)
 
-    def follow(self, guide: Guide | None) -> Self:
+    def follow(self, start: WarmStart | None) -> Self:
         """Take over the decisions of another fit, before anything has been worked out."""
-        vars(self)["followed"] = guide
+        vars(self)["followed"] = start
         return self
 
     @cached_property
-    def followed(self) -> Guide | None:
+    def followed(self) -> WarmStart | None:
         """What ``follow`` was given."""
         return None
 

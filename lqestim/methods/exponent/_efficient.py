@@ -32,7 +32,7 @@ from lqestim.methods._empirical_transform import Decay, decay
 from lqestim.methods._log_lattice import lattice_weights
 from lqestim.methods._variance import block_groups, block_starts, jackknife
 from lqestim.methods.exponent._balance_equation import Ends, idle_time
-from lqestim.methods.exponent._curve import ExponentCurve, Guide
+from lqestim.methods.exponent._curve import ExponentCurve, WarmStart
 from lqestim.persistence import Persistent, stored_result
 from lqestim.records import Record
 
@@ -418,21 +418,21 @@ class EfficientCurve(ExponentCurve):
         parts = both._replace(level=1.0, increments=0.0), both._replace(level=0.0)
         return alpha, *self._solve_all(_Problem(equation, w, equation.solve(w)) for w in parts)
 
-    def guide(self) -> Guide:
+    def warm_start(self) -> WarmStart:
         if min(self.record.n_cycles, len(self._sample.unreflected)) < _SETTLED:
-            return super().guide()
+            return super().warm_start()
         alpha, _, metric = self._target(self._large_jobs())
         weights = {a: self._tuned(a).weights for a in alpha.tolist() if a > self._base_alpha}
         kind = self.use_idle, self.poisson
         tuning = _Tuning(kind, self._base_alpha, weights | {self._base_alpha: self._base_weights})
-        return Guide(self._tail.can_extend, alpha, metric, tuning)
+        return WarmStart(self._tail.can_extend, alpha, metric, tuning)
 
-    def follow(self, guide: Guide | None) -> Self:
-        if guide is not None and guide.tuning is not None:
-            kind, base, weights = guide.tuning
+    def follow(self, start: WarmStart | None) -> Self:
+        if start is not None and start.tuning is not None:
+            kind, base, weights = start.tuning
             if kind == (self.use_idle, self.poisson):
                 vars(self).update(_given=weights, _base_alpha=base, _base_weights=weights[base])
-        return super().follow(guide)
+        return super().follow(start)
 
     def _root(self, alpha: float) -> float:
         """ρ on a record that is its own tuning sample."""

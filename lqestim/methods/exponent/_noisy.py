@@ -4,7 +4,7 @@ It joins two estimates of θ(α) = φ(α)/α, by generalised least squares at ea
 
 - the drift of the readings while the queue is surely busy (:class:`BusyDrift`);
 - the Pollaczek-Khinchine formula θ(α) = c P(V = 0) / E e^{−αV}, on the readings' distribution with
-  the hump of idle readings taken apart (:class:`Hump`).
+  the hump of idle readings taken apart (:class:`IdleMode`).
 
 The first is exact for any noise, but needs long queues and frequent readings. The second needs
 neither, but rests on guesses: how much hides under the hump, and where its centre is. Their errors
@@ -24,7 +24,7 @@ from lqestim._base import Array
 from lqestim.methods.exponent._busy_drift import BusyDrift
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.persistence import Persistent, stored_result
-from lqestim.records import Blur, Hump, ReadingNoise, Record, gaps_look_exponential
+from lqestim.records import IdleMode, NoiseModel, ReadingNoise, Record, gaps_look_exponential
 
 # The errors that resampling cannot see. They follow the blocks in each vector of errors.
 _HIDDEN, _CENTRE, _UNSEEN_JOBS, _DETAIL = range(-4, 0)
@@ -107,7 +107,7 @@ class NoisyFit(Persistent):
         self._drift = None if record.steps is None else BusyDrift(record, service_rate, blur)
         if self._drift is not None and not len(self._drift.rows):
             self._drift = None
-        hump = blur.hump if self._is_a_queue(blur) else None
+        hump = blur.idle_mode if self._is_a_queue(blur) else None
         if any_input:
             self._drift = None
         self._starts = self._cut(hump)
@@ -127,7 +127,7 @@ class NoisyFit(Persistent):
         if not self._empties and by_drift and blur.reverts and by_drift.value > 3 * by_drift.error:
             self._place_hump(min(by_drift.value / service_rate, 1.0))
         self._empties &= self._at_zero.value > 0
-        placed = self._empties and blur.hump is None
+        placed = self._empties and blur.idle_mode is None
         self.noise = replace(blur.noise, base=self._centre.value) if placed else blur.noise
 
     @cached_property
@@ -136,9 +136,9 @@ class NoisyFit(Persistent):
         return self._readings.unclipped()
 
     @cached_property
-    def blur(self) -> Blur:
+    def blur(self) -> NoiseModel:
         """What the choices were made from. A pickle keeps those, and not this."""
-        blur = self._readings.assessment.blur(self.service_rate)
+        blur = self._readings.assessment.noise_model(self.service_rate)
         assert blur is not None
         return blur
 
@@ -248,7 +248,7 @@ class NoisyFit(Persistent):
         slope = idle.value / transform
         return BlockEstimate(slope, (idle.errors - slope * errors) / transform)
 
-    def _use_hump(self, hump: Hump, by_drift: BlockEstimate | None) -> bool:
+    def _use_hump(self, hump: IdleMode, by_drift: BlockEstimate | None) -> bool:
         """Join the hump's share of idle time to the drift. Return whether it was of use."""
         values, rate, n = self.record.values, self.service_rate, len(self.record.values)
         cells = np.searchsorted(hump.top + hump.width * np.arange(3), values, side="right")
@@ -284,7 +284,7 @@ class NoisyFit(Persistent):
         self.spiked, self._spike = spikes / (below + spikes), spike
         return True
 
-    def _spikes(self, hump: Hump) -> tuple[float, float, float]:
+    def _spikes(self, hump: IdleMode) -> tuple[float, float, float]:
         """The idle time that spikes have lifted out of the hump, its error, and their mean size.
 
         Such a reading gives itself away if it falls back faster than the queue is served. How many
@@ -319,9 +319,9 @@ class NoisyFit(Persistent):
         self._centre = BlockEstimate(float(centre), self._guess(_CENTRE, float(error)))
         self._empties = True
 
-    def _is_a_queue(self, blur: Blur) -> bool:
+    def _is_a_queue(self, blur: NoiseModel) -> bool:
         """Whether the readings above the hump are a queue, rather than the tail of the noise."""
-        hump, record = blur.hump, self.record
+        hump, record = blur.idle_mode, self.record
         if hump is None or (record.steps is not None and self._falls_back_too_fast(hump)):
             return False
         if blur.counts or self._drift is not None:
@@ -338,7 +338,7 @@ class NoisyFit(Persistent):
         ranks = np.searchsorted(ordered, later, "left") + np.searchsorted(ordered, later, "right")
         return bool((ranks / len(ordered) - 1).sum() > _MEMORY * np.sqrt(len(later) / 3))
 
-    def _falls_back_too_fast(self, hump: Hump) -> bool:
+    def _falls_back_too_fast(self, hump: IdleMode) -> bool:
         """Whether high readings fall faster than a queue can that is idle as seldom as that.
 
         On average no level of a queue falls faster than c(1 − load). Noise falls back at once.
@@ -351,7 +351,7 @@ class NoisyFit(Persistent):
         ] - self.blur.noise.reach
         return bool(excess.sum() > _CONTRADICTION * np.linalg.norm(excess))
 
-    def _cut(self, hump: Hump | None) -> Array:
+    def _cut(self, hump: IdleMode | None) -> Array:
         """Where the blocks start: at the lowest readings, where a queue forgets."""
         values, n = self.record.values, len(self.record.values)
         starts = np.arange(0, n, max(-(-n // _MOST_BLOCKS), min(20, n // _FEWEST_BLOCKS), 1))

@@ -72,13 +72,13 @@ class Workloads(NamedTuple):
 def workloads_for_replay(scheme: SampledRecord, service_rate: float) -> Workloads:
     """Clean the record, or refuse it if its changes are not its input."""
     diagnosis = scheme.diagnose(service_rate)
-    record, blur = diagnosis.record, diagnosis.record.assessment.blur(service_rate)
+    record, blur = diagnosis.record, diagnosis.record.assessment.noise_model(service_rate)
     if blur is None:
         require_increments(diagnosis)
         diagnosis.warn_of_wrong_drain()
         return Workloads(record, cannot_tell=diagnosis.judge())
     may_rest = blur.independent or (blur.reverts and blur.noise.reach > 0)
-    if blur.hump is None and not may_rest:
+    if blur.idle_mode is None and not may_rest:
         # A backlog that never comes to rest has no idle readings to find.
         diagnosis.warn_of_wrong_drain(blur.noise.reach)
         return Workloads(record, replace(blur.noise, base=0.0))

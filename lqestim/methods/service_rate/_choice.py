@@ -14,7 +14,7 @@ from lqestim.methods.buffer._ceiling import find_ceiling
 from lqestim.methods.service_rate._atom import Estimate, rate_from_atom
 from lqestim.methods.service_rate._idle_share import rate_from_idle_share
 from lqestim.persistence import Persistent
-from lqestim.records import Blur, Record, gaps_look_exponential, give_times
+from lqestim.records import NoiseModel, Record, gaps_look_exponential, give_times
 
 # An atom that gives the rate within this share needs no second opinion.
 _SHARP = 0.01
@@ -86,14 +86,14 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
         raise _unknown(message("{X} has no times. {how}.", how=give_times("Pass")))
     if not (record.before > record.after).any():
         raise _unknown("the workload never falls.")
-    record = record.without_wild_rows()
+    record = record.without_outliers()
     gaps = np.full(record.n_transitions, mean_gap) if record.steps is None else record.gaps
     poisson = record.steps is None or gaps_look_exponential(gaps)
-    blur, atom = record.assessment.blur(None), None
+    blur, atom = record.assessment.noise_model(None), None
     if blur is not None and blur.counts:  # A count of 0 is an empty queue.
         blur = None
     if record.steps is not None:
-        idle_top = 0.0 if blur is None or blur.hump is None else blur.hump.top
+        idle_top = 0.0 if blur is None or blur.idle_mode is None else blur.idle_mode.top
         atom = rate_from_atom(record, idle_top, regular=not poisson)
     found = [ServiceRate(*atom, "falls")] if atom and atom.error < _BROAD * atom.value else []
     if found and _relative_error(found[0]) < _SHARP:
@@ -119,7 +119,7 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
     return best
 
 
-def _often_falls_faster(record: Record, rate: Estimate, blur: Blur | None) -> bool:
+def _often_falls_faster(record: Record, rate: Estimate, blur: NoiseModel | None) -> bool:
     """Whether the falls contradict even a generous value of ``rate``. That takes their gaps."""
     if record.steps is None:
         return False

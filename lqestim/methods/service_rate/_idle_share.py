@@ -15,7 +15,7 @@ from lqestim.methods._identification import times
 from lqestim.methods._variance import block_starts, half_width
 from lqestim.methods.exponent._balance_equation import idle_time
 from lqestim.methods.service_rate._atom import Estimate
-from lqestim.records import Blur, Record
+from lqestim.records import NoiseModel, Record
 
 # The fewest returns to empty, and the fewest transitions from a long queue.
 _FEWEST_CYCLES, _FEWEST_LONG = 10, 20
@@ -47,10 +47,10 @@ _TOO_SLOW = Message(
 
 
 def rate_from_idle_share(
-    record: Record, gaps: Array, poisson: bool, blur: Blur | None
+    record: Record, gaps: Array, poisson: bool, blur: NoiseModel | None
 ) -> Estimate | Message:
     """The estimate, or the reason why there is none."""
-    hump = None if blur is None else blur.hump
+    hump = None if blur is None else blur.idle_mode
     if blur is not None and hump is None and blur.reverts and record.n_cycles >= _FEWEST_CYCLES:
         return _NOISY
     before, after = (

@@ -55,7 +55,7 @@ def objection_to_rate(
                 stated=quantity(service_rate, "service_rate"),
             )
         return None
-    off, blur = np.log(service_rate / rate.value), record.assessment.blur(None)
+    off, blur = np.log(service_rate / rate.value), record.assessment.noise_model(None)
     if off > 0 and rate.method == "idle_share" and blur is not None and blur.counts:
         off = max(off - np.log(_ROUNDED_DOWN), 0.0)
     if abs(off) <= max(_SLACK, _SURE * rate.standard_error / rate.value):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lqestim._base import either, message, parameter, quantity, setting, warn
-from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
 from lqestim.methods._identification import CannotTell
 from lqestim.methods._sampling_scheme import TIMES_ADVICE, SampledRecord, require_increments
 from lqestim.methods._variance import standard_error
@@ -80,7 +79,7 @@ def through_noise(
     If the record does not tell the load, this warns and returns why.
     """
     record = scheme.record
-    blur = record.assessment.blur(service_rate)
+    blur = record.assessment.noise_model(service_rate)
     if blur is None:
         return None
     exact = record.assessment.idleness.usable and bool(blur.noise.step) and not blur.noise.jitter
@@ -144,9 +143,9 @@ def by_decompounding(
     record.assessment.reject_base_delay()
     if record.assessment.idleness.jittery:
         warn(
+            "idle_level_unclear",
             "Many readings are just above 0 rather than idle. They raise the load and pass for "
             "tiny jobs. " + DELAY_ADVICE,
-            IdleReadingsWarning,
         )
     n_idle = np.count_nonzero(values == 0)
     # An overloaded queue leaves some idle readings too, from before it filled up.
@@ -172,6 +171,7 @@ def _warn_of_rate(rate: float, scheme: SampledRecord, service_rate: float) -> No
     other, error = seen
     if abs(np.log(rate / other)) > max(np.log(_FAR_RATE), _CLEAR * error):
         warn(
+            "small_jobs_unseen",
             message(
                 "{method=} finds {rate:.3g} jobs per unit of time, but the changes between "
                 "readings show about {other:.3g}, so the small sizes are wrong too. It rests on "
@@ -181,7 +181,6 @@ def _warn_of_rate(rate: float, scheme: SampledRecord, service_rate: float) -> No
                 other=quantity(other, "rate"),
                 default=setting("method", "auto"),
             ),
-            AccuracyWarning,
         )
 
 
@@ -289,6 +288,7 @@ def by_likelihood(
     fit = fit_sizes(record, service_rate, sums, weight, idle_tol, start)
     if not _countable(record, sums, fit, blended=bool(weight)):
         warn(
+            "small_jobs_unseen",
             message(
                 "Too few gaps between readings are free of new work for small jobs to be counted: "
                 "the arrival rate and the lower part of the size law rest on smoothness alone. "
@@ -298,7 +298,6 @@ def by_likelihood(
                     "use an exponent estimator or ParametricEstimator", "pass over the job sizes"
                 ),
             ),
-            AccuracyWarning,
         )
     return Jobs(
         service_rate * fit.rate, fit.size, method, sums.floor, load_curve=curve, start=fit.start
@@ -318,7 +317,4 @@ def _countable(record: Record, sums: JobSums, fit: SizeFit, blended: bool) -> bo
 
 
 def _warn_of_few(finding: str) -> None:
-    warn(
-        f"{finding}, so the job sizes cannot be trusted. Take a longer record.",
-        FewCyclesWarning,
-    )
+    warn("few_cycles", f"{finding}, so the job sizes cannot be trusted. Take a longer record.")

@@ -18,7 +18,6 @@ from lqestim.distributions import (
     tijms,
     willmot,
 )
-from lqestim.exceptions import AccuracyWarning
 from lqestim.models.inputs._laplace_exponent import NetInput
 from lqestim.models.inputs._tilted_moments import jump_measure
 from lqestim.models.laws._moments import workload_moments
@@ -46,7 +45,7 @@ def approximate_law(net: NetInput, quantity: str, method: str, exact: Law) -> La
         return exact
     law = ApproximateLaw(net, quantity, method, exact)
     if caveat := law._caveat():
-        warn(caveat, AccuracyWarning)
+        warn("rough_approximation", caveat)
     return law
 
 

@@ -7,22 +7,20 @@ which has no digits left where a queue's rare events come from.
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from lqestim._base import Array
+from lqestim._base import Array, foreign_warnings
 
 _NODES, _WEIGHTS = legendre.leggauss(24)
 
 
 def quietly(function: Callable[[Any], Any], argument: Any) -> Array:
     """Call a scipy law far out in its tail, where harmless overflow is to be expected."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with foreign_warnings("ignore", module="scipy"), np.errstate(all="ignore"):
         return np.asarray(function(argument), dtype=float)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -13,7 +12,7 @@ from typing import Any, TypeVar
 import joblib
 import sklearn
 
-from lqestim.inference import Isolation, dask_client, progress_bar
+from lqestim.inference import ONE_THREAD, dask_client, progress_bar
 from lqestim.report._progress import Progress
 
 Task = TypeVar("Task")
@@ -21,8 +20,6 @@ Result = TypeVar("Result")
 
 #: So many tasks for each worker are under way at once. The others are not even cut out yet.
 _AHEAD = 4
-#: An analysis collects its warnings, and Python has one such collector for all threads.
-_ONE_AT_A_TIME = threading.RLock()
 
 
 class Pool:
@@ -98,5 +95,5 @@ def _is_death(error: Exception) -> bool:
 
 
 def _isolated(function: Callable[[Any], Any], config: dict[str, Any], task: Any) -> Any:
-    with _ONE_AT_A_TIME, Isolation(), sklearn.config_context(**config):
+    with ONE_THREAD, sklearn.config_context(**config):
         return function(task)

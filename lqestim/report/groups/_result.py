@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from lqestim import __version__
+from lqestim._base import Notice, notice
 from lqestim.persistence import Persistent
 from lqestim.report.groups import _presentation
 from lqestim.report.groups._table import csv_of, frame_of, needed_capacity
@@ -122,6 +123,11 @@ class GroupReport(Persistent):
         """The number of groups that have an ``error`` in place of a report."""
         return sum(group.report is None for group in self.groups)
 
+    @property
+    def findings(self) -> list[Notice]:
+        """Those about the files as a whole. Each row's report has its own."""
+        return [notice("reading", text) for text in self.warnings]
+
     def __len__(self) -> int:
         return len(self.groups)
 
@@ -138,6 +144,7 @@ class GroupReport(Persistent):
             "command": self.command,
             "files": list(self.files),
             "n_failed": self.n_failed,
+            "findings": in_json_types(self.findings),
             "warnings": list(self.warnings),
             "groups": [group.to_dict() for group in self.groups],
         }

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from lqestim._base import message, message_of, warn
-from lqestim.exceptions import ReadingWarning
 from lqestim.io import Split, split_series
 from lqestim.report._options import JobOptions, Options
 from lqestim.report._progress import Progress
@@ -55,7 +54,7 @@ def analyze_groups(data: Any, options: Options, progress: Progress | None = None
             series.warnings += [f"{name}: " * bool(name) + text for text in first.whole.warnings]
         groups += pool.map(analyze_period, periods, _died, "periods")
     for text in series.warnings if progress is None else ():
-        warn(for_analysis(text, Units(None)), ReadingWarning)
+        warn("reading", for_analysis(text, Units(None)))
     return GroupReport(
         groups=sorted(groups, key=_rank),
         command="jobs" if isinstance(options, JobOptions) else "fit",

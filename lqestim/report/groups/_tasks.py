@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 from lqestim._base import message_of
-from lqestim.exceptions import ReadingWarning
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import Options
 from lqestim.report._report import Drawing, Report
@@ -81,8 +80,7 @@ def plan_periods(task: SeriesTask) -> list[PeriodTask] | Group:
     if whole is None or not periods:
         return task.row(whole, error)
     # Only what was said of the reading holds for the periods.
-    read = [warning for warning in analysis.warnings if isinstance(warning, ReadingWarning)]
-    whole.warnings = [analysis.words(warning.args[0]) for warning in read]
+    whole.warnings = [str(each.text) for each in whole.findings if each.code == "reading"]
     return periods
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from lqestim._base import Array, Message, joined, message, quantity
 from lqestim.persistence import Persistent
 from lqestim.records._increments import Increments
-from lqestim.records.assessment._idle_hump import MOST_REACH, Hump, Limits, find_hump
-from lqestim.records.assessment._idleness import Idleness
-from lqestim.records.assessment._noise import lowest_step
+from lqestim.records.diagnosis._idle_mode import MOST_REACH, IdleMode, Limits, find_idle_mode
+from lqestim.records.diagnosis._idleness import Idleness
+from lqestim.records.diagnosis._rounding import lowest_step
 
 # A long record is judged by this many runs of this many transitions.
 _N_RUNS, _RUN = 512, 128
@@ -91,12 +91,12 @@ class ReadingNoise(Persistent):
         return text
 
 
-class Blur(NamedTuple):
+class NoiseModel(NamedTuple):
     """What is known of the errors in a blurred record."""
 
     noise: ReadingNoise
     #: The idle readings, if they can be told from the rest.
-    hump: Hump | None
+    idle_mode: IdleMode | None
     #: Whether the readings keep returning to a floor, as a queue does that empties.
     reverts: bool
     #: Whether neighbouring readings have next to nothing in common.
@@ -181,13 +181,13 @@ def spread_runs(n: int) -> slice | Array:
     return (np.linspace(0, n - _RUN, _N_RUNS).astype(int)[:, None] + np.arange(_RUN)).ravel()
 
 
-def assess_blur(
+def assess_noise(
     before: Array,
     after: Array,
     exact: Increments | None,
     idleness: Idleness,
     n_all: int,
-) -> Blur | None:
+) -> NoiseModel | None:
     """Judge some of the ``n_all`` transitions of a record. Readings may be negative."""
     ordered, n = np.sort(after), len(after)
     step, undershoot = lowest_step(ordered), max(-float(ordered[n // 100]), 0.0)
@@ -234,7 +234,7 @@ def assess_blur(
     limits = Limits(
         reach - step, falls.most_reach + step if falls else np.inf, most_idle, deviation > 0
     )
-    hump = find_hump(ordered, step, limits, counts)
+    hump = find_idle_mode(ordered, step, limits, counts)
     drains_exactly = bool(falls and not step and falls.exact)
     if hump and drains_exactly and not (has_atom or (falls and falls.stop_below(hump.top))):
         hump = None  # The queue drains through those levels like any other.
@@ -266,7 +266,7 @@ def assess_blur(
             deviation = hump.reach / 3 if clipped else float(ordered[: int(hump.below * n)].std())
     jitter = float(np.sqrt(max(deviation**2 - step**2 / 12, 0.0)))
     noise = ReadingNoise(jitter, step, base, reach)
-    return Blur(noise, hump, reverts, independent, counts, most_idle)
+    return NoiseModel(noise, hump, reverts, independent, counts, most_idle)
 
 
 def _most_idle(ranks: Array, memory: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from lqestim._base import Array, chunks
 
 #: At most this share of the readings is wild. More are a feature of the record.
-MOST_WILD = 0.05
+MOST_OUTLIERS = 0.05
 # The speed of the fastest ordinary falls is taken at this quantile, and the size of their errors at
 # this quantile of the excess over it.
 _TOP_SPEED, _BULK = 0.95, 0.9
@@ -43,7 +43,7 @@ def far_below(
     least = values.min()
     n_codes = max(n_codes, int(np.count_nonzero(values < 0))) if least < 0 else n_codes
     most, next_few = (
-        max(int(MOST_WILD * n), n_codes * (n_codes < n / 2 - 6)),
+        max(int(MOST_OUTLIERS * n), n_codes * (n_codes < n / 2 - 6)),
         max(n // 100, min(_FLOOR, n // 3)),
     )
     if most == 0 or np.count_nonzero(values == least) > most:
@@ -98,7 +98,7 @@ def impossible_rows(values: Array, gaps: Array, linked: Array | None, service_ra
     speed *= 1 if service_rate else _UNKNOWN_RATE
     excess = np.where(linked, falls - speed * gaps, -np.inf)
     suspects = np.flatnonzero(excess > tolerance)
-    if len(suspects) > MOST_WILD * len(values):
+    if len(suspects) > MOST_OUTLIERS * len(values):
         return none
 
     clock, n = np.append(0.0, np.cumsum(gaps)), len(values)

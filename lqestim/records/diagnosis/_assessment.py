@@ -11,15 +11,15 @@ import numpy as np
 from lqestim._base import Array, chunks, message, quantity
 from lqestim.records._advice import DELAY_ADVICE
 from lqestim.records._increments import Increments
-from lqestim.records.assessment._blur import Blur, assess_blur, spread_runs
-from lqestim.records.assessment._drainage import (
+from lqestim.records.diagnosis._drain import (
     Drainage,
     Exactness,
     assess_drainage,
     assess_exactness,
 )
-from lqestim.records.assessment._idleness import Idleness, assess_idleness
-from lqestim.records.assessment._noise import Jitter, Rounding, assess_jitter, assess_rounding
+from lqestim.records.diagnosis._idleness import Idleness, assess_idleness
+from lqestim.records.diagnosis._noise import NoiseModel, assess_noise, spread_runs
+from lqestim.records.diagnosis._rounding import Jitter, Rounding, assess_jitter, assess_rounding
 
 _Part = TypeVar("_Part")
 
@@ -69,12 +69,12 @@ class Assessment:
                 )
             )
 
-    def blur(self, service_rate: float | None) -> Blur | None:
+    def noise_model(self, service_rate: float | None) -> NoiseModel | None:
         """The jitter, rounding and base of the readings, or None if they can be taken as exact.
 
         Without a service rate, or without gaps, only their distribution is judged.
         """
-        return self._once(Assessment._blur, service_rate)
+        return self._once(Assessment._noise_model, service_rate)
 
     def jitter(self, service_rate: float) -> Jitter:
         """What a gap without jobs seems to bring. Needs the gaps."""
@@ -103,13 +103,13 @@ class Assessment:
         assert self._gaps is not None
         return Increments(self._before[rows], self._after[rows], self._gaps[rows], service_rate)
 
-    def _blur(self, service_rate: float | None) -> Blur | None:
+    def _noise_model(self, service_rate: float | None) -> NoiseModel | None:
         rows = spread_runs(len(self._before))
         before, after = (ends[rows] for ends in self._unclipped)
         exact = None
         if self._gaps is not None and service_rate is not None:
             exact = Increments(before, after, self._gaps[rows], service_rate)
-        return assess_blur(before, after, exact, self.idleness, len(self._before))
+        return assess_noise(before, after, exact, self.idleness, len(self._before))
 
     def _jitter(self, service_rate: float) -> Jitter:
         exact = self._increments(service_rate)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from lqestim._base import Array
-from lqestim.records.assessment._noise import lowest_step
+from lqestim.records.diagnosis._rounding import lowest_step
 
 # A window has the second number of readings, or as few as the first in a short record.
 _LEAST_WINDOW, _WINDOW, _MOST_WINDOWS = 10, 40, 1000

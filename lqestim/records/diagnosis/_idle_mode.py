@@ -49,7 +49,7 @@ _SPILT = 2.0
 _LOWEST_LEVEL = 0.02
 
 
-class Hump(NamedTuple):
+class IdleMode(NamedTuple):
     """The idle readings, which lie about ``centre`` and below ``top``."""
 
     centre: float
@@ -99,7 +99,7 @@ class Limits(NamedTuple):
     jitters: bool
 
 
-def find_hump(ordered: Array, step: float, limits: Limits, counts: bool) -> Hump | None:
+def find_idle_mode(ordered: Array, step: float, limits: Limits, counts: bool) -> IdleMode | None:
     """The narrowest hump that stands out among the ``ordered`` readings and that has ended.
 
     ``step`` is that of their lattice or 0. ``counts`` says that they count things, so that 0 most
@@ -137,13 +137,13 @@ def find_hump(ordered: Array, step: float, limits: Limits, counts: bool) -> Hump
     return hump._replace(hidden_error=float(np.hypot(error, leak)))
 
 
-def _swallows(wider: Hump, hump: Hump) -> bool:
+def _swallows(wider: IdleMode, hump: IdleMode) -> bool:
     is_clearer = not hump.is_sharp and wider.error < hump.error and wider.hidden <= 1 - wider.below
     return is_clearer and wider.idle_share > hump.idle_share + _SURE * hump.error / 2
 
 
 def _is_whole(
-    ordered: Array, humps: list[Hump], k: int, step: float, least_reach: float, counts: bool
+    ordered: Array, humps: list[IdleMode], k: int, step: float, least_reach: float, counts: bool
 ) -> bool:
     """Whether the hump at position ``k`` stands out, and holds about all the idle readings."""
     hump, n = humps[k], len(ordered)
@@ -161,11 +161,11 @@ def _is_whole(
     )
 
 
-def _may_widen(hump: Hump, least_reach: float, n: int) -> bool:
+def _may_widen(hump: IdleMode, least_reach: float, n: int) -> bool:
     return not (0 < MOST_REACH * least_reach < hump.reach or _is_noise(hump, n))
 
 
-def _is_noise(hump: Hump, n: int) -> bool:
+def _is_noise(hump: IdleMode, n: int) -> bool:
     """Whether the cells above the hump thin out as fast as the noise's own tail."""
     return hump.near * n + 2 > _NOISE_RATIO * (hump.far * n + 2)
 
@@ -187,7 +187,7 @@ def _tops(ordered: Array, step: float) -> Iterator[float]:
         distance = wider if step == 0 else step * (np.ceil(wider / step - 0.5) + 0.5)
 
 
-def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
+def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> IdleMode:
     n = len(ordered)
     below = int(ordered.searchsorted(top)) / n
     hidden = 0.0
@@ -208,15 +208,15 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> Hump:
         density = near / width * ratio ** (0.5 + reach / width)
         # Jitter blurs the lattice, so that the way of rounding shows less.
         error = math.hypot(_SKEW * reach, step / 4)
-        return Hump(centre, top, width, below, near, far, hidden, miss, error, density)
+        return IdleMode(centre, top, width, below, near, far, hidden, miss, error, density)
     # The level may end anywhere from just above idle (rounding up) to a step above it (down).
     cell = min(near * max(ratio, _STEEP_CELL), below)
     if counts:
         cell = min(near * min(ratio, _STEEPEST_COUNT), below)
-        return Hump(
+        return IdleMode(
             top, top, width, below, near, far, 0.0, 0.0, step / 2, _COUNT_DOUBT * cell / step
         )
-    return Hump(
+    return IdleMode(
         centre, top, width, below, near, far, hidden, miss, _WAY_OF_ROUNDING * step, cell / step
     )
 
@@ -246,12 +246,12 @@ def _extended(near: float, ratio: float, n_cells: float) -> float:
     return float(near * ratio * (ratio**n_cells - 1) / (ratio - 1))
 
 
-def _chance(hump: Hump, n: int) -> float:
+def _chance(hump: IdleMode, n: int) -> float:
     """The sampling error of the hidden share, for independent readings."""
     return hump.hidden * math.sqrt(4 / (hump.near * n + 1) + 1 / (hump.far * n + 1))
 
 
-def _stands_out(ordered: Array, hump: Hump, step: float) -> bool:
+def _stands_out(ordered: Array, hump: IdleMode, step: float) -> bool:
     n = len(ordered)
     foot = ordered[int(hump.below * n / 20)] - step / 2
     ratio = max((hump.near * n + 2) / (hump.far * n + 2), 1.0)
