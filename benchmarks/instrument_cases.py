@@ -1,4 +1,4 @@
-"""Readings as instruments give them, for their study and their tests.
+"""Readings as instruments give them, for the scorecard and the tests.
 
 Arguments are in mean jobs, and in the time to serve one. The readings are in other units, unless
 they count jobs.

@@ -30,13 +30,14 @@ TITLES = {
     "gauges": "Unknown service rates and full buffers",
     "groups": "Many queues at once",
     "inputs": "The exponent by input, load and sampling",
-    "instruments": "Noisy readings",
     "intervals": "Analytic intervals",
     "laws": "Exact distributions",
     "parametric": "Parametric fits",
     "recordings": "Real recordings",
     "scaling": "Time and memory by length of record",
 }
+#: What a published run has and a run of the module itself does not.
+OPTIONS = {"study_scorecard": ["--held-out"]}
 
 
 def page_of(module):
@@ -86,7 +87,8 @@ def main(argv=None):
     parser.add_argument("--jobs", help="processes, for a study")
     arguments = parser.parse_args(argv)
     start = time.perf_counter()
-    output = run(arguments.module, ["--jobs", arguments.jobs] if arguments.jobs else [])
+    jobs = ["--jobs", arguments.jobs] if arguments.jobs else []
+    output = run(arguments.module, OPTIONS.get(arguments.module, []) + jobs)
     page = compose(arguments.module, output, (time.perf_counter() - start) / 60)
     page_of(arguments.module).write_text(page, encoding="utf-8")
 
