@@ -39,6 +39,7 @@ from lqestim.records._table import Columns, holds_dates, keep_holes, split_colum
 from lqestim.records.diagnosis._drain import FEWEST_FALLS, Drainage
 from lqestim.records.diagnosis._idle_band import idle_ceiling
 from lqestim.records.diagnosis._idle_mode import IdleMode
+from lqestim.records.diagnosis._memory import correlation, midranks, rank_correlation
 from lqestim.records.diagnosis._moving_base import follow_base
 from lqestim.records.diagnosis._noise import NoiseModel, ReadingNoise
 from lqestim.records.diagnosis._outliers import far_below
@@ -64,6 +65,7 @@ __all__ = [
     "as_pandas",
     "check_max_gap",
     "check_not_fitted_times",
+    "correlation",
     "extent_of",
     "far_below",
     "find_holes",
@@ -75,10 +77,12 @@ __all__ = [
     "idle_ceiling",
     "keep_holes",
     "looks_poisson",
+    "midranks",
     "mostly_tied",
     "natural_alphas",
     "passes_for_noise",
     "poisson_record",
+    "rank_correlation",
     "read_columns",
     "read_record",
     "record_from_columns",

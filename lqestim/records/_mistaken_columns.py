@@ -12,6 +12,7 @@ import numpy as np
 from lqestim._base import Array, either, message, quantity, warn
 from lqestim.records._advice import use_delay_step
 from lqestim.records._table import Columns
+from lqestim.records.diagnosis._memory import rank_correlation
 
 # A mistaken column shows within this many rows.
 _SAMPLE = 2**15
@@ -260,16 +261,10 @@ def _could_be_gaps(columns: Columns) -> bool:
 
 def _correlation(first: Array, second: Array) -> tuple[float, float, float]:
     """The rank correlation, and limits that it surely lies between, by Fisher's transformation."""
-    a, b = (
-        np.searchsorted(ordered, each) + np.searchsorted(ordered, each, side="right") - len(each)
-        for each in (first, second)
-        for ordered in [np.sort(each)]
-    )
-    scale = np.linalg.norm(a) * np.linalg.norm(b)
-    if not scale:
+    if not (np.ptp(first) and np.ptp(second)):
         return 0.0, -1.0, 1.0
-    correlation = float(a @ b / scale)
+    correlation = rank_correlation(first, second)
     # Adding to the inverse tanh, written so that it holds at ±1 too.
-    shift = float(np.tanh(_SURE / np.sqrt(len(a) - 3)))
+    shift = float(np.tanh(_SURE / np.sqrt(len(first) - 3)))
     low, high = ((correlation + s) / (1 + correlation * s) for s in (-shift, shift))
     return correlation, low, high

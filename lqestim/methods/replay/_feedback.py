@@ -14,6 +14,7 @@ from scipy import ndimage, special
 
 from lqestim._base import Array, Message, message, quantity
 from lqestim.methods.replay._rebuilding import ImpliedInput
+from lqestim.records import correlation
 
 #: With fewer steps than this nothing is concluded.
 _FEWEST = 100
@@ -166,7 +167,7 @@ def _stays_up(implied: ImpliedInput) -> str | None:
     )
     if overloaded or not 0 < low < high:
         return None
-    if np.corrcoef(levels[:-1] / top, levels[1:] / top)[0, 1] < _PERSISTENT:
+    if correlation(levels[:-1], levels[1:]) < _PERSISTENT:
         return None
     if (swings := _swings(implied, low, high)) is None:
         return None

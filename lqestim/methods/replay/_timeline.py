@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.records import Record, gaps_look_exponential
+from lqestim.records import Record, correlation, gaps_look_exponential
 
 #: A hole counts as watched if the queue can have been idle for at most this many usual gaps of it.
 #: Lost probes and stalls then do not cut a backlog in two, while a night or an outage does.
@@ -114,14 +114,8 @@ def _gaps_follow_level(record: Record) -> bool:
     gaps = record.gaps
     if gaps.std() < 0.01 * gaps.mean():
         return False
-    return abs(_correlation(record.before, gaps)) * np.sqrt(len(gaps)) > _DEPENDENT
+    return abs(correlation(record.before, gaps)) * np.sqrt(len(gaps)) > _DEPENDENT
 
 
 def _traces_path(record: Record) -> bool:
-    return _correlation(record.before, record.after) > _TRACED
-
-
-def _correlation(first: Array, second: Array) -> float:
-    if not (np.ptp(first) and np.ptp(second)):
-        return 0.0
-    return float(np.corrcoef(first / first.max(), second / second.max())[0, 1])
+    return correlation(record.before, record.after) > _TRACED
