@@ -52,7 +52,7 @@ class DelayToWorkload(TransformerMixin, Estimator):
         workload = scale * (delay - baseline)  if delay - baseline > idle_tol  else 0
 
     It follows a base that drifts or steps. Two kinds of delay come out negative, for the estimator
-    to deal with: wild ones far below the base, such as lost probes logged as 0, and the lower part
+    to deal with: outliers far below the base, such as lost probes logged as 0, and the lower part
     of jitter that is too wide for any band to part the idle readings from the busy ones.
 
     Parameters
@@ -257,9 +257,9 @@ def _idle_band(
     delays: Array, n_lost: int, baseline: float | None, tolerance: float | None
 ) -> tuple[float, float, float]:
     """The base, and how far above and below it a delay means idle. What is given is kept."""
-    wild, lowest = far_below(delays, n_codes=n_lost), -np.inf
-    if wild.any():
-        lowest = (delays[wild].max() + delays[~wild].min()) / 2
+    outliers, lowest = far_below(delays, n_codes=n_lost), -np.inf
+    if outliers.any():
+        lowest = (delays[outliers].max() + delays[~outliers].min()) / 2
     if baseline is None or tolerance is None:
         delays = delays[~far_below(delays, beside_queue=False, n_codes=n_lost)]
         ceiling = _ceiling(delays)

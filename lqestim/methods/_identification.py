@@ -175,7 +175,7 @@ def _on_two_bases(record: Record, step: float = 0.0) -> CannotTell | None:
 
 
 def _on_a_moving_base(curve: NoisyCurve) -> CannotTell | None:
-    readings, blur = curve.readings, curve.fit.blur
+    readings, blur = curve.readings, curve.fit.noise_model
     values = readings.unclipped().values
     base = follow_base(values) if np.mean(values == 0) < _RESTS_AT_ZERO else None
     if base is not None and np.ptp(base) > _SLIGHT_MOVE * readings.work_scale:
@@ -210,7 +210,7 @@ def _lost_in_noise(curve: NoisyCurve) -> CannotTell | None:
     fit, low, high = curve.fit, 0.0, 1.0
     if fit.has_evidence:
         width = _load_width(curve)
-        if width <= _USELESS or (fit.blur.counts and fit.blur.idle_mode is not None):
+        if width <= _USELESS or (fit.noise_model.counts and fit.noise_model.idle_mode is not None):
             return None
         low, high = max(curve.load - width, 0.0), curve.load + width
     reason = (

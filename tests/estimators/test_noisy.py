@@ -1,4 +1,4 @@
-"""Readings with jitter, rounding, wild rows or a moving base, against the queue behind them."""
+"""Readings with jitter, rounding, outliers or a moving base, against the queue behind them."""
 
 import warnings
 
@@ -194,7 +194,7 @@ def test_lost_probes_are_set_aside_and_named(share):
     assert abs(fit.load_ - 0.6) < 4 * fit.load_standard_error_ < 0.08
 
 
-def test_a_spike_is_wild_but_a_large_job_is_not():
+def test_a_spike_is_an_outlier_but_a_large_job_is_not():
     rng = np.random.default_rng(0)
     arrivals, sizes = np.sort(rng.uniform(0, 4000, 2000)), rng.exponential(2.5, 2000)
     sizes[500], times = 400, 0.7 * np.arange(5000)
@@ -206,7 +206,7 @@ def test_a_spike_is_wild_but_a_large_job_is_not():
     assert_array_equal(model.fit(X).set_aside_, times[row : row + 2])
 
 
-def test_the_thin_lower_end_of_a_short_record_is_not_wild():
+def test_the_thin_lower_end_of_a_short_record_holds_no_outlier():
     samples = np.random.default_rng(0).gamma(3, 20, (300, 60))
     assert not any(far_below(values).any() for values in samples)
 

@@ -42,8 +42,8 @@ class BusyDrift(Persistent):
         The reading at which each starts. There are none if too few qualify.
     """
 
-    def __init__(self, record: Record, service_rate: float, blur: NoiseModel) -> None:
-        self._service_rate, noise, values = service_rate, blur.noise, record.values
+    def __init__(self, record: Record, service_rate: float, model: NoiseModel) -> None:
+        self._service_rate, noise, values = service_rate, model.noise, record.values
         self._noise = noise
         assert record.steps is not None
         steps = np.broadcast_to(record.steps, len(values) - 1)
@@ -63,7 +63,7 @@ class BusyDrift(Persistent):
 
         unit = noise.reach or record.mean_change / 10 or np.inf
         clearance = (expected - service_rate * steps[rows] - noise.base) / unit
-        idle_share = max(blur.idle_mode.idle_share if blur.idle_mode else 0.0, _LEAST_IDLE)
+        idle_share = max(model.idle_mode.idle_share if model.idle_mode else 0.0, _LEAST_IDLE)
         ordered, margin = np.sort(values), 0.5
         # The noise's tail is unknown, so the margin grows until next to no transition ends idle.
         while True:

@@ -4,10 +4,10 @@ It joins two estimates of θ(α) = φ(α)/α, by generalised least squares at ea
 
 - the drift of the readings while the queue is surely busy (:class:`BusyDrift`);
 - the Pollaczek-Khinchine formula θ(α) = c P(V = 0) / E e^{−αV}, on the readings' distribution with
-  the hump of idle readings taken apart (:class:`IdleMode`).
+  the idle mode taken apart (:class:`IdleMode`).
 
 The first is exact for any noise, but needs long queues and frequent readings. The second needs
-neither, but rests on guesses: how much hides under the hump, and where its centre is. Their errors
+neither, but rests on guesses: how much hides under the mode, and where its centre is. Their errors
 enter the variance beside those of sampling.
 """
 
@@ -41,7 +41,7 @@ _CONTRADICTION = 4.0
 _MOST_MISSED = 0.6
 # Readings remember a queue if their ranks are this many standard errors above the middle.
 _MEMORY = 4.0
-# Without a hump, its centre is known to this share of the noise's reach.
+# Without an idle mode, its centre is known to this share of the noise's reach.
 _BLIND_CENTRE = 0.2
 # The levels of a lattice are taken to thin out by at most this factor each.
 _STEEPEST = 8.0
@@ -85,7 +85,7 @@ class BlockEstimate(Persistent):
 
 
 class NoisyFit(Persistent):
-    """The two estimates on one blurred record.
+    """The two estimates on one noisy record.
 
     With ``any_input`` the drift is left out, since it tells the load of a Lévy input only.
 
@@ -103,16 +103,16 @@ class NoisyFit(Persistent):
 
     def __init__(self, record: Record, service_rate: float, poisson: bool, any_input: bool) -> None:
         self._readings, self.service_rate, self._poisson = record, service_rate, poisson
-        record, blur = self.record, self.blur
-        self._drift = None if record.steps is None else BusyDrift(record, service_rate, blur)
+        record, model = self.record, self.noise_model
+        self._drift = None if record.steps is None else BusyDrift(record, service_rate, model)
         if self._drift is not None and not len(self._drift.rows):
             self._drift = None
-        hump = blur.idle_mode if self._is_a_queue(blur) else None
+        mode = model.idle_mode if self._is_a_queue(model) else None
         if any_input:
             self._drift = None
-        self._starts = self._cut(hump)
+        self._starts = self._cut(mode)
         self._n_blocks = len(self._starts)
-        self.has_evidence = hump is not None or self._drift is not None
+        self.has_evidence = mode is not None or self._drift is not None
         self.loads_at_odds: tuple[float, float] | None = None
         self.busy_excess = 0.0
 
@@ -120,15 +120,15 @@ class NoisyFit(Persistent):
         self._at_zero = by_drift or BlockEstimate(
             service_rate, self._guess(_HIDDEN, service_rate / 2)
         )
-        self._top, self._centre = 0.0, BlockEstimate(blur.noise.base, self._guess(_CENTRE, 0.0))
+        self._top, self._centre = 0.0, BlockEstimate(model.noise.base, self._guess(_CENTRE, 0.0))
         self._empties, self.spiked, self._spike = False, 0.0, 0.0
-        if hump is not None:
-            self._empties = self._use_hump(hump, by_drift)
-        if not self._empties and by_drift and blur.reverts and by_drift.value > 3 * by_drift.error:
-            self._place_hump(min(by_drift.value / service_rate, 1.0))
+        if mode is not None:
+            self._empties = self._use_mode(mode, by_drift)
+        if not self._empties and by_drift and model.reverts and by_drift.value > 3 * by_drift.error:
+            self._place_mode(min(by_drift.value / service_rate, 1.0))
         self._empties &= self._at_zero.value > 0
-        placed = self._empties and blur.idle_mode is None
-        self.noise = replace(blur.noise, base=self._centre.value) if placed else blur.noise
+        placed = self._empties and model.idle_mode is None
+        self.noise = replace(model.noise, base=self._centre.value) if placed else model.noise
 
     @cached_property
     def record(self) -> Record:
@@ -136,11 +136,11 @@ class NoisyFit(Persistent):
         return self._readings.unclipped()
 
     @cached_property
-    def blur(self) -> NoiseModel:
+    def noise_model(self) -> NoiseModel:
         """What the choices were made from. A pickle keeps those, and not this."""
-        blur = self._readings.assessment.noise_model(self.service_rate)
-        assert blur is not None
-        return blur
+        model = self._readings.assessment.noise_model(self.service_rate)
+        assert model is not None
+        return model
 
     @cached_property
     def _blocks(self) -> Array:
@@ -175,7 +175,7 @@ class NoisyFit(Persistent):
         return np.append(errors[:-_N_GUESSES], guesses)
 
     def denoised(self) -> Record:
-        """The record less its base, with the readings under the hump dealt out by their rank."""
+        """The record less its base, with the readings under the mode dealt out by their rank."""
         values = self.record.values
         levels = np.maximum(values - self._centre.value, 0.0)
         if not self.has_evidence:
@@ -193,7 +193,7 @@ class NoisyFit(Persistent):
 
     @property
     def _depth(self) -> float:
-        """The longest queue that hides under the hump."""
+        """The longest queue that hides under the mode."""
         return max(self._top - self._centre.value, 0.0)
 
     @cached_property
@@ -212,7 +212,7 @@ class NoisyFit(Persistent):
         if by_drift is None or by_levels.contradicts(by_drift):
             return by_levels
         # Near α = 0 the curve's shape is the tail of the workload, which the levels show directly
-        # and the drift would only blur. So the drift has its say as E e^{−αV} falls.
+        # and the drift would only add noise to. So the drift has its say as E e^{−αV} falls.
         joint = by_levels.given(by_levels - by_drift, 0, 1)
         say = np.clip(1 - self._at_zero.value / max(by_levels.value, 1e-300), 0, 1) ** 2
         return by_levels.towards(joint, float(say))
@@ -229,63 +229,66 @@ class NoisyFit(Persistent):
     def _by_levels(self, alpha: float) -> BlockEstimate:
         values, centre, idle = self.record.values, self._centre, self._at_zero
         low = values < self._top
-        under_hump = special.exprel(-alpha * self._depth)
+        under_mode = special.exprel(-alpha * self._depth)
         # A rounded reading stands for its whole cell.
         half_step = alpha * self.noise.step / 2
         cell = np.sinh(half_step) / half_step if half_step else 1.0
         above = cell * np.exp(-alpha * np.maximum(values - centre.value, 0.0))
-        factors = self._mean(np.where(low, under_hump, above))
-        gain = (1 - under_hump) / self.service_rate
+        factors = self._mean(np.where(low, under_mode, above))
+        gain = (1 - under_mode) / self.service_rate
         transform = factors.value + gain * idle.value * (1 - self.spiked)
         # A spike adds to any reading, so its transform is a factor of theirs.
         transform /= 1 - self.spiked * (
             1 - np.exp(-alpha * self._depth) / (1 + alpha * self._spike)
         )
-        # A higher centre shortens the queues above the hump, and by half as much those under it.
+        # A higher centre shortens the queues above the mode, and by half as much those under it.
         hidden = self._weights @ low - idle.value / self.service_rate
-        shift = alpha * (self._weights @ (above * ~low) + under_hump * hidden / 2)
+        shift = alpha * (self._weights @ (above * ~low) + under_mode * hidden / 2)
         errors = factors.errors + gain * idle.errors + shift * centre.errors
         slope = idle.value / transform
         return BlockEstimate(slope, (idle.errors - slope * errors) / transform)
 
-    def _use_hump(self, hump: IdleMode, by_drift: BlockEstimate | None) -> bool:
-        """Join the hump's share of idle time to the drift. Return whether it was of use."""
+    def _use_mode(self, mode: IdleMode, by_drift: BlockEstimate | None) -> bool:
+        """Join the mode's share of idle time to the drift. Return whether it was of use."""
         values, rate, n = self.record.values, self.service_rate, len(self.record.values)
-        cells = np.searchsorted(hump.top + hump.width * np.arange(3), values, side="right")
-        # The hidden share, to first order in the shares of the two cells above the hump.
-        lever = (1 + hump.reach / hump.width) / 2
-        near, far = (hump.hidden / (share + 2 / n) for share in (hump.near, hump.far))
+        cells = np.searchsorted(mode.top + mode.width * np.arange(3), values, side="right")
+        # The hidden share, to first order in the shares of the two cells above the mode.
+        lever = (1 + mode.reach / mode.width) / 2
+        near, far = (mode.hidden / (share + 2 / n) for share in (mode.near, mode.far))
         terms = np.array([1.0, -(1 + lever) * near, lever * far, 0.0])[cells]
-        centre = BlockEstimate(hump.centre, self._guess(_CENTRE, hump.centre_error))
-        spikes, spikes_error, spike = self._spikes(hump)
-        doubt = float(np.hypot(hump.hidden_error, spikes_error))
+        centre = BlockEstimate(mode.centre, self._guess(_CENTRE, mode.centre_error))
+        spikes, spikes_error, spike = self._spikes(mode)
+        doubt = float(np.hypot(mode.hidden_error, spikes_error))
         errors = self._mean(terms).errors + self._guess(_HIDDEN, doubt)
-        errors += hump.density * centre.errors
+        errors += mode.density * centre.errors
         below = float(self._weights @ (cells == 0))
-        by_hump = BlockEstimate(rate * max(below - hump.hidden + spikes, 0.0), rate * errors)
+        by_mode = BlockEstimate(rate * max(below - mode.hidden + spikes, 0.0), rate * errors)
         if by_drift is not None:
-            # What makes a hump doubtful beyond its hidden share is noise that passes for work.
-            difference = by_hump - by_drift
+            # What makes a mode doubtful beyond its hidden share is noise that passes for work.
+            difference = by_mode - by_drift
             errors = difference.errors.copy()
-            errors[_HIDDEN] = min(errors[_HIDDEN], rate * (_MOST_MISSED * hump.hidden + spikes))
+            errors[_HIDDEN] = min(errors[_HIDDEN], rate * (_MOST_MISSED * mode.hidden + spikes))
             self.busy_excess = difference.value / max(float(np.linalg.norm(errors)), 1e-300)
-        if by_drift is not None and by_hump.contradicts(by_drift):
-            if not hump.is_sharp or hump.reach <= self.blur.noise.step < 4 * rate * hump.error:
+        if by_drift is not None and by_mode.contradicts(by_drift):
+            if (
+                not mode.is_sharp
+                or mode.reach <= self.noise_model.noise.step < 4 * rate * mode.error
+            ):
                 return False
-            self.loads_at_odds = 1 - by_hump.value / rate, 1 - by_drift.value / rate
+            self.loads_at_odds = 1 - by_mode.value / rate, 1 - by_drift.value / rate
             by_drift = self._drift = None
         if by_drift is not None:
-            difference = by_hump - by_drift
-            by_hump, centre = by_hump.given(difference, 0, 1), centre.given(difference)
-        self._top, self._centre = hump.top, replace(centre, value=min(centre.value, hump.top))
-        # The hump cannot hold more. If the drift asks for that, jitter may have spread it out.
-        value = min(by_hump.value, rate * min(below + spikes, 1.0))
-        self._at_zero = BlockEstimate(value, by_hump.errors).widened(_HIDDEN, by_hump.value - value)
+            difference = by_mode - by_drift
+            by_mode, centre = by_mode.given(difference, 0, 1), centre.given(difference)
+        self._top, self._centre = mode.top, replace(centre, value=min(centre.value, mode.top))
+        # The mode cannot hold more. If the drift asks for that, jitter may have spread it out.
+        value = min(by_mode.value, rate * min(below + spikes, 1.0))
+        self._at_zero = BlockEstimate(value, by_mode.errors).widened(_HIDDEN, by_mode.value - value)
         self.spiked, self._spike = spikes / (below + spikes), spike
         return True
 
-    def _spikes(self, hump: IdleMode) -> tuple[float, float, float]:
-        """The idle time that spikes have lifted out of the hump, its error, and their mean size.
+    def _spikes(self, mode: IdleMode) -> tuple[float, float, float]:
+        """The idle time that spikes have lifted out of the mode, its error, and their mean size.
 
         Such a reading gives itself away if it falls back faster than the queue is served. How many
         do not is worked out as if the tail were exponential.
@@ -293,70 +296,72 @@ class NoisyFit(Persistent):
         record = self.record
         if record.steps is None:
             return 0.0, 0.0, 0.0
-        back = record.after <= hump.centre
+        back = record.after <= mode.centre
         before, drains = record.before[back], self.service_rate * record.gaps[back]
         # In an idle band, the reading to which it falls may hide a queue as long as the band.
-        banded = 2 * np.count_nonzero(record.after == hump.centre) > back.sum()
-        excess = before - drains - hump.top - max(self.blur.noise.step / 2, banded * hump.reach)
+        banded = 2 * np.count_nonzero(record.after == mode.centre) > back.sum()
+        excess = (
+            before - drains - mode.top - max(self.noise_model.noise.step / 2, banded * mode.reach)
+        )
         excess = excess[excess > 0]
         if len(excess) < _FEWEST_SPIKES:
             return 0.0, 0.0, 0.0
         tail = excess.mean()
-        chances = np.exp(-np.maximum(drains - np.maximum(before - hump.centre, 0), 0) / tail)
-        share = min(len(excess) / chances.sum(), 1.0) * hump.below
+        chances = np.exp(-np.maximum(drains - np.maximum(before - mode.centre, 0), 0) / tail)
+        share = min(len(excess) / chances.sum(), 1.0) * mode.below
         # They also fill the cells from which the hidden share is extended.
-        in_cell = share * -np.expm1(-hump.width / tail)
-        share += hump.hidden * min(in_cell / max(hump.near, 1e-300), 1.0)
-        share = min(share, 1 - hump.idle_share)
+        in_cell = share * -np.expm1(-mode.width / tail)
+        share += mode.hidden * min(in_cell / max(mode.near, 1e-300), 1.0)
+        share = min(share, 1 - mode.idle_share)
         return float(share), float(share * np.hypot(_SPIKE_DOUBT, len(excess) ** -0.5)), float(tail)
 
-    def _place_hump(self, idle_share: float) -> None:
+    def _place_mode(self, idle_share: float) -> None:
         """Put the idle readings where the share that the drift gives them must lie."""
-        noise = self.blur.noise
+        noise = self.noise_model.noise
         centre, most = np.quantile(self.record.values, [0.6 * idle_share, idle_share])
         self._top = float(max(centre + noise.reach, most + noise.step / 2))
         error = np.hypot(_BLIND_CENTRE * (self._top - centre), noise.step / 3)
         self._centre = BlockEstimate(float(centre), self._guess(_CENTRE, float(error)))
         self._empties = True
 
-    def _is_a_queue(self, blur: NoiseModel) -> bool:
-        """Whether the readings above the hump are a queue, rather than the tail of the noise."""
-        hump, record = blur.idle_mode, self.record
-        if hump is None or (record.steps is not None and self._falls_back_too_fast(hump)):
+    def _is_a_queue(self, model: NoiseModel) -> bool:
+        """Whether the readings above the mode are a queue, rather than the tail of the noise."""
+        mode, record = model.idle_mode, self.record
+        if mode is None or (record.steps is not None and self._falls_back_too_fast(mode)):
             return False
-        if blur.counts or self._drift is not None:
+        if model.counts or self._drift is not None:
             return True
         # One-sided noise on a lattice fills its lowest level too, but in line with the next ones.
-        ratio = max(hump.near / max(hump.far, hump.near / _STEEPEST, 1e-300), 1.0)
-        excess = (hump.below - hump.near * ratio) * np.sqrt(len(record.values) / hump.below)
-        if hump.is_sharp and (hump.reach > blur.noise.step or excess > _MEMORY * ratio):
+        ratio = max(mode.near / max(mode.far, mode.near / _STEEPEST, 1e-300), 1.0)
+        excess = (mode.below - mode.near * ratio) * np.sqrt(len(record.values) / mode.below)
+        if mode.is_sharp and (mode.reach > model.noise.step or excess > _MEMORY * ratio):
             return True
         if record.steps is None:
             return False
-        lasting = record.before - self.service_rate * record.gaps > hump.centre + hump.reach / 2
+        lasting = record.before - self.service_rate * record.gaps > mode.centre + mode.reach / 2
         ordered, later = np.sort(record.after), record.after[lasting]
         ranks = np.searchsorted(ordered, later, "left") + np.searchsorted(ordered, later, "right")
         return bool((ranks / len(ordered) - 1).sum() > _MEMORY * np.sqrt(len(later) / 3))
 
-    def _falls_back_too_fast(self, hump: IdleMode) -> bool:
+    def _falls_back_too_fast(self, mode: IdleMode) -> bool:
         """Whether high readings fall faster than a queue can that is idle as seldom as that.
 
         On average no level of a queue falls faster than c(1 − load). Noise falls back at once.
         """
         record = self.record
-        high = record.before > max(hump.top, float(np.median(record.before)))
-        fastest = self.service_rate * (hump.below + 2 * hump.error)
+        high = record.before > max(mode.top, float(np.median(record.before)))
+        fastest = self.service_rate * (mode.below + 2 * mode.error)
         excess = (record.before - record.after - fastest * record.gaps)[
             high
-        ] - self.blur.noise.reach
+        ] - self.noise_model.noise.reach
         return bool(excess.sum() > _CONTRADICTION * np.linalg.norm(excess))
 
-    def _cut(self, hump: IdleMode | None) -> Array:
+    def _cut(self, mode: IdleMode | None) -> Array:
         """Where the blocks start: at the lowest readings, where a queue forgets."""
         values, n = self.record.values, len(self.record.values)
         starts = np.arange(0, n, max(-(-n // _MOST_BLOCKS), min(20, n // _FEWEST_BLOCKS), 1))
-        if hump is not None or self.blur.reverts:
-            low = np.flatnonzero(values <= (hump.centre if hump else self.blur.noise.base))
+        if mode is not None or self.noise_model.reverts:
+            low = np.flatnonzero(values <= (mode.centre if mode else self.noise_model.noise.base))
             moved = np.union1d([0], low[np.minimum(np.searchsorted(low, starts), len(low) - 1)])
             starts = moved if len(moved) >= _FEWEST_BLOCKS else starts
         return starts
@@ -377,7 +382,7 @@ class NoisyFit(Persistent):
 def busy_excess(record: Record, service_rate: float) -> float:
     """By how many standard errors more work arrives at a long queue than on average.
 
-    The record must be blurred. It is 0 if either is not known.
+    The record must be noisy. It is 0 if either is not known.
     """
     poisson = record.steps is None or gaps_look_exponential(record.gaps)
     return NoisyFit(record, service_rate, poisson, any_input=False).busy_excess
@@ -391,7 +396,7 @@ def _time_shares(record: Record, poisson: bool) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NoisyCurve(ExponentCurve):
-    """The exponent from a blurred record. Its ``record`` holds the denoised levels."""
+    """The exponent from a noisy record. Its ``record`` holds the denoised levels."""
 
     readings: Record
     #: The rate of the readings, if they came at Poisson times.

@@ -34,7 +34,7 @@ _FALLS_COVERED = 0.97
 _COARSE = 0.35
 # That bias is upward, so the time to drain one step is taken to be this much longer than it seems.
 _SPARE = 1.5
-# Blurred readings count as long above the first of these quantiles of the busy ones from which they
+# Noisy readings count as long above the first of these quantiles of the busy ones from which they
 # seem idle at most so many times as often as any.
 _LONG_LEVELS, _SEEMS_IDLE = (0.5, 0.7, 0.85, 0.93, 0.97), 0.25
 # The error is widened as Student's law has it at this level.
@@ -47,18 +47,18 @@ _TOO_SLOW = Message(
 
 
 def rate_from_idle_share(
-    record: Record, gaps: Array, poisson: bool, blur: NoiseModel | None
+    record: Record, gaps: Array, poisson: bool, model: NoiseModel | None
 ) -> Estimate | Message:
     """The estimate, or the reason why there is none."""
-    hump = None if blur is None else blur.idle_mode
-    if blur is not None and hump is None and blur.reverts and record.n_cycles >= _FEWEST_CYCLES:
+    mode = None if model is None else model.idle_mode
+    if model is not None and mode is None and model.reverts and record.n_cycles >= _FEWEST_CYCLES:
         return _NOISY
     before, after = (
-        np.where(x > (hump.top if hump else 0), x, 0.0) for x in (record.before, record.after)
+        np.where(x > (mode.top if mode else 0), x, 0.0) for x in (record.before, record.after)
     )
     falls, ends_idle = record.before - record.after, after == 0
     n_cycles = int(np.count_nonzero(ends_idle & (before > 0)))
-    if n_cycles < _FEWEST_CYCLES or (hump and not hump.idle_share > 0):
+    if n_cycles < _FEWEST_CYCLES or (mode and not mode.idle_share > 0):
         seen = f"empties only {times(n_cycles)}" if n_cycles else "is never empty"
         return Message(
             f"the queue {seen}, so a faster server with more input would give the same readings."
@@ -78,7 +78,7 @@ def rate_from_idle_share(
     weights, martingale, own_idle = long, poisson, None if poisson else late_idle
     estimate = _solve(falls, gaps, idle, long, late_idle, block_starts(record, martingale=poisson))
     step = record.assessment.rounding.step
-    grain = max(step, 0.0 if blur is None else blur.noise.reach)
+    grain = max(step, 0.0 if model is None else model.noise.reach)
     if estimate and grain > _COARSE * falls[long].std():
         period = max(int(np.ceil(_SPARE * step / (estimate.value * gaps.mean()))), 2)
         earlier = _stays_long(before, ends_idle, min(period, len(falls) // 8))
@@ -86,20 +86,20 @@ def rate_from_idle_share(
             return _TOO_SLOW
         weights, martingale, own_idle = earlier, False, None
         estimate = _solve(falls, gaps, idle, earlier, idle, block_starts(record, martingale=False))
-    if estimate is None or hump is None:
+    if estimate is None or mode is None:
         return estimate or _TOO_SLOW
     # Some readings that passed for idle were busy. After a long queue that share is higher than
-    # overall, though not in proportion to the readings just above the hump. Those are the limits.
-    near = np.array([(x > 0) & (x <= hump.top + hump.width) for x in (before, after)])
-    per_near = hump.hidden / max(hump.near, hump.hidden / 10, 1e-300)
+    # overall, though not in proportion to the readings just above the mode. Those are the limits.
+    near = np.array([(x > 0) & (x <= mode.top + mode.width) for x in (before, after)])
+    per_near = mode.hidden / max(mode.near, mode.hidden / 10, 1e-300)
     idle = idle - per_near * gaps * (near[1] if poisson else near.mean(axis=0))
     own = idle if own_idle is None else own_idle
     least = _solve(falls, gaps, idle, weights, own, block_starts(record, martingale=martingale))
     if least is None:
         return _NOISY
-    most = estimate.value * hump.below / hump.idle_share
+    most = estimate.value * mode.below / mode.idle_share
     rate = np.sqrt(least.value * most)
-    guess = np.hypot(hump.error / hump.idle_share, np.log(most / rate) / 2)
+    guess = np.hypot(mode.error / mode.idle_share, np.log(most / rate) / 2)
     error = np.hypot(estimate.error / estimate.value, guess)
     return Estimate(float(rate), float(rate * error), float(rate * guess))
 

@@ -1,7 +1,7 @@
 """Readings that cannot be right: a code for "lost", a drop-out, an overflow.
 
-A queue can rise by any amount but falls no faster than it is served. So a large job is never wild:
-it drains. A reading is wild if it lies far below the level at which the rest end, or if the fall to
+A queue can rise by any amount but falls no faster than it is served. So a large job is no outlier:
+it drains. An outlier lies far below the level at which the rest end, or the fall to
 it or from it is impossible while its two neighbours fit each other.
 """
 
@@ -11,20 +11,20 @@ import numpy as np
 
 from lqestim._base import Array, chunks
 
-#: At most this share of the readings is wild. More are a feature of the record.
+#: At most this share of the readings are outliers. More are a feature of the record.
 MOST_OUTLIERS = 0.05
 # The speed of the fastest ordinary falls is taken at this quantile, and the size of their errors at
 # this quantile of the excess over it.
 _TOP_SPEED, _BULK = 0.95, 0.9
 # A fall is impossible at this many times that size. Exponential errors get there once in 10,000.
 _IMPOSSIBLE = 4
-# A high reading is wild only if it is also this many typical changes too high.
+# A high reading is an outlier only if it is also this many typical changes too high.
 _SPIKE = 10
 # An unknown service rate may be this many times the speed of the fastest ordinary falls.
 _UNKNOWN_RATE = 2
 # A floor is judged by at least this many readings on it.
 _FLOOR = 20
-# Wild readings come in runs of at most this many.
+# Outliers come in runs of at most this many.
 _LONGEST_RUN = 10
 # With fewer ordinary falls than this, nothing says what is ordinary.
 _FEWEST_FALLS = 20
@@ -107,7 +107,7 @@ def impossible_rows(values: Array, gaps: Array, linked: Array | None, service_ra
         served = speed * (clock[last] - clock[first])
         return bool(values[first] - values[last] <= served + tolerance)
 
-    wild: list[int] = []
+    outliers: list[int] = []
     for i in suspects.tolist():
         end = i + 1
         while end < min(n, i + 1 + _LONGEST_RUN) and values[end] == floor:
@@ -116,13 +116,13 @@ def impossible_rows(values: Array, gaps: Array, linked: Array | None, service_ra
         while start > max(0, i - _LONGEST_RUN) and values[start - 1] == values[i]:
             start -= 1
         if i + 1 < end < n and values[end] > floor and fit(i, end):
-            wild += range(i + 1, end)
+            outliers += range(i + 1, end)
         elif excess[i] > max(_SPIKE * typical, 2 * tolerance):
             if start == 0 or fit(start - 1, i + 1):
-                wild += range(start, i + 1)
+                outliers += range(start, i + 1)
             elif i + 1 < end < n and fit(start - 1, end):  # A spike, and then a drop-out.
-                wild += range(start, end)
+                outliers += range(start, end)
     # The last reading has no fall to show it up, but nothing rests on it either.
     if n > 100 and linked[-1] and -falls[-1] > _SPIKE**2 * np.ptp(values[:-1]) > 0:
-        wild.append(n - 1)
-    return np.unique(np.array(wild, int))
+        outliers.append(n - 1)
+    return np.unique(np.array(outliers, int))
