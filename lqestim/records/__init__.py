@@ -36,7 +36,8 @@ from lqestim.records._sampling import (
     share_to_keep,
 )
 from lqestim.records._table import Columns, holds_dates, keep_holes, split_columns, state_holes
-from lqestim.records.diagnosis._drain import FEWEST_FALLS, Drainage
+from lqestim.records.diagnosis._drain import Drainage
+from lqestim.records.diagnosis._falls import FEWEST_FALLS
 from lqestim.records.diagnosis._idle_band import idle_ceiling
 from lqestim.records.diagnosis._idle_mode import IdleMode
 from lqestim.records.diagnosis._memory import correlation, midranks, rank_correlation

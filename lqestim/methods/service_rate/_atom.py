@@ -39,8 +39,6 @@ _ROUNDS, _DEVIATIONS = 5, 2.6
 _STEEPEST, _STEADYING = 2.0, 30
 # This share of the pull of the small inputs counts as its standard error.
 _PULL_DOUBT = 0.75
-# Errors of the readings give neighbouring falls a correlation of −1/2, and jobs give them none.
-_NOISE_CORRELATION = -0.15
 # Multiples of this, less their whole part, cover the unit interval as evenly as any sequence can.
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -134,7 +132,7 @@ def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile)
     # How densely they really do is not known, so most of their pull counts as an error.
     sampling = 2 * (own @ own) + n_inputs * reach**2 / 2
     guess = _PULL_DOUBT * pull
-    if not _is_noise(excess, inside):
+    if not record.assessment.falls(rate).are_noise:
         # The scatter may be that of small jobs, and the top speed lie above all of it.
         guess = np.hypot(guess, np.sqrt(max(variance - step**2 / 3, 0.0)) * n_quiet)
     error = max(np.sqrt(sampling + guess**2) / time, _WIDTHS[0] * rate)
@@ -151,13 +149,3 @@ def _small_inputs(excess: Array) -> float:
     near, far = np.maximum(np.bincount(bands, -np.sign(excess), 4)[1:3], 0.0)
     ratio = np.clip((near + _STEADYING) / (far + _STEADYING), 1 / _STEEPEST, _STEEPEST)
     return float((near + far) * ratio**2 / (1 + ratio))
-
-
-def _is_noise(excess: Array, inside: Array) -> bool:
-    """Whether a fall that is too large tends to follow one that is too small."""
-    pairs = np.flatnonzero(inside[:-1] & inside[1:])
-    if len(pairs) < 2:
-        return False
-    first, second = (x - x.mean() for x in (excess[pairs], excess[pairs + 1]))
-    bound = min(_NOISE_CORRELATION, -2 / np.sqrt(len(pairs)))
-    return bool(first @ second < bound * np.sqrt((first @ first) * (second @ second)))

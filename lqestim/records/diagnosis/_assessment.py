@@ -17,6 +17,7 @@ from lqestim.records.diagnosis._drain import (
     assess_drainage,
     assess_exactness,
 )
+from lqestim.records.diagnosis._falls import Falls
 from lqestim.records.diagnosis._idleness import Idleness, assess_idleness
 from lqestim.records.diagnosis._noise import NoiseModel, assess_noise, spread_runs
 from lqestim.records.diagnosis._rounding import Jitter, Rounding, assess_jitter, assess_rounding
@@ -76,6 +77,10 @@ class Assessment:
         """
         return self._once(Assessment._noise_model, service_rate)
 
+    def falls(self, service_rate: float) -> Falls:
+        """The falls that exceed the service, and whether they are noise. Needs the gaps."""
+        return self._once(Assessment._falls, service_rate)
+
     def jitter(self, service_rate: float) -> Jitter:
         """What a gap without jobs seems to bring. Needs the gaps."""
         return self._once(Assessment._jitter, service_rate)
@@ -106,10 +111,14 @@ class Assessment:
     def _noise_model(self, service_rate: float | None) -> NoiseModel | None:
         rows = spread_runs(len(self._before))
         before, after = (ends[rows] for ends in self._unclipped)
-        exact = None
-        if self._gaps is not None and service_rate is not None:
-            exact = Increments(before, after, self._gaps[rows], service_rate)
-        return assess_noise(before, after, exact, self.idleness, len(self._before))
+        falls = None if self._gaps is None or service_rate is None else self.falls(service_rate)
+        return assess_noise(before, after, falls, self.idleness, len(self._before))
+
+    def _falls(self, service_rate: float) -> Falls:
+        assert self._gaps is not None
+        rows = spread_runs(len(self._before))
+        before, after = (ends[rows] for ends in self._unclipped)
+        return Falls(Increments(before, after, self._gaps[rows], service_rate), self.rounding.step)
 
     def _jitter(self, service_rate: float) -> Jitter:
         exact = self._increments(service_rate)
@@ -128,6 +137,7 @@ class Assessment:
             assert mean_gap is not None
             gaps = np.broadcast_to(mean_gap, self._before.shape)
         noise = 2 * jitter + self.rounding.error
+        falls = self.falls(service_rate) if timed else None
         return assess_drainage(
-            self._before, self._after, gaps, service_rate, noise, timed, jitter > 0
+            self._before, self._after, gaps, service_rate, noise, falls, jitter > 0
         )

@@ -14,11 +14,10 @@ from scipy import special
 
 from lqestim._base import Array, Message, message, quantity
 from lqestim.records._increments import Increments
+from lqestim.records.diagnosis._falls import FEWEST_FALLS, Falls
 
 #: The level of the test.
 LEVEL = 0.01
-#: The fewest falls that it is run on.
-FEWEST_FALLS = 20
 # A long record is thinned to about this many falls, which show any departure above the slack.
 _MOST_FALLS = 2**15
 # A fall may exceed the service by this share of it, and of the mean fall, beside the noise.
@@ -29,14 +28,8 @@ _GLITCHES = 0.03
 _TOLERATED_SHORTFALL = 0.01
 # This share of it spoils the results, however it vanished.
 _GROSS_SHORTFALL = 0.1
-# Scatter to both sides of the service passes for noise, up to this share of the mean service or
-# of a typical job.
-_NOISE = 0.15
 # Noise puts at least this many falls just below the service for each one just above it.
 _MIRRORED = 0.8
-# Of this many negative inputs it shows whether they are taken back. Typically, noise has about a
-# sixth of its reach taken back, and a path none.
-_FEWEST_ECHOES, _ECHO = 100, 0.08
 # A queue counts as long above this quantile of the readings.
 _LONG = 0.6
 # The size of the noise is judged at this quantile, above which glitches may lie.
@@ -95,8 +88,8 @@ class Drainage:
     service_rate : float
     noise : float
         How far off the change between two readings may be.
-    timed : bool
-        If not, the gaps are exponential, and ``transitions`` holds their mean.
+    falls : Falls or None
+        Those that exceed the service. If None, the gaps are exponential, and ``transitions`` holds their mean.
     on_average : Evidence
         That of the mean fall, which no noise can hide.
     """
@@ -106,16 +99,16 @@ class Drainage:
         transitions: Increments,
         service_rate: float,
         noise: float,
-        timed: bool,
+        falls: Falls | None,
         on_average: Evidence,
     ) -> None:
         self._on_average = on_average
         self._transitions, self._service_rate = transitions, service_rate
-        self._noise, self._timed = noise, timed
-        falls = transitions.before - transitions.after
-        falling = np.flatnonzero(falls > 0)
+        self._noise, self._falls, self._timed = noise, falls, falls is not None
+        sizes = transitions.before - transitions.after
+        falling = np.flatnonzero(sizes > 0)
         self.n_falls = len(falling)
-        self._sizes, self._service = falls[falling], transitions.drains[falling]
+        self._sizes, self._service = sizes[falling], transitions.drains[falling]
         self._emptied = transitions.after[falling] == 0
         self._mean_service = transitions.drains.mean()
         typical = self._sizes.mean() if self.n_falls else 0.0
@@ -139,14 +132,13 @@ class Drainage:
             return "lost_work"
         if self._faster is self._on_average:
             return "too_fast"
-        rejected = self.pvalue < LEVEL
-        if rejected and 2 * self._vanishing.pvalue >= LEVEL and self._is_taken_back():
-            return "noise"
-        if rejected and (2 * self._vanishing.pvalue < LEVEL or not self._scatter_like_noise()):
-            return "too_fast"
+        if self.pvalue < LEVEL:
+            mirrored = 2 * self._vanishing.pvalue >= LEVEL
+            in_path = self._falls is None or self._falls.are_noise is False
+            return "noise" if mirrored and not in_path else "too_fast"
         if self.shortfall > _GROSS_SHORTFALL and self._vanishes_beyond_noise():
             return "lost_work"
-        return "noise" if rejected else None
+        return None
 
     @property
     def speed(self) -> float:
@@ -269,38 +261,6 @@ class Drainage:
         lost = np.maximum(-self._transitions.timed_inputs, 0.0)
         return bool(2 * lost[lost > self._noise].sum() > lost.sum())
 
-    def _is_taken_back(self) -> bool:
-        """Whether the next change takes back a fall that is too fast, and a small input likewise.
-
-        An error of reading does both, however large it is. A drop-out does only the first.
-        """
-        exact = self._transitions
-        inputs, free = exact.least_inputs, exact.slack >= 0
-        pairs = np.flatnonzero(free[:-1] & free[1:] & (exact.after[:-1] == exact.before[1:]))
-        first, second = inputs[pairs], inputs[pairs + 1]
-        if not self._timed or np.count_nonzero(first < 0) < _FEWEST_ECHOES:
-            return False
-        reach = np.quantile(-first[first < 0], _BULK)
-        quiet = (np.abs(first) <= reach) & (np.abs(second) <= reach)
-        sides = [second[quiet & (side * first > reach / 4)] * side for side in (1, -1)]
-        return all(len(each) >= FEWEST_FALLS and np.median(each) < -_ECHO * reach for each in sides)
-
-    def _scatter_like_noise(self) -> bool:
-        """Whether the falls that are too fast are small, and mirrored by some that are too slow.
-
-        Errors in the readings or the times go both ways, whereas a wrong rate goes one way.
-        """
-        excess = (self._sizes - self._service)[~self._emptied]
-        if not self._timed or not (excess > 0).any():
-            return False
-        reach = np.quantile(excess[excess > 0], 0.75)
-        above, below = (np.sum((side > 0) & (side <= reach)) for side in (excess, -excess))
-        mirrored = below > _MIRRORED * above - 2 * np.sqrt(above)
-        # The mean square over twice the mean is the mean job, if sizes are exponential.
-        rises = np.maximum(self._transitions.after - self._transitions.before, 0.0)
-        job = rises @ rises / (2 * rises.sum()) if rises.any() else 0.0
-        return bool(mirrored and reach < _NOISE * max(self._mean_service, job))
-
 
 def assess_drainage(
     before: Array,
@@ -308,7 +268,7 @@ def assess_drainage(
     gaps: Array,
     service_rate: float,
     noise: float,
-    timed: bool,
+    falls: Falls | None,
     jittery: bool,
 ) -> Drainage:
     """Test the service rate on the transitions, or on an even sample of very many."""
@@ -320,8 +280,8 @@ def assess_drainage(
         )
         rows = rows[~(undoes & (before[rows] - after[rows] > service_rate * gaps[rows] + noise))]
     transitions = Increments(before[rows], after[rows], gaps[rows], service_rate)
-    on_average = _mean_fall(transitions, before[rows - 1]) if noise and timed else Evidence()
-    return Drainage(transitions, service_rate, noise, timed, on_average)
+    on_average = _mean_fall(transitions, before[rows - 1]) if noise and falls else Evidence()
+    return Drainage(transitions, service_rate, noise, falls, on_average)
 
 
 def _mean_fall(transitions: Increments, earlier: Array) -> Evidence:

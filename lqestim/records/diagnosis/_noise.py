@@ -9,9 +9,10 @@ import numpy as np
 
 from lqestim._base import Array, Message, joined, message, quantity
 from lqestim.persistence import Persistent
-from lqestim.records._increments import Increments
+from lqestim.records.diagnosis._falls import Falls
 from lqestim.records.diagnosis._idle_mode import MOST_REACH, IdleMode, Limits, find_idle_mode
 from lqestim.records.diagnosis._idleness import Idleness
+from lqestim.records.diagnosis._memory import correlation
 from lqestim.records.diagnosis._rounding import lowest_step
 
 # A long record is judged by this many runs of this many transitions.
@@ -35,19 +36,8 @@ _EXPONENTIAL = 0.055, 0.095
 _INDEPENDENT = 0.3
 # Above this correlation they follow a path.
 _WALKING = 0.6
-# The noise is sized from at least this many falls, and its kind is judged from this many pairs.
-_FEWEST_FALLS, _FEWEST_PAIRS = 20, 80
-# The median of |ε − ε′| for normal noise, in standard deviations of ε.
-_MEDIAN_DIFFERENCE = 0.954
-# Falls beyond this many standard deviations are glitches, which do not set the reach.
-_GLITCH = 8
 # n (1 − r), for the correlation r of neighbours, exceeds this for one random walk in 10,000.
 _REVERTING = 40
-# A correlation halfway between what noise and what a Brownian part give: of neighbouring quiet
-# changes (−0.25 or less, against 0), and of the excess of a fall with its gap (0, against 0.45).
-_ECHO, _GROWTH, _BROWNIAN_GROWTH = -0.1, 0.2, 0.45
-# Jobs that are no larger than the noise weaken its echo to this.
-_FAINT_ECHO = -0.04
 # The correlation of neighbours may owe this much to a base that wanders a little.
 _STRAY_MEMORY = 0.1
 
@@ -107,73 +97,6 @@ class NoiseModel(NamedTuple):
     most_idle: float
 
 
-class _Falls:
-    """The falls that exceed the service: the errors of two readings, or a Brownian part."""
-
-    def __init__(self, exact: Increments) -> None:
-        self.before, self.after, self.drains = exact.before, exact.after, exact.drains
-        self.inputs = self.after - self.before + self.drains
-        # Times may be Unix seconds, which floats hold to a fraction of a microsecond.
-        self.precision = 1e-6 * (np.abs(self.before).max() + self.drains.max())
-        self.too_fast = self.inputs < -self.precision
-        self.excess = -self.inputs[self.too_fast]
-        self.uneven = bool(self.drains.std() > self.drains.mean() / 2)
-        n_exact = np.count_nonzero(np.abs(self.inputs) <= self.precision)
-        #: Whether more falls are at just the service rate than beyond it.
-        self.exact = bool(n_exact > max(len(self.excess), 1))
-        self.deviation = self.reach = 0.0
-        if len(self.excess) >= _FEWEST_FALLS:
-            median, upper = np.quantile(self.excess, [0.5, 0.95])
-            self.deviation = float(median / _MEDIAN_DIFFERENCE)
-            self.reach = float(min(upper, _GLITCH * self.deviation))
-
-    @property
-    def most_reach(self) -> float:
-        """How far noise can reach. Any wider, and it would outrun the service more often."""
-        drains = self.drains[self.too_fast] if self.deviation else self.drains
-        return MOST_REACH * (self.reach + float(np.median(drains)))
-
-    def stop_below(self, level: float) -> bool:
-        """Whether few of the falls that end below ``level`` have used all the service."""
-        ends = (self.after < level) & (self.after <= self.before)
-        return bool(_ATOM * np.sum(np.abs(self.inputs[ends]) <= self.precision) < ends.sum())
-
-    def are_noise(self, step: float) -> bool | None:
-        """Whether the excess lies in the readings, rather than in the path. None if unclear.
-
-        An error of reading is the same over any gap, and the next change takes it back.
-        """
-        if not self.deviation:
-            return None
-        if self.exact and not step:
-            return False
-        gaps = self.drains[self.too_fast]
-        if self.uneven:
-            excess = self.excess[np.argsort(gaps)]
-            # Over the longer gaps only a busy queue shows its noise, which can feign some growth.
-            overall, short = (
-                _correlation(np.arange(len(each)), np.argsort(np.argsort(each)))
-                for each in (excess, excess[: len(excess) // 2])
-            )
-            bound = _GROWTH - _ROOT_MARGIN / np.sqrt(len(excess) / 2)
-            if short > max(_GROWTH, 2 * _GROWTH - bound) or (
-                overall > _GROWTH and short > bound / 2
-            ):
-                return False
-            return True if overall < _BROWNIAN_GROWTH - _ROOT_MARGIN / np.sqrt(len(gaps)) else None
-        floor = np.quantile(self.before, 0.01) + self.reach
-        quiet = np.abs(self.inputs) < 3 * self.deviation
-        pairs = quiet[:-1] & quiet[1:] & (self.after[:-1] == self.before[1:])
-        pairs &= self.before[:-1] > floor + self.drains[:-1] + self.drains[1:]
-        n_pairs = np.count_nonzero(pairs)
-        if n_pairs < _FEWEST_PAIRS:
-            return None
-        echo = _correlation(self.inputs[:-1][pairs], self.inputs[1:][pairs])
-        if echo < _ECHO:
-            return True
-        return False if echo > _FAINT_ECHO else None
-
-
 def spread_runs(n: int) -> slice | Array:
     """The transitions by which a record of ``n`` is judged: all, or evenly spaced runs."""
     if n <= _N_RUNS * _RUN:
@@ -184,7 +107,7 @@ def spread_runs(n: int) -> slice | Array:
 def assess_noise(
     before: Array,
     after: Array,
-    exact: Increments | None,
+    falls: Falls | None,
     idleness: Idleness,
     n_all: int,
 ) -> NoiseModel | None:
@@ -192,18 +115,15 @@ def assess_noise(
     ordered, n = np.sort(after), len(after)
     step, undershoot = lowest_step(ordered), max(-float(ordered[n // 100]), 0.0)
     counts = bool(step == 1 and ordered[0] == 0)
-    falls = None if exact is None else _Falls(exact)
     deviation, reach = (falls.deviation, falls.reach) if falls else (0.0, 0.0)
-    if falls and falls.excess.max(initial=0.0) <= step + falls.precision:
-        deviation = reach = 0.0
 
-    are_noise = falls.are_noise(step) if falls else None
+    are_noise = falls.are_noise if falls else None
     n_zeros = int(np.searchsorted(ordered, 0.0, side="right"))
     if n_zeros == n:
         return None
     has_atom = n_zeros >= min(_ATOM, n / 10)
     if has_atom:
-        lasting = np.clip(_correlation(before <= 0, after <= 0), 0, _MOST_LASTING)
+        lasting = np.clip(correlation(before <= 0, after <= 0), 0, _MOST_LASTING)
         chance = np.sqrt(n_zeros * (1 - n_zeros / n) * n / n_all * (1 + lasting) / (1 - lasting))
         negligible = _NEGLIGIBLE * chance * (1 + counts)
         # As many busy readings may have been taken for idle as lie this far above the lowest.
@@ -219,7 +139,7 @@ def assess_noise(
             return None
     # Ranks keep a few large jobs from deciding how much neighbours have in common.
     ranks = np.searchsorted(ordered, after)
-    memory = _correlation(np.searchsorted(ordered, before), ranks)
+    memory = correlation(np.searchsorted(ordered, before), ranks)
     independent, reverts = memory < _INDEPENDENT, n * (1 - memory) > _REVERTING
     starts_at_zero = 0 <= 2 * ordered[0] <= ordered[n // 20]
     # A Brownian queue is densest at 0, whereas noise that thins out there has only been shifted.
@@ -232,10 +152,10 @@ def assess_noise(
 
     most_idle = _most_idle(np.sort(ranks), memory - _STRAY_MEMORY - _ROOT_MARGIN / np.sqrt(n))
     limits = Limits(
-        reach - step, falls.most_reach + step if falls else np.inf, most_idle, deviation > 0
+        reach - step, MOST_REACH * falls.most_error + step if falls else np.inf, most_idle, deviation > 0
     )
     hump = find_idle_mode(ordered, step, limits, counts)
-    drains_exactly = bool(falls and not step and falls.exact)
+    drains_exactly = bool(falls and falls.are_exact)
     if hump and drains_exactly and not (has_atom or (falls and falls.stop_below(hump.top))):
         hump = None  # The queue drains through those levels like any other.
     if hump and not reverts and (not (hump.is_sharp or step) or _walks(before, after, hump.top)):
@@ -283,7 +203,7 @@ def _most_idle(ranks: Array, memory: float) -> float:
 def _walks(before: Array, after: Array, top: float) -> bool:
     """Whether neighbouring readings below ``top`` follow a path, which idle ones do not."""
     low = (before < top) & (after < top)
-    return bool(low.any() and _correlation(before[low], after[low]) > _WALKING)
+    return bool(low.any() and correlation(before[low], after[low]) > _WALKING)
 
 
 def _spike(ordered: Array, width: float) -> float:
@@ -292,8 +212,3 @@ def _spike(ordered: Array, width: float) -> float:
     expected = second * np.clip((second + 2) / (third + 2), 1, 2)
     beyond_chance = np.sqrt(first) > np.sqrt(expected) + _ROOT_MARGIN
     return float(first - _BEND * expected) if beyond_chance else 0.0
-
-
-def _correlation(x: Array, y: Array) -> float:
-    x, y = x - x.mean(), y - y.mean()
-    return float(x @ y / max(np.sqrt((x @ x) * (y @ y)), 1e-300))
