@@ -56,7 +56,7 @@ class Assessment:
     @cached_property
     def rounding(self) -> Rounding:
         """The lattice on which the readings lie."""
-        return assess_rounding(self._values)
+        return assess_rounding(np.sort(self._values[spread_runs(len(self._values))]))
 
     def reject_base_delay(self) -> None:
         """Raise if the readings rest on a base delay, so that they are not workloads."""

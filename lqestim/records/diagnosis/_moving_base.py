@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from lqestim._base import Array
-from lqestim.records.diagnosis._rounding import lowest_step
+from lqestim.records.diagnosis._rounding import assess_rounding
 
 # A window has the second number of readings, or as few as the first in a short record.
 _LEAST_WINDOW, _WINDOW, _MOST_WINDOWS = 10, 40, 1000
@@ -63,7 +63,7 @@ def follow_base(values: Array, clock: Array | None = None) -> Array | None:
     windows, floors, widths = resting(levels)
     if len(windows) < 2 * _FEWEST_RAISED:
         return None
-    step = lowest_step(np.sort(values))
+    step = assess_rounding(np.sort(values)).step
     scatter = float(np.median(np.abs(np.diff(floors))))
     tolerance = max(_AGREEMENT * scatter, 2 * np.median(widths), _NEGLIGIBLE * scale, 0.51 * step)
     if scatter > _TIGHT * scale:

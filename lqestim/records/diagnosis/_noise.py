@@ -13,7 +13,7 @@ from lqestim.records.diagnosis._falls import Falls
 from lqestim.records.diagnosis._idle_mode import MOST_REACH, IdleMode, Limits, find_idle_mode
 from lqestim.records.diagnosis._idleness import Idleness
 from lqestim.records.diagnosis._memory import correlation
-from lqestim.records.diagnosis._rounding import lowest_step
+from lqestim.records.diagnosis._rounding import assess_rounding
 
 # A long record is judged by this many runs of this many transitions.
 _N_RUNS, _RUN = 512, 128
@@ -113,7 +113,7 @@ def assess_noise(
 ) -> NoiseModel | None:
     """Judge some of the ``n_all`` transitions of a record. Readings may be negative."""
     ordered, n = np.sort(after), len(after)
-    step, undershoot = lowest_step(ordered), max(-float(ordered[n // 100]), 0.0)
+    step, undershoot = assess_rounding(ordered).step, max(-float(ordered[n // 100]), 0.0)
     counts = bool(step == 1 and ordered[0] == 0)
     deviation, reach = (falls.deviation, falls.reach) if falls else (0.0, 0.0)
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from lqestim._base import Array
 
-# The levels are collected from about this many readings at most.
-_LEVEL_SAMPLE = 2**15
 # Unrounded readings of constant jobs lie on a lattice too, but on few points of it.
 _MANY_LEVELS = 20
 # Low readings are on a lattice if this many levels above the lowest repeat this often on average.
@@ -39,45 +37,31 @@ _HEADROOM, _LADDER = 1.25, 2.0 ** np.arange(-1, 24, 0.5)
 
 
 class Rounding(NamedTuple):
-    """The lattice on which the busy readings lie."""
+    """The lattice on which the readings lie."""
 
-    #: The smallest distance between two levels. It is next to nothing for unrounded readings.
-    spacing: float
-    n_levels: int
-    n_readings: int
-
-    @property
-    def step(self) -> float:
-        """The step to which the readings were rounded, or 0 if they do not keep repeating."""
-        return self.spacing if self.n_levels < self.n_readings / 2 else 0.0
-
-    @property
-    def error(self) -> float:
-        """How far rounding may have moved a change. A lattice of few levels is not believed."""
-        return self.spacing if self.n_levels >= _MANY_LEVELS else 0.0
+    #: The step to which the readings were rounded, or 0 if they do not keep repeating.
+    step: float
+    #: How far rounding may have moved a change. A lattice of few levels is not believed.
+    error: float
 
 
-def assess_rounding(values: Array) -> Rounding:
-    """Find the distinct levels of the busy readings."""
-    sample = values[:: 1 + len(values) // _LEVEL_SAMPLE]
-    busy = sample[sample > 0]
-    levels = np.unique(busy)
-    spacing = float(np.diff(levels).min()) if len(levels) > 1 else 0.0
-    return Rounding(spacing, len(levels), len(busy))
+def assess_rounding(ordered: Array) -> Rounding:
+    """Find the smallest distance between the levels of some ``ordered`` readings.
 
-
-def lowest_step(ordered: Array) -> float:
-    """The step of the lattice among the lowest of some ``ordered`` readings, or 0 if there is none.
-
-    It may be coarser higher up, as when an instrument prints three digits.
+    The lowest levels decide if they repeat, for the lattice may be coarser higher up, as when an
+    instrument prints three digits.
     """
     rises = np.diff(ordered)
-    ends = np.flatnonzero(rises > _DUST * (ordered[-1] - ordered[0]))[: _LOW_LEVELS + 1]
+    ends = np.flatnonzero(rises > _DUST * (ordered[-1] - ordered[0]))
     if not len(ends):
-        return 0.0
-    last = ends[-1] if len(ends) > _LOW_LEVELS else len(rises)
-    repeats = last - ends[0] >= _REPEATS * min(len(ends), _LOW_LEVELS)
-    return float(f"{rises[ends].min():.12g}") if repeats else 0.0
+        return Rounding(0.0, 0.0)
+    # The lowest level may be that of an idle queue, which repeats in any case.
+    n_levels = min(len(ends), _LOW_LEVELS)
+    n_low = (ends[n_levels] if len(ends) > n_levels else len(rises)) - ends[0]
+    low_repeat = n_low >= _REPEATS * n_levels
+    spacing = float(f"{rises[ends[: n_levels + 1] if low_repeat else ends].min():.12g}")
+    repeat = low_repeat or len(rises) - ends[0] > 2 * len(ends)
+    return Rounding(spacing * bool(repeat), spacing * (len(ends) >= _MANY_LEVELS))
 
 
 class Jitter(NamedTuple):
