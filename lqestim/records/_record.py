@@ -207,7 +207,7 @@ class Record(Persistent):
         """What the readings show of idle time, noise and drainage."""
         gaps = None if self.steps is None else self.gaps
         ends, raw = (self.before, self.after), self.unclipped()
-        return Assessment(self.values, *ends, gaps, self.mean_change, (raw.before, raw.after))
+        return Assessment(*ends, gaps, self.mean_change, (raw.before, raw.after))
 
     def increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
         """What some transitions, by default all, reveal of the input. Needs ``steps``."""

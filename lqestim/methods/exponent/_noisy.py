@@ -138,9 +138,7 @@ class NoisyFit(Persistent):
     @cached_property
     def noise_model(self) -> NoiseModel:
         """What the choices were made from. A pickle keeps those, and not this."""
-        model = self._readings.assessment.noise_model(self.service_rate)
-        assert model is not None
-        return model
+        return self._readings.assessment.assumed_noise_model(self.service_rate)
 
     @cached_property
     def _blocks(self) -> Array:

@@ -19,7 +19,13 @@ from lqestim.records.diagnosis._drain import (
 )
 from lqestim.records.diagnosis._falls import Falls
 from lqestim.records.diagnosis._idleness import Idleness, assess_idleness
-from lqestim.records.diagnosis._noise import NoiseModel, assess_noise, spread_runs
+from lqestim.records.diagnosis._noise import (
+    NoiseModel,
+    Readings,
+    assess_noise,
+    noise_that_matters,
+    spread_runs,
+)
 from lqestim.records.diagnosis._rounding import Jitter, Rounding, assess_jitter, assess_rounding
 
 _Part = TypeVar("_Part")
@@ -37,14 +43,13 @@ class Assessment:
 
     def __init__(
         self,
-        values: Array,
         before: Array,
         after: Array,
         gaps: Array | None,
         mean_change: float,
         unclipped: tuple[Array, Array],
     ) -> None:
-        self._values, self._before, self._after, self._gaps = values, before, after, gaps
+        self._before, self._after, self._gaps = before, after, gaps
         self._mean_change, self._unclipped = mean_change, unclipped
         self._parts: dict[tuple[Any, ...], Any] = {}
 
@@ -56,7 +61,7 @@ class Assessment:
     @cached_property
     def rounding(self) -> Rounding:
         """The lattice on which the readings lie."""
-        return assess_rounding(np.sort(self._values[spread_runs(len(self._values))]))
+        return assess_rounding(self._readings.ordered)
 
     def reject_base_delay(self) -> None:
         """Raise if the readings rest on a base delay, so that they are not workloads."""
@@ -76,6 +81,10 @@ class Assessment:
         Without a service rate, or without gaps, only their distribution is judged.
         """
         return self._once(Assessment._noise_model, service_rate)
+
+    def assumed_noise_model(self, service_rate: float) -> NoiseModel:
+        """The same, even for readings that could be taken as exact."""
+        return self.noise_model(service_rate) or assess_noise(*self._evidence(service_rate))
 
     def falls(self, service_rate: float) -> Falls:
         """The falls that exceed the service, and whether they are noise. Needs the gaps."""
@@ -108,17 +117,23 @@ class Assessment:
         assert self._gaps is not None
         return Increments(self._before[rows], self._after[rows], self._gaps[rows], service_rate)
 
-    def _noise_model(self, service_rate: float | None) -> NoiseModel | None:
-        rows = spread_runs(len(self._before))
-        before, after = (ends[rows] for ends in self._unclipped)
+    @cached_property
+    def _readings(self) -> Readings:
+        rows, (before, after) = spread_runs(len(self._before)), self._unclipped
+        return Readings(before[rows], after[rows], len(before))
+
+    def _evidence(self, service_rate: float | None) -> tuple[Readings, Falls | None, float]:
         falls = None if self._gaps is None or service_rate is None else self.falls(service_rate)
-        return assess_noise(before, after, falls, self.idleness, len(self._before))
+        return self._readings, falls, self.rounding.step
+
+    def _noise_model(self, service_rate: float | None) -> NoiseModel | None:
+        return noise_that_matters(*self._evidence(service_rate), self.idleness)
 
     def _falls(self, service_rate: float) -> Falls:
         assert self._gaps is not None
-        rows = spread_runs(len(self._before))
-        before, after = (ends[rows] for ends in self._unclipped)
-        return Falls(Increments(before, after, self._gaps[rows], service_rate), self.rounding.step)
+        readings, gaps = self._readings, self._gaps[spread_runs(len(self._gaps))]
+        transitions = Increments(readings.before, readings.after, gaps, service_rate)
+        return Falls(transitions, self.rounding.step)
 
     def _jitter(self, service_rate: float) -> Jitter:
         exact = self._increments(service_rate)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,7 @@ from lqestim.persistence import Persistent
 from lqestim.records.diagnosis._falls import Falls
 from lqestim.records.diagnosis._idle_mode import MOST_REACH, IdleMode, Limits, find_idle_mode
 from lqestim.records.diagnosis._idleness import Idleness
-from lqestim.records.diagnosis._memory import correlation
-from lqestim.records.diagnosis._rounding import assess_rounding
+from lqestim.records.diagnosis._memory import correlation, midranks, rank_correlation
 
 # A long record is judged by this many runs of this many transitions.
 _N_RUNS, _RUN = 512, 128
@@ -30,8 +30,6 @@ _MOST_LASTING = 0.98
 # The root of a count has a standard error of one half, so chance does not add this much to it. Near
 # zero, a queue's density may exceed a straight line through its logarithm by the second factor.
 _ROOT_MARGIN, _BEND = 3, 1.3
-# The exponential law has its 5% quantile at 0.074 of its median, which lies well within these.
-_EXPONENTIAL = 0.055, 0.095
 # Readings count as independent if the correlation of neighbours is below this.
 _INDEPENDENT = 0.3
 # Above this correlation they follow a path.
@@ -97,6 +95,51 @@ class NoiseModel(NamedTuple):
     most_idle: float
 
 
+class Readings:
+    """The readings at both ends of some of the ``n_all`` transitions. They may be negative."""
+
+    def __init__(self, before: Array, after: Array, n_all: int) -> None:
+        self.before, self.after, self._n_all = before, after, n_all
+        self.ordered = np.sort(after)
+        self.n_zeros = int(np.searchsorted(self.ordered, 0.0, side="right"))
+        self.has_atom = self.n_zeros >= min(_ATOM, len(after) / 10)
+        #: How far the lowest hundredth reaches below zero.
+        self.undershoot = max(-float(self.ordered[len(after) // 100]), 0.0)
+
+    @property
+    def zeros_error(self) -> float:
+        """The standard error of ``n_zeros`` that the whole record leaves, as in a Markov chain."""
+        n = len(self.after)
+        lasting = np.clip(correlation(self.before <= 0, self.after <= 0), 0, _MOST_LASTING)
+        variance = self.n_zeros * (1 - self.n_zeros / n) * (1 + lasting) / (1 - lasting)
+        return float(np.sqrt(variance * n / self._n_all))
+
+    @property
+    def independent(self) -> bool:
+        return self._memory < _INDEPENDENT
+
+    @property
+    def reverts(self) -> bool:
+        """Whether the test of Dickey and Fuller rejects a random walk."""
+        return len(self.after) * (1 - self._memory) > _REVERTING
+
+    @cached_property
+    def most_idle(self) -> float:
+        """The largest share of the readings that can be pure noise, given their memory.
+
+        What idle readings scatter among themselves, they cannot have in common with their
+        neighbours. They scatter least if they are the lowest.
+        """
+        ranks, sizes = midranks(self.ordered), np.arange(1, len(self.after) + 1)
+        scatter = np.cumsum(ranks**2) - np.cumsum(ranks) ** 2 / sizes
+        memory = self._memory - _STRAY_MEMORY - _ROOT_MARGIN / np.sqrt(len(ranks))
+        return float(np.mean(scatter <= (1 - memory) * scatter[-1]))
+
+    @cached_property
+    def _memory(self) -> float:
+        return rank_correlation(self.before, self.after)
+
+
 def spread_runs(n: int) -> slice | Array:
     """The transitions by which a record of ``n`` is judged: all, or evenly spaced runs."""
     if n <= _N_RUNS * _RUN:
@@ -104,106 +147,107 @@ def spread_runs(n: int) -> slice | Array:
     return (np.linspace(0, n - _RUN, _N_RUNS).astype(int)[:, None] + np.arange(_RUN)).ravel()
 
 
-def assess_noise(
-    before: Array,
-    after: Array,
-    falls: Falls | None,
-    idleness: Idleness,
-    n_all: int,
-) -> NoiseModel | None:
-    """Judge some of the ``n_all`` transitions of a record. Readings may be negative."""
-    ordered, n = np.sort(after), len(after)
-    step, undershoot = assess_rounding(ordered).step, max(-float(ordered[n // 100]), 0.0)
+def assess_noise(readings: Readings, falls: Falls | None, step: float) -> NoiseModel:
+    """The errors of readings that are rounded to ``step``, whether they matter or not.
+
+    ``falls`` is None without a service rate or without gaps.
+    """
+    ordered, n = readings.ordered, len(readings.ordered)
     counts = bool(step == 1 and ordered[0] == 0)
-    deviation, reach = (falls.deviation, falls.reach) if falls else (0.0, 0.0)
+    deviation = reach = 0.0
+    if falls and falls.are_noise is not False:
+        deviation, reach = falls.deviation, falls.reach
+    most_reach = MOST_REACH * falls.most_error + step if falls else np.inf
+    limits = Limits(reach - step, most_reach, readings.most_idle, deviation > 0)
+    mode = find_idle_mode(ordered, step, limits, counts)
+    if mode and _only_lingers(mode, readings, falls, step):
+        mode = None
 
-    are_noise = falls.are_noise if falls else None
-    n_zeros = int(np.searchsorted(ordered, 0.0, side="right"))
-    if n_zeros == n:
-        return None
-    has_atom = n_zeros >= min(_ATOM, n / 10)
-    if has_atom:
-        lasting = np.clip(correlation(before <= 0, after <= 0), 0, _MOST_LASTING)
-        chance = np.sqrt(n_zeros * (1 - n_zeros / n) * n / n_all * (1 + lasting) / (1 - lasting))
-        negligible = _NEGLIGIBLE * chance * (1 + counts)
-        # As many busy readings may have been taken for idle as lie this far above the lowest.
-        top = ordered[n_zeros] + max(ordered[n_zeros], undershoot) * (1 - 1e-6)
-        was_low, is_low = ((ends > 0) & (ends < top) for ends in (before, after))
-        n_visits = np.count_nonzero(is_low & ~was_low)
-        fewest = _FEWEST_KNOWN if undershoot or step else _FEWEST_VISITS
-        coarse = is_low.sum() > negligible and n_visits > fewest
-        coarse |= undershoot > _DEEP * ordered[(n + n_zeros) // 2]
-        widths = {True: (2, 4), None: (2,), False: (0,)}[are_noise]
-        spike = max(_spike(ordered, width * deviation) for width in widths)
-        if not (coarse or idleness.jittery or spike > negligible):
-            return None
-    # Ranks keep a few large jobs from deciding how much neighbours have in common.
-    ranks = np.searchsorted(ordered, after)
-    memory = correlation(np.searchsorted(ordered, before), ranks)
-    independent, reverts = memory < _INDEPENDENT, n * (1 - memory) > _REVERTING
-    starts_at_zero = 0 <= 2 * ordered[0] <= ordered[n // 20]
-    # A Brownian queue is densest at 0, whereas noise that thins out there has only been shifted.
-    if ordered[n // 20] > (2 + 30 / np.sqrt(n)) * (ordered[n // 10] - ordered[n // 20]) and reverts:
-        starts_at_zero = starts_at_zero and not (deviation and ordered[0] == 0)
-    if are_noise is False and not has_atom and (starts_at_zero or not reverts):
-        return None
-    if are_noise is False:
-        deviation = reach = 0.0
-
-    most_idle = _most_idle(np.sort(ranks), memory - _STRAY_MEMORY - _ROOT_MARGIN / np.sqrt(n))
-    limits = Limits(
-        reach - step, MOST_REACH * falls.most_error + step if falls else np.inf, most_idle, deviation > 0
-    )
-    hump = find_idle_mode(ordered, step, limits, counts)
-    drains_exactly = bool(falls and falls.are_exact)
-    if hump and drains_exactly and not (has_atom or (falls and falls.stop_below(hump.top))):
-        hump = None  # The queue drains through those levels like any other.
-    if hump and not reverts and (not (hump.is_sharp or step) or _walks(before, after, hump.top)):
-        hump = None  # A queue that seldom turns may have lingered there by chance.
-    if hump and max(third.min() for third in np.array_split(after, 3)[::2]) >= hump.top:
-        hump = None  # A queue that drifts away may linger anywhere on its way.
-    if falls is None and starts_at_zero and not (has_atom or idleness.jittery):
-        return None  # Without the falls, a Brownian part cannot be ruled out.
-    if hump is None and not has_atom and not are_noise:
-        # Either a queue that never empties, which moves like a random walk, or a blurred floor.
-        scatters = (reverts or independent) and not drains_exactly
-        # A Brownian queue scatters too, but its readings are densest at 0, like exponential ones.
-        lowest, median = ordered[n // 20], ordered[n // 2]
-        brownian = starts_at_zero and _EXPONENTIAL[0] < lowest / median < _EXPONENTIAL[1]
-        if independent and falls and starts_at_zero:
-            brownian = falls.uneven  # Only the short gaps among uneven ones could show its path.
-        if not scatters or brownian:
-            return None
-    if hump is None:
-        base, reach = float(ordered[n // 20]), max(reach, step, undershoot)
-        if not deviation and independent:
-            base, deviation = float(ordered[n // 2]), float(ordered.std())
-            reach = max(reach, float(ordered[-1 - n // 100]) - base)
+    if mode is not None:
+        base, reach = (0.0, step) if mode.reach == 0 else (mode.centre, max(mode.reach, step))
+        if not deviation and mode.reach > 2 * step:
+            clipped = readings.has_atom and not readings.undershoot
+            deviation = mode.reach / 3 if clipped else float(ordered[: int(mode.below * n)].std())
+    elif readings.independent and not deviation:
+        base, deviation = float(ordered[n // 2]), float(ordered.std())
+        reach = max(step, readings.undershoot, float(ordered[-1 - n // 100]) - base)
     else:
-        base, reach = (0.0, step) if hump.reach == 0 else (hump.centre, max(hump.reach, step))
-        clipped = has_atom and not undershoot
-        if not deviation and hump.reach > 2 * step:
-            deviation = hump.reach / 3 if clipped else float(ordered[: int(hump.below * n)].std())
+        base, reach = float(ordered[n // 20]), max(reach, step, readings.undershoot)
     jitter = float(np.sqrt(max(deviation**2 - step**2 / 12, 0.0)))
     noise = ReadingNoise(jitter, step, base, reach)
-    return NoiseModel(noise, hump, reverts, independent, counts, most_idle)
+    return NoiseModel(
+        noise, mode, readings.reverts, readings.independent, counts, readings.most_idle
+    )
 
 
-def _most_idle(ranks: Array, memory: float) -> float:
-    """The largest share of the ordered ``ranks`` that can be pure noise, given their ``memory``.
+def noise_that_matters(
+    readings: Readings, falls: Falls | None, step: float, idleness: Idleness
+) -> NoiseModel | None:
+    """The errors of the readings, or None if the methods for exact readings can take them."""
+    if readings.n_zeros == len(readings.ordered):
+        return None
+    if readings.has_atom:
+        misleads = idleness.jittery or _zeros_mislead(readings, falls, step)
+        return assess_noise(readings, falls, step) if misleads else None
+    if _is_a_path(readings, falls):
+        return None
+    model = assess_noise(readings, falls, step)
+    if model.idle_mode is not None or (falls and falls.are_noise):
+        return model
+    # A queue that never empties moves like a random walk, whereas noise on a floor scatters.
+    scatters = (model.reverts or model.independent) and not (falls and falls.are_exact)
+    return model if scatters else None
 
-    What idle readings scatter among themselves, they cannot have in common with their neighbours.
-    They scatter least if they are the lowest.
+
+def _zeros_mislead(readings: Readings, falls: Falls | None, step: float) -> bool:
+    """Whether noise may have moved enough readings to or from 0 to bias the share of idle time."""
+    ordered, n_zeros, undershoot = readings.ordered, readings.n_zeros, readings.undershoot
+    if undershoot > _DEEP * ordered[(len(ordered) + n_zeros) // 2]:
+        return True
+    counts = step == 1 and ordered[0] == 0
+    negligible = _NEGLIGIBLE * readings.zeros_error * (1 + counts)
+    # As many busy readings may have been taken for idle as lie this far above the lowest.
+    top = ordered[n_zeros] + max(ordered[n_zeros], undershoot) * (1 - 1e-6)
+    was_low, is_low = ((ends > 0) & (ends < top) for ends in (readings.before, readings.after))
+    n_visits = np.count_nonzero(is_low & ~was_low)
+    if is_low.sum() > negligible and n_visits > (
+        _FEWEST_KNOWN if undershoot or step else _FEWEST_VISITS
+    ):
+        return True
+    if falls is None or not falls.deviation or falls.are_noise is False:
+        return False
+    widths = (2, 4) if falls.are_noise else (2,)
+    return max(_spike(ordered, width * falls.deviation) for width in widths) > negligible
+
+
+def _is_a_path(readings: Readings, falls: Falls | None) -> bool:
+    """Whether readings that are never idle scatter by a Brownian part, rather than by noise.
+
+    Such a part spreads the idle readings into a mode, as one-sided noise does. But that mode begins
+    at 0 by itself, which noise on a base has no reason to do.
     """
-    ranks, sizes = ranks.astype(float), np.arange(1, len(ranks) + 1)
-    scatter = np.cumsum(ranks**2) - np.cumsum(ranks) ** 2 / sizes
-    return float(np.mean(scatter <= (1 - memory) * scatter[-1]))
+    lowest, n = readings.ordered[0], len(readings.ordered)
+    # A quarter of the lowest tenth in its lower half is half of what a flat density puts there.
+    from_zero = lowest >= 0 and 2 * readings.ordered[n // 40] < readings.ordered[n // 10]
+    if falls and falls.are_noise is not None:
+        return not falls.are_noise and (from_zero or not readings.reverts)
+    if falls and not falls.uneven and readings.independent:
+        return False  # Only short gaps could show a path.
+    # A lowest reading of just 0 is a base that was taken off.
+    return bool(from_zero and lowest > 0)
 
 
-def _walks(before: Array, after: Array, top: float) -> bool:
-    """Whether neighbouring readings below ``top`` follow a path, which idle ones do not."""
-    low = (before < top) & (after < top)
-    return bool(low.any() and correlation(before[low], after[low]) > _WALKING)
+def _only_lingers(mode: IdleMode, readings: Readings, falls: Falls | None, step: float) -> bool:
+    """Whether the readings in a ``mode`` are those of a busy queue that stayed there by chance."""
+    if falls and falls.are_exact and not (readings.has_atom or falls.stop_below(mode.top)):
+        return True  # It drains through those levels like any other.
+    before, after = readings.before, readings.after
+    if not readings.reverts:
+        low = (before < mode.top) & (after < mode.top)
+        if not (mode.is_sharp or step) or correlation(before[low], after[low]) > _WALKING:
+            return True
+    # A queue that drifts away may linger anywhere on its way.
+    return max(third.min() for third in np.array_split(after, 3)[::2]) >= mode.top
 
 
 def _spike(ordered: Array, width: float) -> float:
