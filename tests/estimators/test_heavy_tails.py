@@ -141,6 +141,46 @@ def rises_are_heavy(values, gap=0.5):
     return assess_rises(Record(values, gap), study.SERVICE_RATE, study.LOAD, gap).is_heavy
 
 
+@pytest.mark.parametrize("jitter", [0.0, 0.02])
+@pytest.mark.parametrize("sizes", [[3.0], [0.5] * 19 + [6.0]], ids=["one size", "two sizes"])
+def test_jobs_of_fixed_sizes_are_seldom_called_heavy(sizes, jitter):
+    """A quarter of these records beat an exponential tail."""
+    runs, level, times, random = 60, 0.025, np.arange(3000) * 0.7, rng()
+    called = 0
+    for load in np.linspace(0.05, 0.4, runs):
+        count = random.poisson(load * study.SERVICE_RATE * times[-1] / np.mean(sizes))
+        jobs = np.sort(random.uniform(0, times[-1], count)), random.choice(sizes, count)
+        values = lq.workload_from_jobs(*jobs, times, study.SERVICE_RATE)
+        values = np.abs(values + (values > 0) * random.normal(0, jitter, len(times)))
+        called += assess_rises(Record(values, 0.7), study.SERVICE_RATE, load, 0.7).is_heavy
+    assert called <= stats.binom(runs, level).isf(0.01)
+
+
+def test_a_rare_second_size_in_a_log_is_no_tail():
+    sizes = np.repeat([64.0, 1500.0], [400, 7]) * rng().normal(1, 0.01, 407)
+    tail = fit_log(sizes, "observed").tail_
+    assert tail.pvalue < 1e-6
+    assert not tail.is_heavy
+
+
+def test_the_far_waits_of_jobs_of_one_size_are_those_of_the_true_queue():
+    queue = lq.LevyQueue(lq.CompoundPoisson(0.15, size=3.0), service_rate=2.5)
+    true, beaten = queue.workload().isf(1e-3), 0
+    for seed in range(12):
+        X = queue.simulate(np.arange(3000) * 0.6, random_state=seed)
+        model = lq.GridProbeExponentEstimator(0.6, service_rate=2.5).fit(X)
+        beaten += model.tail_.pvalue < 0.025
+        assert not model.tail_.is_lower_limit(model.queue_, 1e-3)
+        assert model.queue_.workload().isf(1e-3) == pytest.approx(true, rel=0.2)
+    assert beaten
+
+
+def test_pareto_sizes_beat_a_light_law_with_lumps():
+    runs, samples = 50, 7 * stats.pareto(2.0).rvs((50, 2000), rng())
+    missed = sum(not fit_log(sizes, "observed").tail_.is_heavy for sizes in samples)
+    assert missed <= stats.binom(runs, 0.02).isf(0.01)
+
+
 def test_spikes_are_not_large_jobs():
     values = study.readings("exponential", rng())[:, 1]
     spikes = 10 * stats.pareto(1.5).rvs(50, rng())

@@ -48,7 +48,8 @@ class TailAssessment(Persistent):
     Attributes
     ----------
     is_heavy : bool
-        Whether the tail is clearly heavier than an exponential one, with an index below 8.
+        Whether the tail is clearly heavier than an exponential one, with an index below 8, and is
+        likelier than a light tail with lumps, as jobs of a few fixed sizes give.
     pvalue : float
         For the hypothesis that it is not heavier, by a likelihood ratio.
     index : float
@@ -129,9 +130,10 @@ class TailAssessment(Persistent):
 
     @cached_property
     def is_heavy(self) -> bool:
-        if not may_be_heavy(self._largest):
+        if not may_be_heavy(self._largest) or self._fit is None:
             return False
-        if self.index >= 1 / MILD_SHAPE or self.pvalue >= _LEVEL:
+        # The gain must pay Akaike's price for the shape.
+        if self.index >= 1 / MILD_SHAPE or self.pvalue >= _LEVEL or self._fit.gain_over_lumps <= 1:
             return False
         return not self._in_bursts or self._shape_limits[0] > 1 / _INDEX_BEYOND_BURSTS
 

@@ -27,9 +27,8 @@ _MOST_EXCESSES = 2**14
 #: A largest value that recurs this often is a cap. Resampling repeats one so in 0.06% of draws.
 _CAP_TIES = 6
 #: A fit fails above a χ² that has a chance of 2%. From the customary threshold on, giving it up
-#: costs most of the precision, and the chance is 0.1%. It is 5% for a fit with an infinite mean,
-#: which a rare second class of jobs gives more often than a true tail does.
-_MISFIT, _MISFIT_FAR_OUT, _MISFIT_FOR_INFINITE_MEAN = 8.0, 14.0, 6.0
+#: costs most of the precision, and the chance is 0.1%.
+_MISFIT, _MISFIT_FAR_OUT = 8.0, 14.0
 #: The number of candidates by which the choice stays above the lowest that holds.
 _MARGIN = 2
 #: Pareto samples favour a lognormal law by this much log-likelihood about once in a hundred.
@@ -37,6 +36,8 @@ _LOGNORMAL_GAIN = 1.0
 _THRESHOLD_SCORES = np.sinh(np.linspace(-2.0, 5.0, 200))
 #: The test sets this many of the largest values aside: one or two freaks do not make a tail.
 _FREAKS = 2
+#: The hazard of a law with lumps may change at this many ranks.
+_MOST_PIECES = 64
 #: A smaller shape is 0. The law's transform loses digits there, and no sample could tell.
 _LEAST_SHAPE = 0.01
 #: Beyond this shape, most of a given mean would lie in values that never come.
@@ -93,6 +94,34 @@ class ParetoFit:
         best = _log_likelihood(kept, seen, *_maximise(kept, seen))
         gain = best - _log_likelihood(kept, seen, 0.0, kept.sum() / seen)
         return float(special.ndtr(-math.sqrt(2 * gain))) if gain > 0 else 1.0
+
+    @cached_property
+    def gain_over_lumps(self) -> float:
+        """How much more log-likelihood a power law has than the best light law with lumps.
+
+        Jobs of a few fixed sizes leave most excesses tiny and a few a whole job larger, which fits
+        a Pareto law far better than an exponential one. So the light law's hazard is constant only
+        in pieces, and each further piece costs log(count), by Schwarz's criterion. The heavy law
+        may have such pieces too, and ends in a power of the size. A power of the excess over some
+        large size does not count: it describes the edge of a lump.
+        """
+        sizes = self.threshold + self.excesses
+        counts = _counts_above(sizes, np.geomspace(1, self.count - 1, _MOST_PIECES).astype(int))
+        edges = np.append(self.threshold, _thresholds(sizes, counts))
+        counts = np.append(self.count, counts)
+        exposures = np.cumsum(sizes)[counts - 1] - counts * edges
+        # For each edge, the best that pieces can do for the sizes below it.
+        below = np.zeros(len(edges))
+        for j in range(1, len(edges)):
+            pieces = _at_best_hazard(counts[:j] - counts[j], exposures[:j] - exposures[j])
+            below[j] = (below[:j] + pieces).max() - math.log(self.count)
+        logs = np.cumsum(np.log(sizes))[counts - 1]
+        shapes = logs / counts - np.log(edges)
+        powers = below + _at_best_hazard(counts, counts * shapes) - logs
+        heavy = powers[(counts >= FEWEST_EXCESSES) & (shapes > MILD_SHAPE)].max(initial=-np.inf)
+        if self.law.scale >= self.shape * self.threshold:
+            heavy = max(heavy, self.log_likelihood)
+        return float(heavy - (below + _at_best_hazard(counts, exposures)).max())
 
     def shape_interval(self, level: float) -> tuple[float, float]:
         """The profile-likelihood interval for ξ."""
@@ -173,8 +202,6 @@ def choose_threshold(largest: Array, n: int) -> Choice | None:
 
     def holds(i: int) -> bool:
         limit = _MISFIT if i < customary else _MISFIT_FAR_OUT
-        if fits[i].shape >= 1:
-            limit = _MISFIT_FOR_INFINITE_MEAN
         return all(_misfit(fits[i], higher) < limit for higher in fits[i + 1 :])
 
     lowest = next(filter(holds, range(len(fits))))
@@ -210,12 +237,17 @@ def _lognormal_gain(fit: ParetoFit) -> float:
 
 
 def _candidate_counts(largest: Array) -> Array:
-    """How many values lie above each candidate threshold, most first. Ties stay together."""
+    """How many values lie above each candidate threshold, most first."""
     if len(largest) <= 2 * FEWEST_EXCESSES or largest[_CAP_TIES - 1] == largest[0]:
         return np.zeros(0, int)
-    ranks = (len(largest) - 1) >> np.arange(len(largest).bit_length())
+    counts = _counts_above(largest, (len(largest) - 1) >> np.arange(len(largest).bit_length()))
+    return counts[counts >= FEWEST_EXCESSES]
+
+
+def _counts_above(largest: Array, ranks: Array) -> Array:
+    """How many values exceed those of these ranks, most first. Ties stay together."""
     counts = np.unique(len(largest) - np.searchsorted(largest[::-1], largest[ranks], side="right"))
-    return counts[counts >= FEWEST_EXCESSES][::-1]
+    return counts[counts > 0][::-1]
 
 
 def _thresholds(largest: Array, counts: Array) -> Array:
@@ -223,6 +255,11 @@ def _thresholds(largest: Array, counts: Array) -> Array:
     return np.minimum(
         (largest[counts - 1] + largest[counts]) / 2, largest[counts - 1] * (1 - 1e-15)
     )
+
+
+def _at_best_hazard(count: Array, exposure: Array) -> Array:
+    """The log-likelihood of so many values within so much exposure, at the best constant hazard."""
+    return count * (np.log(count / np.maximum(exposure, 1e-300)) - 1)
 
 
 def _log_likelihood(y: Array, seen: int, shape: float, scale: float) -> float:
