@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import os
 import shutil
+import stat
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -12,20 +14,29 @@ from typing import BinaryIO
 
 def check_destinations(sources: list[str], destinations: dict[str, str | None]) -> None:
     """Refuse, before any work, files that could not be written or would destroy another."""
-    taken = {Path(source).resolve(): "the input" for source in sources if source != "-"}
+    taken = {_identity(source): "the input" for source in sources}
     for flag, name in destinations.items():
         if name is None:
             continue
         path = Path(name).resolve()
-        if path in taken:
-            raise ValueError(f"{flag} {name!r} would overwrite {taken[path]}. Choose another file.")
+        if other := taken.get(_identity(str(path))):
+            raise ValueError(f"{flag} {name!r} would overwrite {other}. Choose another file.")
         if path.is_dir():
             raise ValueError(f"{flag} {name!r} is a folder. Name a file.")
         if not path.parent.is_dir():
             raise ValueError(f"{flag} {name!r} lies in a folder that does not exist.")
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise ValueError(f"{flag} {name!r} may not be written.")
-        taken[path] = f"the file of {flag}"
+        taken[_identity(str(path))] = f"the file of {flag}"
+
+
+def _identity(name: str) -> object:
+    """Return what is the same for every name of a file, and for "-" if it is the standard input."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # No such file, or no stream.
+        status = os.stat(sys.stdin.fileno() if name == "-" else name)
+        if stat.S_ISREG(status.st_mode):
+            return status.st_dev, status.st_ino
+    return name if name == "-" else Path(name).resolve()
 
 
 @contextlib.contextmanager

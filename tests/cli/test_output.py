@@ -111,6 +111,18 @@ def test_bad_destinations_are_refused_before_any_work(path, monkeypatch, flags, 
     assert message in refusal("fit", path, *flags)
 
 
+@pytest.mark.parametrize("flag", ["--save", "--html", "--plot"])
+@pytest.mark.parametrize("command", ["fit", "jobs"])
+def test_the_input_is_not_overwritten_under_any_name(path, monkeypatch, command, flag):
+    content, link = path.read_bytes(), path.with_name("link.png")
+    link.hardlink_to(path)
+    with path.open() as stream:
+        monkeypatch.setattr("sys.stdin", stream)
+        for source, name in ("-", path), ("-", link), (path, link):
+            assert "overwrite the input" in refusal(command, source, flag, name)
+    assert path.read_bytes() == content
+
+
 def test_only_the_plot_needs_matplotlib(path, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "Load" in report("fit", path, *RATE).out

@@ -3,6 +3,7 @@ import json
 import sys
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -48,6 +49,23 @@ def test_a_workbook_with_a_title_dates_and_a_sheet_of_notes():
     assert_reads(
         workbook(Notes=[["By hand"]], Data=[["Link 7", ""], ["", ""], ["When", "x"], *dated]), ROWS
     )
+
+
+@pytest.mark.parametrize("place", ["Z1048576", "XFD900000"])
+def test_a_stray_cell_far_away_is_left_out_and_rows_keep_their_numbers(place):
+    def content(*rows):
+        book, buffer = openpyxl.Workbook(), io.BytesIO()
+        for number, row in enumerate([["time", "backlog"], *rows], 500):
+            for column, value in enumerate(row, 1):
+                book.active.cell(number, column, value)
+        book.active[place] = "x"
+        book.save(buffer)
+        return buffer.getvalue()
+
+    with pytest.warns(ReadingWarning, match="below the table, from 'x'"):
+        assert_reads(content(*ROWS), ROWS)
+    with pytest.raises(ValueError, match="Row 504 "):
+        read(content(*ROWS, [1700000045, "=B503"], [1700000060, 1]))
 
 
 def test_several_sheets_must_be_chosen_from():

@@ -81,7 +81,7 @@ def end_of_rows(
         if not is_footer(row, columns):
             break
         if re.search(r"\w", "".join(row)):
-            dropped.append(line)
+            dropped.append(line.strip())
         end = cut
     if dropped:
         remarks.warnings.append(
