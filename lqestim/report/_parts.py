@@ -157,7 +157,9 @@ class Target(Persistent):
     """What it takes to keep a ``wait``, a ``level`` or a ``loss``.
 
     ``exceeded`` is how often the wait or the level is exceeded at present, and ``headroom`` the
-    factor by which the traffic can grow until the target is missed.
+    factor by which the traffic can grow until the target is missed. Neither that nor
+    ``service_rate`` counts on a buffer, which at that rate loses the share ``loss_at_rate``.
+    ``margin`` is the share by which the rate exceeds the inflow, if the target alone needs less.
     """
 
     wait: float | None = None
@@ -170,6 +172,12 @@ class Target(Persistent):
     servers: Estimate | None = optional()
     loss: float | None = optional()
     buffer: Estimate | None = optional()
+    margin: float | None = optional()
+    loss_at_rate: Estimate | None = optional()
+
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        state.update(margin=None, loss_at_rate=None)
 
 
 @dataclass

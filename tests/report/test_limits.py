@@ -10,6 +10,7 @@ from scipy import stats
 import lqestim as lq
 from lqestim.inference import trend
 from tests.cli.running import LOAD, MEAN_SIZE, QUEUE, SERVICE_RATE, jobs, readings
+from tests.report.traffic import bursty_jobs, read
 
 QUICK = {"service_rate": SERVICE_RATE, "n_resamples": 0}
 
@@ -52,6 +53,63 @@ def test_a_buffer_growth_and_headroom_for_a_log():
     assert report.what_if.wait.mean.value == pytest.approx(1.3 * load * service / (1 - 1.3 * load))
     most = load * report.target.headroom.value
     assert most * np.exp(-(1 - most) * 3 / service) == pytest.approx(0.01, rel=1e-3)
+
+
+def analyzed(command, log, rate, **settings):
+    """The report on a log, or on readings of the unlimited queue that serves it at this rate."""
+    settings |= {"service_rate": rate, "n_resamples": 0}
+    if command == "jobs":
+        return lq.analyze_jobs(log, **settings)
+    return lq.analyze_workload(read(log, 0.1, rate), **settings)
+
+
+@pytest.mark.parametrize("answers", ["model", "replay"])
+@pytest.mark.parametrize("command", ["jobs", "fit"])
+def test_an_overloaded_buffer_loses_the_overload_even_if_the_record_never_fills_it(
+    command, answers
+):
+    log = jobs(1500) if answers == "model" else bursty_jobs(1500)
+    buffer, slow = log["size"].sum() / 2, 0.8 * log["size"].sum() / np.ptp(log["time"])
+    now = analyzed(command, log, slow, buffer=buffer, answers=answers)
+    later = analyzed(command, log, 3 * slow, buffer=buffer, answers=answers, what_if="0.3x")
+    assert now.buffer.loss.value == pytest.approx(1 - 1 / now.load.value, abs=1e-3)
+    assert later.what_if.loss.value == pytest.approx(1 - 1 / later.what_if.load, abs=1e-3)
+    assert now.wait.values.value[0] > 0.9 * buffer / slow
+
+
+def test_a_buffer_that_empties_each_night_loses_nothing():
+    day = bursty_jobs(400)
+    length = np.ptp(day["time"])
+    log = pd.concat([day.assign(time=day["time"] + 5 * length * k) for k in range(4)])
+    rate = 0.8 * day["size"].sum() / length
+    report = analyzed("jobs", log, rate, buffer=day["size"].sum(), answers="replay")
+    assert report.load_while_open.value > 1
+    assert report.buffer.loss.value == 0
+
+
+@pytest.mark.parametrize("answers", ["model", "replay"])
+@pytest.mark.parametrize("command", ["jobs", "fit"])
+def test_a_target_is_not_kept_by_dropping_work(command, answers):
+    settings = {"answers": answers, "target_wait": 4}
+    unlimited = analyzed(command, jobs(), SERVICE_RATE, **settings).target
+    report = analyzed(command, jobs(), SERVICE_RATE, buffer=300, **settings)
+    target, rate = report.target, unlimited.service_rate.value
+    assert (target.service_rate, target.headroom) == (unlimited.service_rate, unlimited.headroom)
+    assert (target.margin, unlimited.loss_at_rate) == (None, None)
+    lost = report.queue.with_service_rate(rate).with_buffer(300).loss_fraction
+    assert 0 < target.loss_at_rate.value == pytest.approx(lost)
+
+
+@pytest.mark.parametrize("answers", ["model", "replay"])
+@pytest.mark.parametrize("command", ["jobs", "fit"])
+def test_a_target_that_any_stable_rate_keeps_gets_a_stated_margin(command, answers):
+    log = pd.DataFrame({"time": 0.37 * np.arange(900), "size": 40.0})
+    report = analyzed(command, log, SERVICE_RATE, answers=answers, target_wait=500)
+    target, load = report.target, report.queue.load
+    assert target.service_rate.value == pytest.approx(1.05 * load * SERVICE_RATE)
+    assert target.headroom.value == pytest.approx(1 / 1.05 / load)
+    assert report.to_dict()["target"]["margin"] == 0.05
+    assert "margin of 5%" in " ".join(str(report).split())
 
 
 def test_a_heavy_tail_is_used_and_said():

@@ -171,6 +171,11 @@ def _capacity(target: Target, report: Report) -> Section:
     needed = f"{with_interval(target.service_rate, lambda rate: figure(rate / size))} {name}"
     ratio = value_of(target.service_rate, lambda rate: figure(rate / (report.service_rate or 1.0)))
     text = f"To keep {aim}, the {noun} must be {needed}: {ratio} times the present one."
+    if target.margin is not None:
+        text += f" That is the inflow, with a margin of {exact(100 * target.margin)}%."
+    if target.loss_at_rate is not None:
+        text += " It does not count on the buffer, which shortens waits only by dropping work:"
+        text += f" at that rate, {with_interval(target.loss_at_rate, chance)} of it."
     if target.servers is not None:
         text += f" Or it takes {with_interval(target.servers, _count)} servers at the present rate."
     now = f"At present {now} is {with_interval(target.exceeded, chance)}"
