@@ -84,7 +84,7 @@ class DelayToWorkload(TransformerMixin, Estimator):
 
     Notes
     -----
-    On a logarithmic scale of the excess over the smallest delay, idle readings form one hump and
+    On a logarithmic scale of the excess over the smallest delay, idle readings form one mode and
     busy ones another. The idle band ends in the valley between them. If you set ``idle_tol``, keep
     it small: every busy reading that it hides lowers the estimated load.
 
@@ -268,9 +268,9 @@ def _idle_band(
             and tolerance is None
             and (ceiling is None or _is_wide(delays, ceiling))
         ):
-            return _blurred_base(delays), 0.0, 0.0
+            return _base_without_band(delays), 0.0, 0.0
         if ceiling is None:
-            ceiling = _blurred_base(delays)
+            ceiling = _base_without_band(delays)
         idle = delays[delays <= ceiling]
         baseline = float(np.median(idle)) if baseline is None else baseline
         tolerance = max(float(idle.max() - baseline), 0.0) if tolerance is None else tolerance
@@ -305,14 +305,14 @@ def _is_wide(delays: Array, ceiling: float) -> bool:
     return bool(wanders and width > np.abs(np.diff(delays)).mean())
 
 
-def _blurred_base(delays: Array) -> float:
+def _base_without_band(delays: Array) -> float:
     """The base of delays whose idle ones run into the busy ones, or that are never idle."""
     base = smallest = float(delays.min())
-    blur = Record(delays).assessment.noise_model(None) if smallest > 0 else None
-    if blur is not None and blur.idle_mode is not None:
-        base = min(blur.noise.base, blur.idle_mode.top - blur.noise.step / 2)
+    model = Record(delays).assessment.noise_model(None) if smallest > 0 else None
+    if model is not None and model.idle_mode is not None:
+        base = model.noise.base
         return base if passes_for_noise(delays - base) else smallest
-    if blur is not None and blur.independent and 2 * smallest > np.median(delays):
+    if model is not None and model.independent and 2 * smallest > np.median(delays):
         base = float(np.quantile(delays, _SCATTER_CENTRE, method="lower"))
         base = base if passes_for_noise(delays - base) else smallest
     warn(

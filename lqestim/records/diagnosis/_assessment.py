@@ -82,7 +82,7 @@ class Assessment:
         """
         return self._once(Assessment._noise_model, service_rate)
 
-    def assumed_noise_model(self, service_rate: float) -> NoiseModel:
+    def assumed_noise_model(self, service_rate: float | None) -> NoiseModel:
         """The same, even for readings that could be taken as exact."""
         return self.noise_model(service_rate) or assess_noise(*self._evidence(service_rate))
 

@@ -89,7 +89,8 @@ class Drainage:
     noise : float
         How far off the change between two readings may be.
     falls : Falls or None
-        Those that exceed the service. If None, the gaps are exponential, and ``transitions`` holds their mean.
+        Those that exceed the service. If None, the gaps are exponential, and ``transitions``
+        holds their mean.
     on_average : Evidence
         That of the mean fall, which no noise can hide.
     """

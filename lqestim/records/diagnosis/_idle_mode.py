@@ -1,9 +1,12 @@
-"""The share of idle time, where noise or rounding has smeared the idle readings into a hump.
+"""The share of idle time, where noise or rounding has spread the idle readings into a mode.
 
-Below the top of the hump lie the idle readings and the shortest queues. Without a Brownian part the
+Below the top of the mode lie the idle readings and the shortest queues. Without a Brownian part the
 workload has a smooth density just above zero, so the share of those short queues follows from the
-two cells above the hump, by extending the logarithm of the density in a straight line. The noise
+two cells above the mode, by extending the logarithm of the density in a straight line. The noise
 may have any shape. What the line may miss is kept as a standard error of its own.
+
+Too low a top misses idle readings, and too high a one has a large error. So the top is raised for
+as long as the lower confidence bound of the idle share rises.
 """
 
 from __future__ import annotations
@@ -16,19 +19,19 @@ import numpy as np
 
 from lqestim._base import Array
 
-# A queue is seen only if this many readings lie above the hump.
+# A queue is seen only if this many readings lie above the mode.
 _FEWEST_ABOVE = 20
 # Cells that thin out faster than this are the noise's own tail. The line rises no faster than
 # the second figure. The lowest level of a count may hide what the third allows.
 _NOISE_RATIO, _FLATTEST, _STEEPEST_COUNT = 8.0, 0.7, 3.0
 # The line misses the hidden share by the first of these, plus the second times its share of the
-# busy or of the lowest readings: the wider the hump beside the jobs, the more the density may bend.
+# busy or of the lowest readings: the wider the mode beside the jobs, the more the density may bend.
 _LEAST_MISS, _MISS_BY_WIDTH = 0.1, 0.4
 # The mean of skewed noise is off its median by about this share of its reach.
 _SKEW = 0.1
 # About this share of the hidden readings falls below the centre, for noise that reaches 3.3 sd.
 _BELOW_CENTRE = 0.12
-# A hump holds this share more than the line explains, even if that is extended to its foot.
+# A mode holds this share more than the line explains, even if that is extended to its foot.
 _PROMINENCE = 0.2
 # And it does so by this many standard errors, since many tops are tried.
 _SURE = 4
@@ -39,9 +42,9 @@ _COUNT_DOUBT = 1.4
 _WAY_OF_ROUNDING, _STEEP_CELL = 0.45, 1.7
 #: Noise ends within this many times the reach that the falls show. Beyond it lie small jobs.
 MOST_REACH = 2.1
-# A hump that seems whole is widened at most this many times.
-_FURTHER = 3
-# Above a sharp hump lie this many times as many busy readings as under it.
+# The search ends once this many wider tops, or an octave, have vouched for no more idle time.
+_FURTHER = 2
+# Above a sharp mode lie this many times as many busy readings as under it.
 _SHARP = 2.5
 # Jitter has spilt from the lowest level into the next if that holds this many times the third.
 _SPILT = 2.0
@@ -88,7 +91,7 @@ class IdleMode(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """What the order of the readings says of a hump, which their distribution does not."""
+    """What the order of the readings says of a mode, which their distribution does not."""
 
     #: The noise is known to reach this far, and no further than that.
     least_reach: float
@@ -98,76 +101,61 @@ class Limits(NamedTuple):
     #: Whether there is jitter beyond any rounding.
     jitters: bool
 
+    @property
+    def likely_reach(self) -> float:
+        """Where the noise that the falls show has ended, if they show any."""
+        return MOST_REACH * self.least_reach
+
 
 def find_idle_mode(ordered: Array, step: float, limits: Limits, counts: bool) -> IdleMode | None:
-    """The narrowest hump that stands out among the ``ordered`` readings and that has ended.
+    """The idle mode of the ``ordered`` readings, if one stands out.
 
     ``step`` is that of their lattice or 0. ``counts`` says that they count things, so that 0 most
     likely means none.
     """
-    n, least_reach = len(ordered), limits.least_reach
-    humps = [_hump_below(ordered, top, step, counts) for top in _tops(ordered, step)]
-    whole = [
-        k
-        for k, hump in enumerate(humps)
-        if hump.reach <= limits.most_reach
-        and (hump.is_sharp or hump.idle_share - hump.error / 2 <= limits.most_idle)
-        and _is_whole(ordered, humps, k, step, least_reach, counts)
-    ]
-    if not whole:
+    n = len(ordered)
+    modes = [_mode_below(ordered, top, step, counts) for top in _tops(ordered, step)]
+    if not modes:
         return None
-    if step and limits.jitters and not counts and humps[0].near > _SPILT * humps[0].far:
-        whole = [k for k in whole if k] or whole
-    # The near side of one-sided noise can stand out by chance, within a far clearer hump.
-    first = next(k for k in whole if not any(_swallows(humps[j], humps[k]) for j in whole))
-    if first == 0 and step > 0:
-        return humps[0]
-    # Skewed noise fades slowly, so go on for as long as that clearly finds more idle readings.
-    hump, wider = humps[first], humps[first + 1 :]
-    for other in wider[:_FURTHER]:
-        gain = other.idle_share - hump.idle_share
-        if 2 * gain <= hump.error + _chance(other, n) or not _may_widen(other, least_reach, n):
-            break
-        hump, wider = other, wider[1:]
-    leak = max([0.0] + [other.idle_share - hump.idle_share for other in wider[:2]])
-    # What was gained on the way may have been small jobs rather than noise.
-    narrower = humps[max(humps.index(hump) - 1, 0)]
-    lost = min((hump.idle_share - narrower.idle_share) / 2, 3 * hump.hidden**2 / (1 - hump.below))
-    error = max(hump.hidden_error, humps[first].hidden_error, lost)
-    return hump._replace(hidden_error=float(np.hypot(error, leak)))
-
-
-def _swallows(wider: IdleMode, hump: IdleMode) -> bool:
-    is_clearer = not hump.is_sharp and wider.error < hump.error and wider.hidden <= 1 - wider.below
-    return is_clearer and wider.idle_share > hump.idle_share + _SURE * hump.error / 2
-
-
-def _is_whole(
-    ordered: Array, humps: list[IdleMode], k: int, step: float, least_reach: float, counts: bool
-) -> bool:
-    """Whether the hump at position ``k`` stands out, and holds about all the idle readings."""
-    hump, n = humps[k], len(ordered)
-    one_level = step > 0 and k == 0 and hump.below >= max(_LOWEST_LEVEL, hump.near / 2)
+    lowest = modes[0]
+    # The lowest level of a lattice holds the idle readings without standing out.
+    one_level = step > 0 and lowest.below >= max(_LOWEST_LEVEL, lowest.near / 2)
     # A queue that is busy at all holds two jobs at times: about half as often as the square.
-    is_count = counts and 4 * (1 - hump.below - hump.near) + 8 / n >= (1 - hump.below) ** 2
-    if not (one_level and is_count) and (hump.reach < least_reach or _is_noise(hump, n)):
-        return False
-    # Past the end of the noise, a higher top finds no more idle readings.
-    return (one_level or _stands_out(ordered, hump, step)) and all(
-        other.idle_share - hump.idle_share
-        <= max(hump.error, other.error / 2) + 2 * _chance(other, n)
-        for other in humps[k + 1 : k + 3]
-        if not 0 < MOST_REACH * least_reach < other.reach
+    two_jobs = 4 * (1 - lowest.below - lowest.near) + 8 / n >= (1 - lowest.below) ** 2
+    if one_level and counts and two_jobs:
+        return lowest
+    one_level &= not (limits.jitters and lowest.near > _SPILT * lowest.far)
+
+    best, to_beat = None, -np.inf
+    for k, mode in enumerate(modes):
+        if best is not None and (k > best + _FURTHER or 0 < limits.likely_reach < mode.reach):
+            break
+        is_level = one_level and k == 0
+        if not (_is_possible(mode, limits, n) and (is_level or _stands_out(ordered, mode, step))):
+            continue
+        if (bound := mode.idle_share - math.hypot(mode.error, _chance(mode, n))) > to_beat:
+            # Rounding alone spills nothing, so a wider mode must beat the level's upper bound.
+            to_beat = mode.idle_share + mode.error if is_level and not limits.jitters else bound
+            best = k
+    return None if best is None else _with_doubt_of_top(modes, best)
+
+
+def _is_possible(mode: IdleMode, limits: Limits, n: int) -> bool:
+    """Whether the mode keeps to the ``limits``, and ends beyond the noise's own tail."""
+    return (
+        limits.least_reach <= mode.reach <= limits.most_reach
+        and (mode.is_sharp or mode.idle_share - mode.error / 2 <= limits.most_idle)
+        and _ratio(mode.near, mode.far, n) <= _NOISE_RATIO
     )
 
 
-def _may_widen(hump: IdleMode, least_reach: float, n: int) -> bool:
-    return not (0 < MOST_REACH * least_reach < hump.reach or _is_noise(hump, n))
-
-
-def _is_noise(hump: IdleMode, n: int) -> bool:
-    """Whether the cells above the hump thin out as fast as the noise's own tail."""
-    return hump.near * n + 2 > _NOISE_RATIO * (hump.far * n + 2)
+def _with_doubt_of_top(modes: list[IdleMode], k: int) -> IdleMode:
+    """The mode at position ``k``, with an error that allows for its neighbours being right."""
+    mode, narrower = modes[k], modes[max(k - 1, 0)]
+    leak = max(other.idle_share for other in modes[k : k + 1 + _FURTHER]) - mode.idle_share
+    # What it holds more than the narrower one may be small jobs rather than noise.
+    jobs = min((mode.idle_share - narrower.idle_share) / 2, 3 * mode.hidden**2 / (1 - mode.below))
+    return mode._replace(hidden_error=math.hypot(max(mode.hidden_error, jobs), leak))
 
 
 def _tops(ordered: Array, step: float) -> Iterator[float]:
@@ -187,7 +175,7 @@ def _tops(ordered: Array, step: float) -> Iterator[float]:
         distance = wider if step == 0 else step * (np.ceil(wider / step - 0.5) + 0.5)
 
 
-def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> IdleMode:
+def _mode_below(ordered: Array, top: float, step: float, counts: bool) -> IdleMode:
     n = len(ordered)
     below = int(ordered.searchsorted(top)) / n
     hidden = 0.0
@@ -196,14 +184,11 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> IdleMo
         centre = float(ordered[int(rank * n)])
         reach = top - centre
         width = reach if step == 0 else step * max(round(reach / step), 1)
-        near, far = (count / n for count in _two_cells(ordered, top, width))
-        ratio = min(max((near * n + 2) / (far * n + 2), _FLATTEST), _NOISE_RATIO)
-        steep = _extended(near, ratio, reach / width)
-        ratio = min(max(_local_ratio(ordered, top, width, step), _FLATTEST), ratio)
+        near, far = (np.diff(ordered.searchsorted(top + width * np.arange(3))) / n).tolist()
+        ratio = min(max(_ratio(near, far, n), _FLATTEST), _NOISE_RATIO)
         hidden = _extended(near, ratio, reach / width)
     share = hidden / max(min(1 - below + hidden, below), hidden, 1 / n)
-    miss = hidden * (_LEAST_MISS + _MISS_BY_WIDTH * share) + (steep - hidden) / 4
-    miss += hidden * _LEAST_MISS * max(ratio - _STEEPEST_COUNT, 0.0)
+    miss = hidden * (_LEAST_MISS * max(ratio - _STEEPEST_COUNT + 1, 1) + _MISS_BY_WIDTH * share)
     if reach > step:
         density = near / width * ratio ** (0.5 + reach / width)
         # Jitter blurs the lattice, so that the way of rounding shows less.
@@ -221,22 +206,9 @@ def _hump_below(ordered: Array, top: float, step: float, counts: bool) -> IdleMo
     )
 
 
-def _two_cells(ordered: Array, start: float, width: float) -> tuple[int, int]:
-    """How many readings lie in each of two neighbouring cells."""
-    low, middle, high = ordered.searchsorted((start, start + width, start + 2 * width)).tolist()
-    return middle - low, high - middle
-
-
-def _local_ratio(ordered: Array, top: float, width: float, step: float) -> float:
-    """The most by which a cell may exceed the next, going by the two halves of the first.
-
-    Above the size of equal jobs the density drops at once, which says nothing of it near zero.
-    """
-    half = width / 2 if step == 0 else step * (round(width / step) // 2)
-    if half == 0:
-        return np.inf
-    first, second = (count + 2 for count in _two_cells(ordered, top, half))
-    return (first / second * math.exp(math.sqrt(1 / first + 1 / second))) ** (width / half)
+def _ratio(near: float, far: float, n: int) -> float:
+    """How many times as full one cell is as the next. Two more readings in each steady it."""
+    return (near * n + 2) / (far * n + 2)
 
 
 def _extended(near: float, ratio: float, n_cells: float) -> float:
@@ -246,18 +218,19 @@ def _extended(near: float, ratio: float, n_cells: float) -> float:
     return float(near * ratio * (ratio**n_cells - 1) / (ratio - 1))
 
 
-def _chance(hump: IdleMode, n: int) -> float:
+def _chance(mode: IdleMode, n: int) -> float:
     """The sampling error of the hidden share, for independent readings."""
-    return hump.hidden * math.sqrt(4 / (hump.near * n + 1) + 1 / (hump.far * n + 1))
+    return mode.hidden * math.sqrt(4 / (mode.near * n + 1) + 1 / (mode.far * n + 1))
 
 
-def _stands_out(ordered: Array, hump: IdleMode, step: float) -> bool:
+def _stands_out(ordered: Array, mode: IdleMode, step: float) -> bool:
+    """Test whether the mode holds more than the density above it explains, down to its foot."""
     n = len(ordered)
-    foot = ordered[int(hump.below * n / 20)] - step / 2
-    ratio = max((hump.near * n + 2) / (hump.far * n + 2), 1.0)
-    # Far beyond a few cells the line explains any hump, and would overflow.
-    n_cells = min((hump.top - foot) / hump.width, 10.0)
-    explained = _extended(max(hump.near, hump.far), ratio, n_cells)
-    chance = _chance(hump._replace(hidden=explained), n)
-    margin = _SURE * np.hypot(np.sqrt(hump.below / n), chance)
-    return bool(hump.below - explained > max(_PROMINENCE * hump.below, margin))
+    foot = ordered[int(mode.below * n / 20)] - step / 2
+    ratio = max(_ratio(mode.near, mode.far, n), 1.0)
+    # Far beyond a few cells the line explains any mode, and would overflow.
+    n_cells = min((mode.top - foot) / mode.width, 10.0)
+    explained = _extended(max(mode.near, mode.far), ratio, n_cells)
+    chance = _chance(mode._replace(hidden=explained), n)
+    margin = _SURE * np.hypot(np.sqrt(mode.below / n), chance)
+    return bool(mode.below - explained > max(_PROMINENCE * mode.below, margin))

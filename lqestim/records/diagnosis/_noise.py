@@ -1,4 +1,4 @@
-"""Whether jitter or rounding blurs a record so much that its readings cannot be taken as exact."""
+"""The measurement noise in a record, and whether its readings can be taken as exact despite it."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from lqestim.records.diagnosis._memory import correlation, midranks, rank_correl
 _N_RUNS, _RUN = 512, 128
 # This many readings of exactly 0 are no accident.
 _ATOM = 5
-# Blur is left alone while the readings that it may misplace are fewer than this many standard
+# Noise is left alone while the readings that it may misplace are fewer than this many standard
 # errors of the idle count, or come in fewer spells than chance gives once in 4,000 records.
 _NEGLIGIBLE, _FEWEST_VISITS = 0.6, 12
-# Where a lattice or negative readings leave no doubt of the blur, this many spells are enough.
-# Readings that reach this share of the median busy one below zero are always blurred.
+# Where a lattice or negative readings leave no doubt of the noise, this many spells are enough.
+# Readings that reach this share of the median busy one below zero are always noisy.
 _FEWEST_KNOWN, _DEEP = 3, 0.05
 # That standard error allows for a correlation of neighbours up to this.
 _MOST_LASTING = 0.98
@@ -63,7 +63,7 @@ class ReadingNoise(Persistent):
 
     @property
     def description(self) -> Message:
-        """What blurs the readings, in a sentence."""
+        """How the readings are off, in a sentence."""
         sizes = {
             "rest on a base of {size:.4g}": self.base if self.base > self.reach else 0.0,
             "have jitter of about {size:.2g}": self.jitter,
@@ -80,7 +80,7 @@ class ReadingNoise(Persistent):
 
 
 class NoiseModel(NamedTuple):
-    """What is known of the errors in a blurred record."""
+    """What is known of the errors in a noisy record."""
 
     noise: ReadingNoise
     #: The idle readings, if they can be told from the rest.

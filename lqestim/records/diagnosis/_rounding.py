@@ -74,7 +74,7 @@ class Jitter(NamedTuple):
 
 
 def assess_jitter(inputs: Array, precision: float) -> Jitter:
-    """Tell jitter from jobs among exact ``inputs``, which floats blur by up to ``precision``.
+    """Tell jitter from jobs among exact ``inputs``, which floats move by up to ``precision``.
 
     Jitter of both signs shows in the negative inputs. An offset, such as the probe's own size,
     shows as a sharp cluster of tiny inputs that stands where the exact zeros should be.
