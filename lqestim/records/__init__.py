@@ -44,6 +44,7 @@ from lqestim.records.diagnosis._memory import correlation, midranks, rank_correl
 from lqestim.records.diagnosis._moving_base import follow_base
 from lqestim.records.diagnosis._noise import NoiseModel, ReadingNoise
 from lqestim.records.diagnosis._outliers import far_below
+from lqestim.records.diagnosis._top_speed import RateEstimate
 
 __all__ = [
     "DELAY_ADVICE",
@@ -60,6 +61,7 @@ __all__ = [
     "Increments",
     "JobLog",
     "NoiseModel",
+    "RateEstimate",
     "ReadingNoise",
     "Record",
     "arrange_readings",

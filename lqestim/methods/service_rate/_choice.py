@@ -11,10 +11,9 @@ from scipy import special
 from lqestim._base import Message, check_positive, message
 from lqestim.exceptions import UnknownServiceRateError
 from lqestim.methods.buffer._ceiling import find_ceiling
-from lqestim.methods.service_rate._atom import Estimate, rate_from_atom
 from lqestim.methods.service_rate._idle_share import rate_from_idle_share
 from lqestim.persistence import Persistent
-from lqestim.records import NoiseModel, Record, gaps_look_exponential, give_times
+from lqestim.records import NoiseModel, RateEstimate, Record, gaps_look_exponential, give_times
 
 # An atom that gives the rate within this share needs no second opinion.
 _SHARP = 0.01
@@ -89,24 +88,21 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
     record = record.without_outliers()
     gaps = np.full(record.n_transitions, mean_gap) if record.steps is None else record.gaps
     poisson = record.steps is None or gaps_look_exponential(gaps)
-    blur, atom = record.assessment.noise_model(None), None
+    blur, atom = record.assessment.noise_model(None), record.assessment.top_speed
     if blur is not None and blur.counts:  # A count of 0 is an empty queue.
         blur = None
-    if record.steps is not None:
-        idle_top = 0.0 if blur is None or blur.idle_mode is None else blur.idle_mode.top
-        atom = rate_from_atom(record, idle_top, regular=not poisson)
     found = [ServiceRate(*atom, "falls")] if atom and atom.error < _BROAD * atom.value else []
     if found and _relative_error(found[0]) < _SHARP:
         return found[0]
     outcome = rate_from_idle_share(record, gaps, poisson, blur)
-    if isinstance(outcome, Estimate) and _often_falls_faster(record, outcome, blur):
+    if isinstance(outcome, RateEstimate) and _often_falls_faster(record, outcome, blur):
         outcome = Message(
             "many are far faster than its idle time allows, as when senders hold back or work is "
             "dropped."
         )
-    if isinstance(outcome, Estimate) and find_ceiling(record, outcome.value):
+    if isinstance(outcome, RateEstimate) and find_ceiling(record, outcome.value):
         outcome = Message("work is lost at a ceiling, which makes a long queue fall faster.")
-    if isinstance(outcome, Estimate):
+    if isinstance(outcome, RateEstimate):
         found.append(ServiceRate(*outcome, "idle_share"))
         outcome = Message(
             "the queue is too seldom long for its mean fall to be known. Record for longer, or "
@@ -119,7 +115,7 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
     return best
 
 
-def _often_falls_faster(record: Record, rate: Estimate, blur: NoiseModel | None) -> bool:
+def _often_falls_faster(record: Record, rate: RateEstimate, blur: NoiseModel | None) -> bool:
     """Whether the falls contradict even a generous value of ``rate``. That takes their gaps."""
     if record.steps is None:
         return False

@@ -14,8 +14,7 @@ from lqestim._base import Array, Message
 from lqestim.methods._identification import times
 from lqestim.methods._variance import block_starts, half_width
 from lqestim.methods.exponent._balance_equation import idle_time
-from lqestim.methods.service_rate._atom import Estimate
-from lqestim.records import NoiseModel, Record
+from lqestim.records import NoiseModel, RateEstimate, Record
 
 # The fewest returns to empty, and the fewest transitions from a long queue.
 _FEWEST_CYCLES, _FEWEST_LONG = 10, 20
@@ -48,7 +47,7 @@ _TOO_SLOW = Message(
 
 def rate_from_idle_share(
     record: Record, gaps: Array, poisson: bool, model: NoiseModel | None
-) -> Estimate | Message:
+) -> RateEstimate | Message:
     """The estimate, or the reason why there is none."""
     mode = None if model is None else model.idle_mode
     if model is not None and mode is None and model.reverts and record.n_cycles >= _FEWEST_CYCLES:
@@ -101,12 +100,12 @@ def rate_from_idle_share(
     rate = np.sqrt(least.value * most)
     guess = np.hypot(mode.error / mode.idle_share, np.log(most / rate) / 2)
     error = np.hypot(estimate.error / estimate.value, guess)
-    return Estimate(float(rate), float(rate * error), float(rate * guess))
+    return RateEstimate(float(rate), float(rate * error), float(rate * guess))
 
 
 def _solve(
     falls: Array, gaps: Array, idle: Array, weights: Array, own_idle: Array, starts: Array
-) -> Estimate | None:
+) -> RateEstimate | None:
     """Solve the plain sum, and the one with ``weights``, whose idle time is ``own_idle``."""
     chosen = np.array([np.ones(len(falls)), weights])
     unused = np.array([idle, own_idle * weights])
@@ -117,7 +116,7 @@ def _solve(
     terms = np.linalg.inv(system)[1] @ (chosen * (falls - drift * gaps) + rate * unused)
     influence = np.add.reduceat(terms, starts)[:, None]
     error = half_width(influence, _LEVEL)[0] / special.ndtri((1 + _LEVEL) / 2)
-    return Estimate(float(rate), float(error), 0.0) if rate > 0 else None
+    return RateEstimate(float(rate), float(error), 0.0) if rate > 0 else None
 
 
 def _stays_long(before: Array, ends_idle: Array, period: int) -> Array | None:

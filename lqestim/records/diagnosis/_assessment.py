@@ -14,7 +14,6 @@ from lqestim.records._increments import Increments
 from lqestim.records.diagnosis._drain import (
     Drainage,
     Exactness,
-    assess_drainage,
     assess_exactness,
 )
 from lqestim.records.diagnosis._falls import Falls
@@ -27,6 +26,7 @@ from lqestim.records.diagnosis._noise import (
     spread_runs,
 )
 from lqestim.records.diagnosis._rounding import Jitter, Rounding, assess_jitter, assess_rounding
+from lqestim.records.diagnosis._top_speed import RateEstimate, find_top_speed
 
 _Part = TypeVar("_Part")
 
@@ -62,6 +62,19 @@ class Assessment:
     def rounding(self) -> Rounding:
         """The lattice on which the readings lie."""
         return assess_rounding(self._readings.ordered)
+
+    @cached_property
+    def top_speed(self) -> RateEstimate | None:
+        """The speed at which the fastest falls pile up. None if they do not, or without gaps."""
+        if self._gaps is None:
+            return None
+        model = self.noise_model(None)
+        # A count of 0 is an empty queue.
+        idle_top = model.idle_mode.top if model and model.idle_mode and not model.counts else 0.0
+        busy = np.flatnonzero((np.minimum(self._before, self._after) > idle_top) & (self._gaps > 0))
+        rows = busy[spread_runs(len(busy))]
+        ends = self._before[rows], self._after[rows]
+        return find_top_speed(*ends, self._gaps[rows], self.rounding.step)
 
     def reject_base_delay(self) -> None:
         """Raise if the readings rest on a base delay, so that they are not workloads."""
@@ -153,6 +166,5 @@ class Assessment:
             gaps = np.broadcast_to(mean_gap, self._before.shape)
         noise = 2 * jitter + self.rounding.error
         falls = self.falls(service_rate) if timed else None
-        return assess_drainage(
-            self._before, self._after, gaps, service_rate, noise, falls, jitter > 0
-        )
+        transitions = Increments(self._before, self._after, gaps, service_rate)
+        return Drainage(transitions, service_rate, noise, jitter > 0, falls, lambda: self.top_speed)

@@ -5,7 +5,7 @@ Estimators warn by it and ``check_model`` reports it, so the two cannot disagree
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -15,6 +15,7 @@ from scipy import special
 from lqestim._base import Array, Message, message, quantity
 from lqestim.records._increments import Increments
 from lqestim.records.diagnosis._falls import FEWEST_FALLS, Falls
+from lqestim.records.diagnosis._top_speed import RateEstimate
 
 #: The level of the test.
 LEVEL = 0.01
@@ -36,14 +37,6 @@ _LONG = 0.6
 _BULK = 0.9
 # A fall shows its speed if it is this many times its possible error.
 _TELLING = 4
-# The top speed is sought at this quantile of the speeds, above which glitches may lie. Falls
-# within this share of it are at it.
-_TOP, _PILE_WIDTH = 0.95, 0.01
-# A pile at the top holds this share of the gaps that could have fallen so fast.
-_PILE_SHARE = 1 / 20
-# Jobs of one size make falls share a speed too. If a twentieth of the gaps bring k jobs, then of
-# the gaps with at most k, Poisson's law has at least this share bring fewer.
-_FASTER_BY_CHANCE = 0.18
 
 
 class Exactness(NamedTuple):
@@ -88,11 +81,13 @@ class Drainage:
     service_rate : float
     noise : float
         How far off the change between two readings may be.
+    jittery : bool
+        Whether any of that is jitter, rather than rounding.
     falls : Falls or None
-        Those that exceed the service. If None, the gaps are exponential, and ``transitions``
-        holds their mean.
-    on_average : Evidence
-        That of the mean fall, which no noise can hide.
+        Those that exceed the service. If None, the gaps are exponential, and ``transitions`` holds
+        their mean.
+    top_speed : callable
+        Finds the speed at which the falls pile up. Falls at just the service rate make it needless.
     """
 
     def __init__(
@@ -100,12 +95,14 @@ class Drainage:
         transitions: Increments,
         service_rate: float,
         noise: float,
+        jittery: bool,
         falls: Falls | None,
-        on_average: Evidence,
+        top_speed: Callable[[], RateEstimate | None],
     ) -> None:
-        self._on_average = on_average
-        self._transitions, self._service_rate = transitions, service_rate
-        self._noise, self._falls, self._timed = noise, falls, falls is not None
+        self._service_rate, self._noise = service_rate, noise
+        self._falls, self._timed, self._find_top_speed = falls, falls is not None, top_speed
+        transitions, self._earlier = _sample(transitions, service_rate, noise * jittery)
+        self._transitions = transitions
         sizes = transitions.before - transitions.after
         falling = np.flatnonzero(sizes > 0)
         self.n_falls = len(falling)
@@ -133,13 +130,13 @@ class Drainage:
             return "lost_work"
         if self._faster is self._on_average:
             return "too_fast"
-        if self.pvalue < LEVEL:
-            mirrored = 2 * self._vanishing.pvalue >= LEVEL
-            in_path = self._falls is None or self._falls.are_noise is False
-            return "noise" if mirrored and not in_path else "too_fast"
-        if self.shortfall > _GROSS_SHORTFALL and self._vanishes_beyond_noise():
+        rejected = self.pvalue < LEVEL
+        are_noise = rejected and self._falls is not None and self._falls.are_noise
+        if rejected and (are_noise is False or 2 * self._vanishing.pvalue < LEVEL):
+            return "too_fast"
+        if not are_noise and self.shortfall > _GROSS_SHORTFALL and self._vanishes_beyond_noise():
             return "lost_work"
-        return None
+        return "noise" if rejected else None
 
     @property
     def speed(self) -> float:
@@ -234,28 +231,32 @@ class Drainage:
 
     @cached_property
     def _top_speed(self) -> Evidence:
-        """Against the top speed being the stated one.
+        """Against the top speed being the stated one, up to the slack."""
+        slower, at_rate, faster = -np.diff(
+            [np.sum(self._sizes > (1 + k * _SLACK) * self._service) for k in (-3, -1, 1)], append=0
+        )
+        plain = at_rate >= max(FEWEST_FALLS / 2, slower, 2 * faster)
+        if plain or self.n_falls < FEWEST_FALLS or not (top := self._find_top_speed()):
+            return Evidence()
+        excess = abs(top.value - self._service_rate) - _SLACK * self._service_rate
+        pvalue = min(2 * float(special.ndtr(-excess / top.error)), 1.0)
+        return Evidence(pvalue, top.value / self._service_rate)
 
-        Gaps without input all fall at the true rate, so they pile up at the top.
+    @cached_property
+    def _on_average(self) -> Evidence:
+        """Against a long queue falling no faster on average than it is served, whatever the noise.
+
+        The readings before a fall say when it is long, so that the errors of the fall cancel.
         """
-        telling = ~self._emptied & (self._sizes > _TELLING * self._noise)
-        telling &= self._service > self._mean_service / _TELLING
-        if not self._timed or telling.sum() < FEWEST_FALLS:
+        if not (self._noise and self._timed):
             return Evidence()
-        sizes, service = self._sizes[telling], self._service[telling]
-        speed = float(np.quantile(sizes / service, _TOP))
-        excess = (sizes - speed * service) / (self._noise + _PILE_WIDTH * speed * service)
-        piled, faster = np.abs(excess) <= 1, int(np.sum(excess > 1))
-        # A pile is four times as dense as the band below it, which is twice as wide.
-        count, just_below = int(piled.sum()), np.sum((excess < -1) & (excess >= -5))
-        could = np.count_nonzero(self._transitions.before > speed * self._transitions.drains)
-        if count < max(2 * just_below, _PILE_SHARE * could, 1):
+        exact, long = self._transitions, self._earlier > np.quantile(self._earlier, _LONG)
+        falls, service = (exact.before - exact.after)[long], exact.drains[long]
+        excess = falls - (1 + _SLACK) * service
+        if len(falls) < FEWEST_FALLS or not excess.sum() > 0 < service.sum():
             return Evidence()
-        speed = float(sizes[piled].sum() / service[piled].sum())
-        # Of rounded falls, the pile may hold only those that were rounded up.
-        if abs(speed - 1) < max(_SLACK, self._noise / service[piled].mean()):
-            return Evidence(1.0, speed)
-        return Evidence(float(special.bdtr(faster, faster + count, _FASTER_BY_CHANCE)), speed)
+        pvalue = special.ndtr(-excess.sum() / np.linalg.norm(excess))
+        return Evidence(float(pvalue), float(falls.sum() / service.sum()), len(falls))
 
     def _vanishes_beyond_noise(self) -> bool:
         """Whether most of the work that vanishes does so in falls that noise cannot explain."""
@@ -263,37 +264,13 @@ class Drainage:
         return bool(2 * lost[lost > self._noise].sum() > lost.sum())
 
 
-def assess_drainage(
-    before: Array,
-    after: Array,
-    gaps: Array,
-    service_rate: float,
-    noise: float,
-    falls: Falls | None,
-    jittery: bool,
-) -> Drainage:
-    """Test the service rate on the transitions, or on an even sample of very many."""
+def _sample(whole: Increments, service_rate: float, jitter: float) -> tuple[Increments, Array]:
+    """The transitions to test, or an even sample of very many, and the reading before each."""
+    before, after = whole.before, whole.after
     rows = np.arange(len(before))[:: 1 + np.count_nonzero(before > after) // _MOST_FALLS]
-    if jittery:
+    if jitter:
         # Jitter may have a long tail. A fall that only undoes the rise before it may be of that.
-        undoes = (after[rows - 1] == before[rows]) & (
-            np.abs(after[rows] - before[rows - 1]) < noise
-        )
-        rows = rows[~(undoes & (before[rows] - after[rows] > service_rate * gaps[rows] + noise))]
-    transitions = Increments(before[rows], after[rows], gaps[rows], service_rate)
-    on_average = _mean_fall(transitions, before[rows - 1]) if noise and falls else Evidence()
-    return Drainage(transitions, service_rate, noise, falls, on_average)
-
-
-def _mean_fall(transitions: Increments, earlier: Array) -> Evidence:
-    """Against a long queue falling no faster on average than it is served.
-
-    The ``earlier`` readings say when it is long, so that the errors of a fall cancel.
-    """
-    long = earlier > np.quantile(earlier, _LONG)
-    falls, service = (transitions.before - transitions.after)[long], transitions.drains[long]
-    excess = falls - (1 + _SLACK) * service
-    if len(falls) < FEWEST_FALLS or not excess.sum() > 0 < service.sum():
-        return Evidence()
-    pvalue = special.ndtr(-excess.sum() / np.linalg.norm(excess))
-    return Evidence(float(pvalue), float(falls.sum() / service.sum()), len(falls))
+        undoes = after[rows - 1] == before[rows]
+        undoes &= np.abs(after[rows] - before[rows - 1]) < jitter
+        rows = rows[~(undoes & (before[rows] - after[rows] > whole.drains[rows] + jitter))]
+    return Increments(before[rows], after[rows], whole.gaps[rows], service_rate), before[rows - 1]

@@ -82,6 +82,15 @@ class Falls:
         return self._size[1] + float(np.median(drains))
 
     @cached_property
+    def pvalue(self) -> float:
+        """Against neighbouring inputs being independent, and for a negative correlation.
+
+        Slight noise shows best among the small inputs, and noise as large as the jobs among all.
+        """
+        scores = [r * math.sqrt(n) for r, n in (self._quiet_lag_one, self._lag_one(np.inf))]
+        return min(2 * float(special.ndtr(min(scores))), 1.0)
+
+    @cached_property
     def are_noise(self) -> bool | None:
         """Whether the excess lies in the readings, rather than in the path. None if unclear.
 
@@ -92,10 +101,9 @@ class Falls:
             return None
         if self.are_exact:
             return False
-        lag_one, n_pairs = self._lag_one()
-        if special.ndtr(lag_one * math.sqrt(n_pairs)) < _ERROR_RATE:
+        if self.pvalue < _ERROR_RATE:
             return True
-        log_ratio = _log_ratio(lag_one, n_pairs, _NOISE_CORRELATION)
+        log_ratio = _log_ratio(*self._quiet_lag_one, _NOISE_CORRELATION)
         if self.uneven:
             growth = rank_correlation(self._drains[self._too_fast], self._excess)
             log_ratio -= _log_ratio(growth, len(self._excess), _BROWNIAN_GROWTH)
@@ -106,12 +114,15 @@ class Falls:
         ends = (self._after < level) & (self._after <= self._before)
         return bool(5 * np.sum(self._at_rate[ends]) < ends.sum())
 
-    def _lag_one(self) -> tuple[float, int]:
-        """The correlation of small neighbouring inputs to a long queue, and their number."""
-        before, drains, (deviation, reach) = self._before, self._drains, self._size
-        quiet = np.abs(self._inputs) < _QUIET * deviation
-        pairs = quiet[:-1] & quiet[1:] & (self._after[:-1] == before[1:])
-        pairs &= before[:-1] - drains[:-1] - drains[1:] > np.quantile(before, 0.01) + reach
+    @cached_property
+    def _quiet_lag_one(self) -> tuple[float, int]:
+        return self._lag_one(_QUIET * self._size[0])
+
+    def _lag_one(self, limit: float) -> tuple[float, int]:
+        """The correlation of a long queue's neighbouring inputs within ``limit``, and its pairs."""
+        before, drains, small = self._before, self._drains, np.abs(self._inputs) < limit
+        pairs = small[:-1] & small[1:] & (self._after[:-1] == before[1:])
+        pairs &= before[:-1] - drains[:-1] - drains[1:] > np.quantile(before, 0.01) + self._size[1]
         first, second = self._inputs[:-1][pairs], self._inputs[1:][pairs]
         return rank_correlation(first, second), len(first)
 

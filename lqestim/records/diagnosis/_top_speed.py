@@ -1,8 +1,11 @@
-"""The service rate from the atom of the falls.
+"""The speed at which the workload drains, from the atom of its falls.
 
 Over a gap T without input a busy queue falls by exactly cT, and over any other gap by less. So the
-falls pile up at the top speed c. Errors in the readings or the times blur that atom, but they blur
-it symmetrically, since each enters one fall with a plus and the next with a minus.
+falls pile up at the top speed c. Errors in the readings or the times spread that atom, but they do
+so symmetrically, since each enters one fall with a plus and the next with a minus.
+
+An input with small jobs in every gap, such as an inverse Gaussian one, has no atom, and its falls
+pile up below c. So the width of a pile counts as an error, unless it is shown to be noise.
 """
 
 from __future__ import annotations
@@ -13,7 +16,9 @@ import numpy as np
 from scipy import special
 
 from lqestim._base import Array
-from lqestim.records import Record
+from lqestim.records._increments import Increments
+from lqestim.records._sampling import gaps_look_exponential
+from lqestim.records.diagnosis._falls import Falls
 
 # The half-widths of the windows that are tried, as shares of their speed. The first holds ties.
 _WIDTHS = np.append(1e-9, np.geomspace(1e-6, 0.35, 24))
@@ -39,11 +44,13 @@ _ROUNDS, _DEVIATIONS = 5, 2.6
 _STEEPEST, _STEADYING = 2.0, 30
 # This share of the pull of the small inputs counts as its standard error.
 _PULL_DOUBT = 0.75
+# The scatter of a pile counts as noise if the test for that rejects a path at this level.
+_NOISE_LEVEL = 0.025
 # Multiples of this, less their whole part, cover the unit interval as evenly as any sequence can.
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-class Estimate(NamedTuple):
+class RateEstimate(NamedTuple):
     """A service rate and its standard error."""
 
     value: float
@@ -57,28 +64,28 @@ class _Pile(NamedTuple):
     width: float
 
 
-def rate_from_atom(record: Record, idle_top: float, regular: bool) -> Estimate | None:
-    """The speed at which the fastest falls pile up, if they do. The record needs its gaps.
+def find_top_speed(before: Array, after: Array, gaps: Array, step: float) -> RateEstimate | None:
+    """The speed at which the fastest falls of a busy queue pile up, if they do.
 
-    Readings up to ``idle_top`` may be idle. Those that are ``regular`` may have been taken on time
-    and only stamped late, so they are also tried with all gaps equal.
+    Readings off Poisson times may have been taken on time and only stamped late, so they are also
+    tried with all gaps equal.
     """
-    step = record.assessment.rounding.step
+    n = len(gaps)
+    if n < _FEWEST_TIES:
+        return None
     # Spreading rounded falls over their step keeps each level from looking like a pile.
-    falls = record.before - record.after
-    falls = falls + step * (np.arange(len(falls)) * _GOLDEN % 1 - 0.5)
-    busy = (np.minimum(record.before, record.after) > idle_top) & (record.gaps > 0)
-    distinct = np.flatnonzero(busy)
-    if not step:  # A resampled record repeats its transitions.
-        distinct = distinct[np.unique(record.before[distinct], return_index=True)[1]]
-    clocks = [(record.gaps, 0.0)]
-    if regular and np.ptp(record.gaps) > 0:
-        mean = record.gaps.mean()
-        clocks.append((np.full(len(falls), mean), record.gaps.std() / mean / np.sqrt(len(falls))))
+    falls = before - after + step * (np.arange(n) * _GOLDEN % 1 - 0.5)
+    # A resampled record repeats its transitions.
+    distinct = slice(None) if step else np.unique(before, return_index=True)[1]
+    clocks = [(gaps, 0.0)]
+    if np.ptp(gaps) > _WIDTHS[0] * gaps.mean() and not gaps_look_exponential(gaps):
+        clocks.append((np.full(n, gaps.mean()), gaps.std() / gaps.mean() / np.sqrt(n)))
     found = []
-    for gaps, doubt in clocks:
-        pile = _fastest_pile(np.sort(falls[distinct] / gaps[distinct]))
-        if centre := pile and _centre(record, falls, gaps, busy, pile):
+    for clock, doubt in clocks:
+        pile = _fastest_pile(np.sort((falls / clock)[distinct]))
+        if centre := pile and _centre(
+            Increments(before, after, clock, pile.speed), falls, pile, step
+        ):
             found.append(centre._replace(error=float(np.hypot(centre.error, doubt * centre.value))))
     return min(found, key=lambda each: each.error / each.value, default=None)
 
@@ -108,16 +115,16 @@ def _fastest_pile(speeds: Array) -> _Pile | None:
     return _Pile(float(centres[row, 0]), float(_WIDTHS[column]))
 
 
-def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile) -> Estimate | None:
+def _centre(busy: Increments, falls: Array, pile: _Pile, step: float) -> RateEstimate | None:
     """The mean speed in a band about the pile, less the pull of the small inputs in that band."""
-    rate, step = pile.speed, record.assessment.rounding.step
-    in_pile = busy & (np.abs(falls - rate * gaps) <= pile.width * rate * gaps)
+    rate, gaps = pile.speed, busy.gaps
+    in_pile = np.abs(falls - rate * gaps) <= pile.width * rate * gaps
     reach = max(_REACH * pile.width * rate * float(np.median(gaps[in_pile])), _STEPS * step)
     variance = 0.0
     for _ in range(_ROUNDS):
         reach = max(reach, _DEVIATIONS * np.sqrt(variance))
         # The sum of two readings tells nothing about the error of their difference.
-        usable = busy & (record.before + record.after > rate * gaps + reach)
+        usable = busy.before + busy.after > rate * gaps + reach
         usable &= gaps >= min(reach / rate, gaps.mean() / 2)
         excess = np.where(usable, falls - rate * gaps, np.inf)
         inside = np.abs(excess) <= reach
@@ -132,11 +139,11 @@ def _centre(record: Record, falls: Array, gaps: Array, busy: Array, pile: _Pile)
     # How densely they really do is not known, so most of their pull counts as an error.
     sampling = 2 * (own @ own) + n_inputs * reach**2 / 2
     guess = _PULL_DOUBT * pull
-    if not record.assessment.falls(rate).are_noise:
+    if Falls(Increments(busy.before, busy.after, gaps, rate), step).pvalue > _NOISE_LEVEL:
         # The scatter may be that of small jobs, and the top speed lie above all of it.
-        guess = np.hypot(guess, np.sqrt(max(variance - step**2 / 3, 0.0)) * n_quiet)
+        guess = np.hypot(guess, max(own.max() - _STEPS * step, 0.0) * n_quiet)
     error = max(np.sqrt(sampling + guess**2) / time, _WIDTHS[0] * rate)
-    return Estimate(float(rate), float(error), float(abs(guess) / time))
+    return RateEstimate(float(rate), float(error), float(abs(guess) / time))
 
 
 def _small_inputs(excess: Array) -> float:
