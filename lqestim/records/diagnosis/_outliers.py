@@ -10,14 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from lqestim._base import Array, chunks
+from lqestim.records.diagnosis._falls import FEWEST_FALLS, noise_size
 
 #: At most this share of the readings are outliers. More are a feature of the record.
 MOST_OUTLIERS = 0.05
-# The speed of the fastest ordinary falls is taken at this quantile, and the size of their errors at
-# this quantile of the excess over it.
-_TOP_SPEED, _BULK = 0.95, 0.9
-# A fall is impossible at this many times that size. Exponential errors get there once in 10,000.
-_IMPOSSIBLE = 4
+# The speed of the fastest ordinary falls is taken at this quantile.
+_TOP_SPEED = 0.95
+# A fall is impossible at this many times the reach of the noise. Exponential errors get there once
+# in 8,000.
+_IMPOSSIBLE = 3
 # A high reading is an outlier only if it is also this many typical changes too high.
 _SPIKE = 10
 # An unknown service rate may be this many times the speed of the fastest ordinary falls.
@@ -26,8 +27,6 @@ _UNKNOWN_RATE = 2
 _FLOOR = 20
 # Outliers come in runs of at most this many.
 _LONGEST_RUN = 10
-# With fewer ordinary falls than this, nothing says what is ordinary.
-_FEWEST_FALLS = 20
 
 
 def far_below(
@@ -82,19 +81,18 @@ def impossible_rows(values: Array, gaps: Array, linked: Array | None, service_ra
         return none
     floor = values.min()
     ordinary = linked & (falls > 0) & (values[1:] > floor) & (gaps > 0)
-    if np.count_nonzero(ordinary) < _FEWEST_FALLS and not service_rate:
+    if np.count_nonzero(ordinary) < FEWEST_FALLS and not service_rate:
         return none
     speed, typical = service_rate, float(np.median(np.abs(falls[falls != 0])))
-    if np.count_nonzero(ordinary) >= _FEWEST_FALLS:
+    if np.count_nonzero(ordinary) >= FEWEST_FALLS:
         # Over short gaps, noise would pass for speed.
         long = ordinary & (gaps >= np.median(gaps[ordinary]))
         speed = max(speed, float(np.quantile(falls[long] / gaps[long], _TOP_SPEED)))
     errors = (falls - (service_rate or speed) * gaps)[ordinary]
-    errors = errors[(errors > 0) & (errors < _SPIKE * typical)]
-    noise = float(np.quantile(errors, _BULK)) if len(errors) else 0.0
+    _, reach = noise_size(errors[(errors > 0) & (errors < _SPIKE * typical)])
     # Rounding, or an idle band, makes a fall to the floor larger by the lowest level above it.
     step = float(values[values > floor].min() - floor)
-    tolerance = max(_IMPOSSIBLE * noise, typical / 2) + step
+    tolerance = max(_IMPOSSIBLE * reach, typical / 2) + step
     speed *= 1 if service_rate else _UNKNOWN_RATE
     excess = np.where(linked, falls - speed * gaps, -np.inf)
     suspects = np.flatnonzero(excess > tolerance)

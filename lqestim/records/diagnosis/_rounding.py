@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lqestim._base import Array
+from lqestim.records.diagnosis._falls import noise_size
 
 # Unrounded readings of constant jobs lie on a lattice too, but on few points of it.
 _MANY_LEVELS = 20
@@ -20,8 +21,6 @@ _LEAK = 0.005
 # Exact zeros speak against jitter if they are this share of the inputs, and falls speak for it
 # if they are this share of the zeros.
 _TELLING_SHARE = 0.02
-# A fall of this many times the median one is a glitch, which has no mirror image among the rises.
-_GLITCH = 10
 # The rises that mirror the falls may by chance reach this much further.
 _MARGIN = 1.1
 # A cluster near zero is made of jobs if it holds more of the work than this, or if it reaches
@@ -91,8 +90,8 @@ def assess_jitter(inputs: Array, precision: float) -> Jitter:
     floor = precision
     if len(falls) > max(spare, _TELLING_SHARE * n_zeros):
         # The deepest falls, a tenth at most, may leak.
-        reach = falls[min(spare, len(falls) // 10)]
-        floor = max(precision, _MARGIN * min(reach, _GLITCH * np.median(falls)))
+        _, reach = noise_size(falls, 1 - min(spare, len(falls) // 10) / len(falls))
+        floor = max(precision, _MARGIN * reach)
     elif n_zeros >= _TELLING_SHARE * len(ordered) and not len(falls):
         return Jitter(0.0, precision)
     limit = min(positive[np.searchsorted(work, _JITTER_WORK * work[-1])], _JITTER_SIZE * scale)
