@@ -16,7 +16,7 @@ from benchmarks import study_replay as study
 from benchmarks.harness import repeat
 from lqestim.estimators import LogReplay
 from lqestim.exceptions import NoIntervalWarning
-from lqestim.inference.resampling._stretches import StretchScheme
+from lqestim.inference.resampling._stretches import StretchScheme, has_long_memory
 from lqestim.inference.resampling._warnings import TOO_FEW_BURSTS
 from lqestim.inference.resampling._widening import measure_widening, widen
 
@@ -77,6 +77,30 @@ def test_a_longer_burst_doubles_the_backlog_of_the_worst():
     longer = StretchScheme(queue).with_longer_burst(1)
     assert longer.waits().max() == pytest.approx(2 * queue.waits().max(), rel=0.03)
     assert longer.waits()[-500:].max() == 0
+
+
+@pytest.mark.parametrize(
+    ("source", "is_long", "errors"),
+    [
+        (cases.heavy_on_off(0.5, 25.0, 1.4), True, 0.1),
+        (cases.bursts(0.5, 15.0), False, 0.02),
+        (cases.daily(0.5, day=1700.0), False, 0.02),
+        (cases.steady(0.7), False, 0.02),
+    ],
+    ids=["heavy spells", "bursts", "cycle", "Poisson"],
+)
+def test_long_memory_is_told_from_bursts_and_cycles(source, is_long, errors):
+    queues = [lq.TraceQueue(*log_of(source, seed=seed).T, resolution=0) for seed in range(30)]
+    wrong = sum(has_long_memory(queue) != is_long for queue in queues)
+    assert wrong <= stats.binom(30, errors).isf(0.01)
+
+
+def test_long_memory_leaves_the_load_its_interval_but_not_the_waits():
+    estimator = LogReplay(RATE, max_gap=np.inf)
+    with pytest.warns(NoIntervalWarning, match="1 of the 2 components"):
+        result = run(log_of(cases.heavy_on_off(), 30_000.0), estimator=estimator)
+    assert_array_equal(result.supported, [True, False])
+    assert result.confidence_interval.low[0] < 0.6 < result.confidence_interval.high[0]
 
 
 def test_equal_and_independent_pulls_give_students_limits():

@@ -144,7 +144,7 @@ def bootstrap(
 
     A replay's intervals are for other traffic of the same kind. No resample holds a burst that the
     record lacks, so the limits are widened: by Student's quantile for the number of stretches that
-    bear on the statistic, and by what it does when the worst burst lasts twice as long, or longer
+    bear on the statistic, and by what it does when the worst burst lasts twice as long, or 30 times
     if bursts come in all lengths. They can then pass a natural bound, such as 1 for a probability.
     There is no interval with fewer than five stretches, if that burst changes the statistic
     fivefold, or if a limit is ten times the estimate. Where bursts have a power-law length, the

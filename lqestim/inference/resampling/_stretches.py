@@ -6,6 +6,7 @@ import numpy as np
 
 from lqestim._base import Array
 from lqestim.inference.resampling._schemes import effective_number, runs
+from lqestim.inference.resampling._widening import FEWEST_STRETCHES
 from lqestim.models import TraceQueue
 
 #: Stretches are this few, so that each outlasts the memory of a slower server too.
@@ -17,10 +18,13 @@ _CUTTING_LOADS = (0.95, 0.9, 0.8, 0.7, 0.6, 0.5)
 _ENOUGH = 20
 #: The worst burst is sought at these loads: a long one for a slow server, a dense one for a fast.
 BURST_LOADS = (0.7, 0.45)
-#: An unseen burst is from twice to 30 times as long, but adds at most this multiple of the jobs.
+#: An unseen burst is twice as long, or 30 times under long memory. It adds at most this multiple of
+#: the jobs.
 _BURST_FACTORS, _MOST_ADDED = (2, 30), 4
-#: The variance of the work is compared between these parts of the record, moved along a grid.
-_WINDOWS, _GRID = (10, 160), 1280
+#: Long memory stands for a spectrum with this power, as from spells with a tail index of 1.5.
+_MEMORY = 0.5
+#: A spectrum is fitted in at most so many bands, and with so many corners and floors.
+_BANDS = 40
 
 
 class StretchScheme:
@@ -75,7 +79,8 @@ class StretchScheme:
         edges = np.append(edges, len(times))
         first, stop = edges[np.searchsorted(edges, peak, side="right") - 1 :][:2]
         end = min(times[stop], closings[span]) if stop < len(times) else closings[span]
-        copies = min(_burst_factor(queue), 1 + _MOST_ADDED * len(times) // (stop - first))
+        factor = _BURST_FACTORS[has_long_memory(queue)]
+        copies = min(factor, 1 + _MOST_ADDED * len(times) // (stop - first))
         counts = np.ones(len(times), dtype=int)
         counts[first:stop] = copies
         gaps = np.repeat(np.diff(times[first:stop], append=end), copies)
@@ -143,19 +148,31 @@ def _cuts(queue: TraceQueue) -> tuple[Array, float]:
     return times[chosen], effective
 
 
-def _burst_factor(queue: TraceQueue) -> int:
-    """How many times as long as the worst burst an unseen one may be.
+def has_long_memory(queue: TraceQueue) -> bool:
+    """Whether the traffic's bursts come in all lengths, so that longer ones are to be expected.
 
-    Where bursts are short beside the record, the variance of the work in a window grows like its
-    length. If it grows faster, they come in all lengths (Leland et al. 1994), and longer ones are
-    to be expected.
+    Its spectrum then keeps rising towards low frequencies (Leland et al. 1994), where bursts of one
+    typical length leave it flat. Both laws have a corner and a floor, so the one with the greater
+    Whittle likelihood wins, if it beats a flat spectrum by Schwarz's criterion. The strongest
+    frequency is left out, as it may be a daily cycle, unless the record holds it only a few times.
     """
-    grid = np.linspace(0, queue.duration, _GRID + 1)[1:-1]
-    counts = np.searchsorted(_watched(queue, queue.arrivals), grid)
-    work = np.append(0.0, np.cumsum(queue.sizes))[np.r_[0, counts, -1]]
-    excess = work / work[-1] - np.linspace(0, 1, _GRID + 1)
-    long, short = (
-        np.mean((excess[_GRID // k :] - excess[: -_GRID // k]) ** 2) * k**2 / (k - 1)
-        for k in _WINDOWS
+    count, times = max(len(queue.sizes) // 2, _BANDS), _watched(queue, queue.arrivals)
+    work = np.histogram(times, 2 * count, (0, queue.duration), weights=queue.sizes)[0]
+    power = np.abs(np.fft.rfft(work / work.sum())[1:]) ** 2
+    if power[:FEWEST_STRETCHES].max() > np.log(count) * power[FEWEST_STRETCHES:_BANDS].mean():
+        return True
+    frequencies = np.delete(np.arange(1, count + 1), power.argmax())
+    power = np.maximum(np.delete(power, power.argmax()), 1e-300)
+    starts = np.unique(np.geomspace(1, count - 1, _BANDS).astype(int)) - 1
+    widths, totals = np.diff(starts, append=count - 1), np.add.reduceat(power, starts)
+    x = np.add.reduceat(frequencies, starts) / widths / np.geomspace(1, count, _BANDS)[:, None]
+    floors = np.geomspace(1 / count, 10, _BANDS)[:, None, None]
+    flat, short, long = (
+        np.max(-widths.sum() * np.log(np.sum(totals / shape, -1)) - np.log(shape) @ widths)
+        for shape in (
+            np.ones(len(widths)),
+            floors + 1 / (1 + x**2),
+            floors + x**-_MEMORY / (1 + x**2) ** (1 - _MEMORY / 2),
+        )
     )
-    return int(np.clip((long / short) ** 2 if short else 0, *_BURST_FACTORS))
+    return bool(long > max(short, flat + np.log(count)))

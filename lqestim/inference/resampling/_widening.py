@@ -29,7 +29,7 @@ _LEVEL = 0.95
 #: A statistic rests on unseen bursts if its limit, or a longer burst alone, is off by this factor.
 _USELESS_LIMIT, _USELESS_MOVE = 10.0, 5.0
 #: With fewer effective stretches, their scatter is not known.
-_FEWEST_STRETCHES = 5
+FEWEST_STRETCHES = 5
 
 
 def measure_widening(estimate: Array, jackknife: Array, longer: Array, effective: float) -> Array:
@@ -82,4 +82,4 @@ def is_supported(replicates: Array, estimate: Array, widening: Array, effective:
         reach = np.abs(np.log(np.where(rises, high, low) / estimate))
     far = (reach > np.log(_USELESS_LIMIT)) & (worst != estimate) | (move > np.log(_USELESS_MOVE))
     useless = np.isfinite(estimate) & (far & (estimate > 0) | rises & np.isinf(high))
-    return ~useless & (effective >= _FEWEST_STRETCHES)
+    return ~useless & (effective >= FEWEST_STRETCHES)
