@@ -2,7 +2,7 @@
 
 from lqestim.distributions._endless_law import EndlessLaw
 from lqestim.distributions._law import Law
-from lqestim.distributions._roots import least_sufficient, snap_to_atoms
+from lqestim.distributions._roots import PRECISION, least_sufficient, log_excess, snap_to_atoms
 from lqestim.distributions._tail_law import RescaledLaw, TailLaw, gauss_panels
 from lqestim.distributions._tails import (
     ATOM_SLACK,
@@ -50,6 +50,7 @@ __all__ = [
     "ATOM_SLACK",
     "FIRST_TERMS",
     "OCTAVE_START",
+    "PRECISION",
     "SERIES_TERMS",
     "AtAtoms",
     "BusyPeriodCumulants",
@@ -83,6 +84,7 @@ __all__ = [
     "gauss_panels",
     "invert_pointwise",
     "least_sufficient",
+    "log_excess",
     "logarithm",
     "series_weights",
     "snap_to_atoms",

@@ -1,4 +1,4 @@
-"""Many roots of one tail function at once."""
+"""Searches for the least value that is enough: many of one tail at once, or one that is costly."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from lqestim._base import Array
 
 _TINY = 1e-300
 _TOLERANCE = 1e-13
-#: A point this far below or above the start of a search stands for 0, or for infinity.
-_SEARCH_RANGE = 1e-12, 1e60
+#: The relative precision of a least sufficient value. This share of a search's start stands for 0.
+PRECISION = 1e-9
 
 
 def solve_decreasing(tail: Callable[[Array], Array], levels: Array, start: float) -> Array:
@@ -56,28 +56,36 @@ def solve_decreasing(tail: Callable[[Array], Array], levels: Array, start: float
     return result
 
 
-def least_sufficient(measure: Callable[[float], float], target: float, start: float) -> float:
-    """Return the least x with ``measure(x) <= target``, for a falling measure that is costly.
+def least_sufficient(
+    shortfall: Callable[[float], float], start: float, most: float = 1e60
+) -> float:
+    """Return the least x > 0 without a ``shortfall``: 0 if any will do, and ``inf`` if none will.
 
-    The search starts at ``start``. It gives 0 if every x is enough, and ``inf`` if none is.
+    The search goes from ``start`` to at most ``most`` times that. It is quickest if the shortfall
+    falls about as log x rises.
     """
     from scipy.optimize import brentq
 
     @cache
     def excess(log_factor: float) -> float:
-        return math.log(max(measure(start * math.exp(log_factor)) / target, 1e-30))
+        return shortfall(start * math.exp(log_factor))
 
-    lowest, highest = map(math.log, _SEARCH_RANGE)
-    at, step = 0.0, 1.0 if excess(0.0) > 0 else -1.0
-    while (excess(at + step) > 0) == (step > 0):
-        at, step = at + step, 1.5 * step
-        if not lowest < at < highest:
-            return math.inf if step > 0 else 0.0
-    root, step = brentq(excess, at, at + step, xtol=1e-10), 2e-10
-    # A measure has errors of its own, so the target is met only once it is seen to be.
+    ends, is_short = (math.log(PRECISION), math.log(most)), excess(0.0) > 0
+    at, step = 0.0, min(max(1.3 * abs(excess(0.0)), 0.01), 2.0) * (1 if is_short else -1)
+    while excess(at) and (excess(to := float(np.clip(at + step, *ends))) > 0) == is_short:
+        if to in ends:
+            return math.inf if is_short else 0.0
+        at, step = to, 3 * step
+    root, step = brentq(excess, at, to, xtol=PRECISION, maxiter=500) if excess(at) else at, 0.0
+    # A shortfall has errors of its own, so a value is enough only once it is seen to be.
     while excess(root + step) > 0:
-        step *= 8
+        step = max(8 * step, 2 * PRECISION)
     return start * math.exp(root + step)
+
+
+def log_excess(value: float, target: float) -> float:
+    """Return the shortfall of a value that must not exceed a positive target."""
+    return math.log(max(value / target, 1e-30))
 
 
 def snap_to_atoms(x: Array, atoms: Array) -> Array:

@@ -40,7 +40,9 @@ class _CurveEstimator(_WorkloadEstimator):
     def _load_interval(self, level: float) -> tuple[float, float]:
         load, influence = load_influence(self._curve, self._rate)
         low, high = load + np.array([-1, 1]) * half_width(influence, level)
-        return max(low, self._lowest_load()), max(high, self._lowest_load())
+        return max(low, self._lowest_load()), max(
+            high, self._lowest_load(), self._curve.most_load(level)
+        )
 
     def _slope_influence(self, alpha: Array) -> tuple[Array, Array]:
         """The curve's ``influence``, with the error of an estimated service rate."""

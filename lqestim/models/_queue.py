@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from lqestim._base import check_choice, check_positive, check_probability
-from lqestim.distributions import EndlessLaw, Law, least_sufficient
+from lqestim.distributions import EndlessLaw, Law, least_sufficient, log_excess
 from lqestim.exceptions import UnstableQueueError
 from lqestim.models._stability import is_stable
 from lqestim.persistence import Persistent
@@ -185,7 +185,7 @@ class Queue(Persistent, ABC):
         if target <= 1 - 1 / max(self.load, 1.0):
             return math.inf
         return least_sufficient(
-            lambda size: self._at_buffer(size).loss_fraction, target, self._work_scale
+            lambda size: log_excess(self._at_buffer(size).loss_fraction, target), self._work_scale
         )
 
     def required_service_rate(

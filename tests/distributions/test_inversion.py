@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from lqestim.distributions._roots import solve_decreasing
+from lqestim.distributions._roots import least_sufficient, solve_decreasing
 from lqestim.distributions.inversion._fourier_series import invert_pointwise
 from lqestim.distributions.inversion._lines import Lines
 from lqestim.distributions.inversion._panels import TailPanels
@@ -62,3 +62,14 @@ def test_roots_are_found_far_from_the_start_and_at_jumps():
     assert_allclose(solve_decreasing(lambda x: 1 / (1 + x), levels, 1.0), 1 / levels - 1, rtol=1e-9)
     assert_allclose(solve_decreasing(lambda x: 1.0 * (x < 3), levels, 1.0), 3, rtol=1e-12)
     assert solve_decreasing(lambda x: np.full(x.shape, 0.9), levels[1:2], 1.0) == np.inf
+
+
+@pytest.mark.parametrize("least", [3e-5, 0.7, 0.71, 4e9])
+@pytest.mark.parametrize("form", [np.log, lambda ratio: ratio - 1, lambda ratio: (ratio > 1) - 0.5])
+def test_the_least_sufficient_value_is_found_and_is_enough(least, form):
+    assert least <= least_sufficient(lambda x: form(least / x), 0.7) <= least * (1 + 3e-8)
+
+
+def test_a_search_tells_if_any_value_or_none_is_enough():
+    assert least_sufficient(lambda x: -1.0, 0.7) == 0
+    assert least_sufficient(lambda x: 100 - x, 0.7, most=100) == np.inf

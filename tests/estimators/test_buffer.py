@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
@@ -174,3 +175,21 @@ def test_redrawing_moves_the_load_by_the_part_that_is_extrapolated():
     # Of exponential jobs, the share exp(-2) of the work lies beyond two mean jobs.
     assert np.std(loads) == pytest.approx(0.8 * fit.load_ * np.exp(-2), rel=0.5)
     assert np.std(loads) < fit.load_standard_error_
+
+
+@pytest.mark.slow
+def test_the_load_interval_allows_for_large_jobs_that_the_buffer_hides():
+    """Limits as wide above as below hold the load of about a third of these records."""
+    case, runs = Case(load=1.3, buffer=4, sizes="lognormal"), 30
+    fits = [case.estimator(buffer="auto").fit(record(case, seed)) for seed in range(runs)]
+    low, high = np.transpose([fit.load_interval() for fit in fits])
+    assert np.sum((low > case.load) | (high < case.load)) <= stats.binom(runs, 0.05).isf(0.01)
+    assert np.median(low) > 1
+
+
+def test_replicates_reach_as_high_as_the_load_interval():
+    case, draws = Case(load=1.3, buffer=4, sizes="Gamma(3)"), 400
+    fit = case.estimator(buffer="auto").fit(record(case))
+    rng, high = np.random.default_rng(1), fit.load_interval(0.8)[1]
+    beyond = sum(fit._curve.redrawn(rng).load > high for _ in range(draws))
+    assert beyond == pytest.approx(0.1 * draws, abs=3 * np.sqrt(0.09 * draws))

@@ -27,7 +27,9 @@ def test_a_ceiling_is_found_and_another_buffer_is_answered():
     report = lq.analyze_workload(data, what_if="1.5x", target_loss="30%", **QUICK)
     assert report.buffer.size == pytest.approx(200, rel=0.02)
     low, high = report.load.interval
-    assert abs(report.load.value - 2 * LOAD) < high - low < 0.2
+    # The upper limit also allows for large jobs that the buffer would hide.
+    assert abs(report.load.value - 2 * LOAD) < 2 * (report.load.value - low) < 0.2
+    assert low < 2 * LOAD < high < 1.5
     assert report.buffer.loss.value == pytest.approx(mm1_loss(1.2, 200), abs=0.03)
     assert report.what_if.loss.value == pytest.approx(mm1_loss(0.8, 200), abs=0.03)
     assert mm1_loss(1.2, report.target.buffer.value) == pytest.approx(0.3, abs=0.03)

@@ -3,21 +3,22 @@
 The input is a non-negative mixture of Gamma job streams, whose weights solve the equations of
 ``_equations.py`` by generalised least squares. No reading shows how far a job went beyond the room
 that was left for it, so that part of the load is an extrapolation. It takes the tail of the sizes
-to be exponential, and as short as the equations allow.
+to be exponential, and as short as the equations allow. The load's upper limit takes it as long.
 """
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lqestim._base import Array, message, quantity
+from lqestim.distributions import least_sufficient, log_excess
 from lqestim.methods._further_error import with_further_error
+from lqestim.methods._gamma_mixture import best_mixture, shortest_mixture
 from lqestim.methods._whitening import whitener
 from lqestim.methods.buffer._ceiling import Buffer
 from lqestim.methods.buffer._equations import POINTS, Equations, censored_equations
@@ -37,8 +38,10 @@ _LONGEST_TAIL = 0.6
 # A fit with the rate, the mean size and the shape fails if its misfit is less likely than this.
 _FEWEST_PARAMETERS, _MISFIT_CHANCE = 3, 0.01
 # What χ² must fall by: for a shape other than exponential, for a mixture rather than one stream,
-# for jobs that are turned away whole, and for a longer tail within a mixture.
-_FOR_SHAPE, _FOR_MIXTURE, _FOR_WHOLE, _FOR_TAIL = 3.0, 8.0, 8.0, 0.5
+# and for jobs that are turned away whole.
+_FOR_SHAPE, _FOR_MIXTURE, _FOR_WHOLE = 3.0, 8.0, 8.0
+# The heaviest input is sought at the end of a 95% interval, this many standard errors out.
+_NORMAL = special.ndtri(0.975)
 # This share of the extrapolated work counts as its standard error.
 _DOUBT = 0.8
 # So does this share of all the work, for noise that is as wide as the buffer.
@@ -56,6 +59,8 @@ class _StreamFields(NamedTuple):
     ample: float
     #: The reach of the errors in a change, as a share of the buffer.
     blur: float
+    #: One standard error of each stream's work, towards the heaviest input that fits.
+    heavier: Array | float = 0.0
 
 
 class Streams(_StreamFields, Persistent):
@@ -91,9 +96,15 @@ class CensoredCurve(ExponentCurve):
         doubt = streams.doubtful_work @ remaining * np.exp(-alpha * streams.ample)
         return self.slope(alpha), with_further_error(-streams.influence @ remaining, doubt)
 
+    def most_load(self, level: float) -> float:
+        step = np.sum(self._streams.heavier) / self.service_rate
+        return float(self.load + special.ndtri((1 + level) / 2) * step)
+
     def redrawn(self, rng: np.random.Generator) -> Self:
         streams, twin = self._streams, replace(self)
-        work = streams.work + max(rng.standard_normal(), -1 / _DOUBT) * streams.doubtful_work
+        draw, step = max(rng.standard_normal(), -1 / _DOUBT), streams.doubtful_work
+        is_heavier = draw > 0 and np.sum(streams.heavier) > step.sum()
+        work = streams.work + draw * (streams.heavier if is_heavier else step)
         vars(twin)["_streams"] = streams._replace(work=np.maximum(work, streams.work / 100))
         return twin
 
@@ -187,10 +198,13 @@ class _Fit:
 
     def streams(self, solution: _Solution, whiten: Array) -> Streams:
         work, _, free = solution
-        solver = np.linalg.pinv(whiten @ self._design[:, free], 1e-12) @ whiten
-        influence = self._residuals(work) @ solver.T
-        doubts = self._equations.ample, self._equations.blur
-        return Streams(self._shapes[free], self._means[free], work[free], influence, *doubts)
+        heavier = (self._heaviest(whiten, solution) - work) / _NORMAL
+        solver = np.zeros(self._design.T.shape)
+        solver[free] = np.linalg.pinv(whiten @ self._design[:, free], 1e-12) @ whiten
+        used = np.union1d(free, np.flatnonzero(heavier))
+        influence = self._residuals(work) @ solver[used].T
+        doubts = self._equations.ample, self._equations.blur, heavier[used]
+        return Streams(self._shapes[used], self._means[used], work[used], influence, *doubts)
 
     def best(self, whiten: Array) -> _Solution:
         """One stream, or else a smooth mixture, or else any mixture: each must earn its place."""
@@ -199,7 +213,8 @@ class _Fit:
         for_any = special.chdtri(max(len(self._target) - _FEWEST_PARAMETERS, 1), _MISFIT_CHANCE)
         for shapes, price in [(_SMOOTH, _FOR_MIXTURE), (_NARROW, max(for_any, _FOR_MIXTURE))]:
             if solution.cost > price:
-                solution = self._mixture(whiten, shapes, price, solution)
+                mixture = self._mixture(whiten, shapes, price)
+                solution = mixture if mixture.cost < solution.cost else solution
         return solution
 
     def single(self, whiten: Array) -> _Solution:
@@ -226,31 +241,37 @@ class _Fit:
         other = np.where(self._shapes == shapes[j], np.inf, others).argmin()
         return _Solution(work, float(costs[j]), np.array([j, j + 1, other]))
 
-    def _mixture(
-        self, whiten: Array, mixed: tuple[float, ...], price: float, rival: _Solution
-    ) -> _Solution:
-        """The mixture with the shortest tail that fits about as well as any, or its ``rival``."""
+    def _mixture(self, whiten: Array, mixed: tuple[float, ...], price: float) -> _Solution:
+        """The mixture with the shortest tail that fits about as well as any."""
+        order, work = self._members(mixed), np.zeros(len(self._means))
+        fewest = np.count_nonzero(self._shapes[order] != 1) + 1
+        design, target = whiten @ self._design[:, order], whiten @ self._target
+        work[order], least = shortest_mixture(design, target, int(fewest))
+        return _Solution(work, least + price, np.flatnonzero(work))
+
+    def _heaviest(self, whiten: Array, solution: _Solution) -> Array:
+        """The smooth mixture with the most work among those that the equations do not reject."""
+        order, work = np.union1d(self._members(_SMOOTH), solution.free), np.zeros(len(self._means))
+        design, target = whiten @ self._design[:, order], whiten @ self._target
+        least = best_mixture(design, target)[1]
+        # One more equation pulls at the total work, as a Lagrange multiplier would.
+        pulled = np.vstack([design, np.full(len(order), 1 / solution.work.sum())])
+
+        def room(pull: float) -> float:
+            work[order] = best_mixture(pulled, np.append(target, pull))[0]
+            return -log_excess(np.sum((design @ work[order] - target) ** 2) - least, _NORMAL**2)
+
+        room(least_sufficient(room, 1.0))
+        return work
+
+    def _members(self, mixed: tuple[float, ...]) -> Array:
+        """The streams of the ``mixed`` shapes, and then the exponential ones by their means."""
         shapes, means = self._shapes, self._means
         # A stream that is not exponential must lie within the sizes that the record shows.
         seen = means * (1 + 2 / np.sqrt(shapes)) <= self._equations.largest
         longest = max(_LONGEST_TAIL * self._equations.largest, means[shapes == 1][0])
         narrow = np.flatnonzero(seen & np.isin(shapes, mixed))
-        order = np.append(narrow, np.flatnonzero((shapes == 1) & (means <= longest)))
-        design, target = whiten @ self._design[:, order], whiten @ self._target
-        norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-
-        def fit(n: int) -> tuple[Array, float]:
-            weights, misfit = optimize.nnls(design[:, :n] / norms[:n], target, maxiter=100 * n)
-            return weights / norms[:n], misfit**2
-
-        least = fit(len(order))[1]
-        if least + price >= rival.cost:
-            return rival
-        counts = range(len(order))
-        n = bisect_left(counts, True, len(narrow) + 1, key=lambda n: fit(n)[1] <= least + _FOR_TAIL)
-        work = np.zeros(len(means))
-        work[order[:n]] = fit(n)[0]
-        return _Solution(work, least + price, np.flatnonzero(work))
+        return np.append(narrow, np.flatnonzero((shapes == 1) & (means <= longest)))
 
     def _residuals(self, work: Array) -> Array:
         return self._equations.observed - self._weights @ (self._scales * (self._table @ work))

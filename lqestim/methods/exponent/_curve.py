@@ -56,6 +56,10 @@ class ExponentCurve(Persistent, ABC):
         """The errors of the readings that the estimate allows for, if any."""
         return None
 
+    def most_load(self, level: float) -> float:
+        """An upper limit for the load with jobs that the readings can hide, if they can."""
+        return -np.inf
+
     def redrawn(self, rng: np.random.Generator) -> Self:
         """The estimate, moved at random by those of its errors that resampling cannot see."""
         return self

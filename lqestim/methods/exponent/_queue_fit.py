@@ -9,9 +9,9 @@ heavy tail the large jobs are taken out of the estimate first, and come back as 
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
 
 from lqestim._base import Array
+from lqestim.methods._gamma_mixture import shortest_mixture
 from lqestim.methods._whitening import whitener
 from lqestim.methods.tails._assessment import LargeJobs
 from lqestim.models import (
@@ -30,8 +30,6 @@ from lqestim.records import Record
 _N_ALPHAS = 12
 # Each Gamma shape, and its number of mean sizes to the octave. The last stands for constant sizes.
 _SHAPES = {1.0: 3, 4.0: 3, 16.0: 3, 256.0: 12}
-# The mean fall in χ² from one needless non-negative parameter.
-_GAIN_BY_CHANCE = 0.5
 # A Brownian part takes this many columns, which come first.
 _FEWEST_COLUMNS = 3
 # The ridge on the estimates' correlations, however many blocks they rest on.
@@ -93,7 +91,8 @@ def fit_queue(
     if brownian:
         # Its drift may have either sign.
         design = np.column_stack([-alpha / 2, np.ones(len(alpha)), -np.ones(len(alpha)), design])
-    weights = _solve(design, inflow, metric)
+    metric = np.vstack([metric, _LOAD_WEIGHT * metric[:1]])
+    weights = shortest_mixture(metric @ design, metric @ inflow, _FEWEST_COLUMNS)[0]
 
     work = weights[-len(means) :]
     if brownian and not weights[0] and inflow[0] - work.sum() >= service_rate:
@@ -131,32 +130,3 @@ def _dictionary(smallest: float, largest: float) -> tuple[Array, Array]:
     shapes, means, reaches = np.hstack(streams)
     order = np.argsort(reaches, kind="stable")
     return shapes[order], means[order]
-
-
-def _solve(design: Array, target: Array, metric: Array) -> Array:
-    """Non-negative least squares, weighted by the inverse covariance, exact in the first row.
-
-    It uses as few of the leading columns as fit about as well as all of them. Noise can add large
-    jobs but never take them away, so with all columns the waits would come out too long.
-    """
-    system = metric @ np.column_stack([design, target])
-    system = np.vstack([system, _LOAD_WEIGHT * system[:1]])
-    norms = np.linalg.norm(system, axis=0)
-    system /= norms
-
-    def fit(n_columns: int) -> tuple[Array, float]:
-        weights, misfit = optimize.nnls(system[:, :n_columns], system[:, -1], maxiter=100 * n_all)
-        return weights * norms[-1] / norms[:n_columns], (misfit * norms[-1]) ** 2
-
-    n_all = design.shape[1]
-    best, misfit = fit(n_all)
-    allowed, too_few = misfit + _GAIN_BY_CHANCE, _FEWEST_COLUMNS - 1
-    # A bisection. A fit that is good enough needs no column after the last that it uses.
-    while len(best := np.trim_zeros(best, "b")) > too_few + 1:
-        n_columns = (too_few + len(best)) // 2
-        weights, misfit = fit(n_columns)
-        if misfit <= allowed:
-            best = weights
-        else:
-            too_few = n_columns
-    return np.append(best, np.zeros(n_all - len(best)))

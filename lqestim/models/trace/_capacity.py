@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
+from lqestim.distributions import PRECISION, least_sufficient
 from lqestim.models.trace._laws import most_exceeding
 from lqestim.models.trace._service import Service
 
-#: The relative precision of a rate. It is also how far the least stable rate lies above the inflow.
-_PRECISION = 1e-9
 #: A server this many times as fast as the inflow needs stands for an endlessly fast one.
 _FASTEST = 1e8
 
@@ -46,26 +44,9 @@ def least_rate(shortfall_at: Callable[[float], float], inflow: float, *, stable:
 
     A ``stable`` rate lies above ``inflow``.
     """
-    from scipy.optimize import brentq
-
-    @cache
-    def excess(log_ratio: float) -> float:
-        return shortfall_at(inflow * math.exp(log_ratio))
-
-    low, high = _PRECISION, math.log(2)
-    while excess(high) > 0:
-        low, high = high, 2 * high
-        if low > math.log(_FASTEST):
-            return math.inf
-    while not stable and excess(low) <= 0:
-        low, high = 2 * low - math.log(2), low
-        if high < -math.log(_FASTEST):
-            return 0.0
-    root = brentq(excess, low, high, xtol=_PRECISION, maxiter=500) if excess(low) > 0 else low
-    step = 0.0
-    while excess(root + step) > 0:
-        step = max(2 * step, _PRECISION)
-    return inflow * math.exp(root + step)
+    base = inflow if stable else 0.0
+    spare = least_sufficient(lambda spare: shortfall_at(base + spare), inflow, _FASTEST)
+    return (base + spare) * (1 + PRECISION)  # Rounding must not break the target, or stability.
 
 
 def least_count(is_enough: Callable[[int], bool], fewest: int, most: int) -> int | None:
