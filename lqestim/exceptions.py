@@ -1,9 +1,12 @@
 """The warnings and errors that lqestim raises, beside plain ``ValueError``."""
 
+from typing import Any
+
 __all__ = [
     "AccuracyWarning",
     "BootstrapWarning",
     "BoundaryWarning",
+    "CannotTellError",
     "CannotTellWarning",
     "FewCyclesWarning",
     "IdleReadingsWarning",
@@ -23,7 +26,13 @@ class UnstableQueueError(ValueError):
     """A stationary quantity was asked of a queue whose load is 1 or more."""
 
 
-class UnknownServiceRateError(ValueError):
+class CannotTellError(ValueError):
+    """The data allow no estimate. Its ``finding`` says why, and what would help."""
+
+    finding: Any
+
+
+class UnknownServiceRateError(CannotTellError):
     """The readings do not tell at what rate the queue drains."""
 
 

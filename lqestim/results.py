@@ -10,9 +10,9 @@ from lqestim.inference import (
     ServiceLevel,
     StabilityResult,
 )
-from lqestim.methods import CannotTell, Resolution, TailAssessment
+from lqestim.methods import Resolution, TailAssessment
 from lqestim.models import Admission
-from lqestim.records import ReadingNoise
+from lqestim.records import CannotTell, Diagnosis, ReadingNoise
 from lqestim.report import Estimate, Group, GroupReport, Report
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "CannotTell",
     "Check",
     "ConfidenceInterval",
+    "Diagnosis",
     "Estimate",
     "GoodnessOfFitResult",
     "Group",

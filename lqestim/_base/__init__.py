@@ -16,7 +16,18 @@ from lqestim._base._array_arguments import (
     refuse,
 )
 from lqestim._base._chunks import CHUNK, chunks
-from lqestim._base._findings import CODES, Notice, collecting, is_collecting, notice, pass_on, warn
+from lqestim._base._findings import (
+    CODES,
+    Notice,
+    cannot_tell,
+    collecting,
+    is_collecting,
+    is_heard,
+    notice,
+    pass_on,
+    silenced,
+    warn,
+)
 from lqestim._base._foreign_warnings import foreign_warnings
 from lqestim._base._log_bins import MANTISSA_BITS, OCTAVES, coarse_bins, log_bin
 from lqestim._base._messages import (
@@ -54,6 +65,7 @@ __all__ = [
     "Seed",
     "Term",
     "as_numbers",
+    "cannot_tell",
     "check_amounts",
     "check_choice",
     "check_count",
@@ -71,6 +83,7 @@ __all__ = [
     "find_unit",
     "foreign_warnings",
     "is_collecting",
+    "is_heard",
     "joined",
     "log_bin",
     "long_unit_name",
@@ -83,6 +96,7 @@ __all__ = [
     "quantity",
     "refuse",
     "setting",
+    "silenced",
     "unit_for_duration",
     "unit_for_rate",
     "unit_length",

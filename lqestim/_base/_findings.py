@@ -22,6 +22,12 @@ from lqestim.persistence import Persistent
 #: Each code, under the warning that stands for it. docs/reference/findings.md says what they mean.
 _CODES_BY_WARNING: dict[type[Warning], tuple[str, ...]] = {
     kinds.AccuracyWarning: (
+        "changing_input",
+        "dependent_input",
+        "feedback",
+        "model_misfit",
+        "replay_misfit",
+        "unchecked",
         "family_misfit",
         "inexact_inversion",
         "noise_ignored",
@@ -30,7 +36,21 @@ _CODES_BY_WARNING: dict[type[Warning], tuple[str, ...]] = {
     ),
     kinds.BootstrapWarning: ("few_blocks", "few_replicates", "replicates_failed"),
     kinds.BoundaryWarning: ("all_idle", "infinite_mean", "no_pareto_tail", "on_boundary"),
-    kinds.CannotTellWarning: ("cannot_tell",),
+    kinds.CannotTellWarning: (
+        "lost_in_noise",
+        "no_replay",
+        "one_server_or_pool",
+        "pool",
+        "tied_times",
+        "method_does_not_apply",
+        "moving_base",
+        "negative_readings",
+        "no_input",
+        "not_a_queue",
+        "too_short",
+        "unknown_service_rate",
+        "work_lost",
+    ),
     kinds.LqestimWarning: ("unclassified",),
     kinds.FewCyclesWarning: ("few_cycles",),
     kinds.IdleReadingsWarning: ("base_delay", "idle_level_unclear"),
@@ -38,7 +58,7 @@ _CODES_BY_WARNING: dict[type[Warning], tuple[str, ...]] = {
     kinds.ReadingWarning: ("missing_sizes", "reading"),
     kinds.RowOrderWarning: ("shuffled_rows",),
     kinds.SamplingWarning: ("hole_in_log", "mistaken_column", "not_poisson", "sparse_readings"),
-    kinds.ServiceRateWarning: ("wrong_service_rate",),
+    kinds.ServiceRateWarning: ("idle_time_mismatch", "wrong_drift", "wrong_service_rate"),
     kinds.WildRowsWarning: ("outliers",),
 }
 CODES = {code: kind for kind, codes in _CODES_BY_WARNING.items() for code in codes}
@@ -46,6 +66,7 @@ CODES = {code: kind for kind, codes in _CODES_BY_WARNING.items() for code in cod
 # These lie between the user's call and ours: pipelines, searches and cached properties.
 _LOOKED_THROUGH = ("lqestim", "sklearn", "joblib", "functools", "contextlib")
 _COLLECTOR: ContextVar[list[Notice] | None] = ContextVar("findings", default=None)
+_IS_HEARD = ContextVar("findings are heard", default=True)
 
 
 @dataclass(frozen=True)
@@ -90,6 +111,14 @@ def warn(code: str, message: str, advice: str = "", /, **figures: Any) -> None:
     pass_on(notice(code, message, advice, **figures))
 
 
+def cannot_tell(code: str, message: str, advice: str = "", /) -> kinds.CannotTellError:
+    """Make the error for data that allow no estimate. A report gives its finding instead."""
+    finding, is_of_rate = notice(code, message, advice), code == "unknown_service_rate"
+    error = (kinds.UnknownServiceRateError if is_of_rate else kinds.CannotTellError)(finding.text)
+    error.finding = finding
+    return error
+
+
 def pass_on(*findings: Notice) -> None:
     """Hand findings to whoever is collecting, or else raise them as warnings."""
     if (collector := _COLLECTOR.get()) is not None:
@@ -114,6 +143,22 @@ def collecting() -> Iterator[list[Notice]]:
         yield findings
     finally:
         _COLLECTOR.reset(token)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the findings of this block, which repeats a fit. They need not be looked for."""
+    token = _IS_HEARD.set(False)
+    try:
+        with collecting():
+            yield
+    finally:
+        _IS_HEARD.reset(token)
+
+
+def is_heard() -> bool:
+    """Whether findings that arise here reach anybody."""
+    return _IS_HEARD.get()
 
 
 def is_collecting() -> bool:

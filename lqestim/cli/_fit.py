@@ -48,8 +48,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--service-rate",
         metavar="RATE",
-        help="work served per unit of time, or auto (default 1, which is right for delays, or "
-        "auto if other readings do not fit that)",
+        help="work served per unit of time, or auto (default 1 for delays and other times, and "
+        "otherwise auto)",
+    )
+    add(
+        "--servers",
+        metavar="K",
+        help="1 says that a count of messages is that of one server, with the message in service; "
+        "the report asks where the readings cannot tell that from a pool",
     )
     add(
         "--buffer",

@@ -15,15 +15,11 @@ from lqestim._base import (
     check_count,
     check_generator,
     check_probability,
-    message,
-    quantity,
 )
 from lqestim.estimators._curve import _CurveEstimator
+from lqestim.estimators._workload import Task
 from lqestim.methods import (
-    CensoredCurve,
-    Diagnosis,
     ExponentCurve,
-    ServiceRate,
     TailAssessment,
     WarmStart,
     at_service_rate,
@@ -32,67 +28,35 @@ from lqestim.methods import (
     half_width,
     load_influence,
     pointwise_level,
-    resolve_buffer,
     standard_error,
+    why_no_load,
 )
 from lqestim.models import LevyQueue
-from lqestim.records import Columns, Record, refuse_load_of_job_log
+from lqestim.records import Record, refuse_load_of_job_log
 
 
 class _ExponentEstimator(_CurveEstimator):
-    """Subclasses choose a method in ``fit`` and hand its curve to ``_store``."""
+    """Subclasses supply the curve of the method that was chosen."""
 
-    buffer: float | str | None
     #: What the next fit takes over.
     _warm_start: WarmStart | None = None
 
-    def _censored_curve(
-        self, record: Record, service_rate: float, gap: float, other_method: str | None
-    ) -> CensoredCurve | None:
-        """The estimate for a queue with a buffer, if one is stated or found.
+    def _estimate(self, task: Task) -> Record:
+        curve = self._fit_curve(task).follow(task.warm_start)
+        refuse_load_of_job_log(task.columns, curve.load)
+        self.cannot_tell_ = why_no_load(task.diagnosis, curve)
+        self._curve, self.load_, self.noise_ = curve, curve.load, curve.noise
+        self.method_ = task.method.removesuffix("_by_drift")
+        return curve.record
 
-        ``other_method`` is a setting by which the user chose a method that allows none.
-        """
-        buffer = resolve_buffer(self.buffer, record, service_rate)
-        if buffer is None:
-            return None
-        if other_method is not None:
-            raise ValueError(
-                message(
-                    "{other} is for an unlimited queue, but this one holds at most {size:.4g}. "
-                    "Leave it out to allow for the work that is lost.",
-                    other=other_method,
-                    size=quantity(buffer.size, "work"),
-                )
-            )
-        return CensoredCurve(record, service_rate, buffer, gap)
+    def _fit_curve(self, task: Task) -> ExponentCurve:
+        raise NotImplementedError
 
     @staticmethod
     def _from_format_1(state: dict[str, Any]) -> None:
         state.setdefault("buffer", None)
         if "_curve" in state:
             state.update(buffer_=None, cannot_tell_=None, noise_=None, set_aside_=np.empty(0))
-
-    def _store(
-        self,
-        X: Any,
-        columns: Columns,
-        diagnosis: Diagnosis,
-        curve: ExponentCurve,
-        method: str,
-        rate: ServiceRate,
-    ) -> None:
-        curve.follow(self.__dict__.pop("_warm_start", None))
-        refuse_load_of_job_log(columns, curve.load)
-        self.cannot_tell_ = diagnosis.judge(curve)
-        self.noise_, self.set_aside_ = curve.noise, curve.record.set_aside
-        self.load_ = curve.load
-        self._curve, self._rate = curve, rate
-        self.buffer_ = curve.buffer.size if isinstance(curve, CensoredCurve) else None
-        self.method_ = method
-        self.n_observations_ = len(curve.record.values)
-        self.n_cycles_ = curve.record.n_cycles
-        self._remember_columns(X, columns)
 
     def _load_interval(self, level: float) -> tuple[float, float]:
         if self.cannot_tell_ is not None:

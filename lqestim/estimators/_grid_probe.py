@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any
 
 from lqestim._base import (
     Seed,
@@ -10,25 +10,20 @@ from lqestim._base import (
     check_count,
     check_generator,
     check_positive,
-    either,
     message,
 )
 from lqestim.estimators._exponent import _ExponentEstimator
-from lqestim.methods import (
-    AllPointsCurve,
-    Diagnosis,
-    ExponentCurve,
-    ProbeCurve,
-    resolve_service_rate,
-)
-from lqestim.records import grid_record
+from lqestim.estimators._workload import Task
+from lqestim.methods import ExponentCurve, ProbeCurve, estimate_curve
+from lqestim.records import Columns, Diagnosis, SampledRecord, prepare
 
-_METHODS = ("auto", "probe", "all_points", "efficient")
-_NO_IDLE_ADVICE = message(
-    "For a very busy queue use {method=}. Input with a Brownian part needs Poisson times{other}.",
-    method="efficient",
-    other=either(", or ParametricEstimator"),
-)
+#: The rows of the table of methods that each choice tries, in order.
+_METHODS = {
+    "auto": ("censored", "noisy", "efficient"),
+    "probe": ("probe",),
+    "all_points": ("all_points",),
+    "efficient": ("censored", "efficient"),
+}
 
 
 class GridProbeExponentEstimator(_ExponentEstimator):
@@ -80,6 +75,8 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     noise_ : ReadingNoise or None
         The jitter, rounding step and base that "noisy" allowed for.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
     set_aside_ : ndarray
         The times of the readings that cannot be right, and were left out.
     cannot_tell_ : CannotTell or None
@@ -135,49 +132,25 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         self.idle_tol = idle_tol
         self.buffer = buffer
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Fit the estimator to one record.
+    def _check_settings(self) -> None:
+        check_choice("method", self.method, tuple(_METHODS))
+        check_count("n_resamples", self.n_resamples)
+        if self.sampling_rate is not None:
+            check_positive("sampling_rate", self.sampling_rate)
 
-        Parameters
-        ----------
-        X : array-like of shape (n,), (n, 1) or (n, 2)
-            Workloads in order, or rows of [time, workload] in any order.
-        y : None
-            Ignored.
+    def _prepare(self, X: Any, columns: Columns) -> SampledRecord:
+        return prepare(X, "grid", grid_step=self.grid_step, idle_tol=self.idle_tol)
 
-        Returns
-        -------
-        self
-        """
-        method = check_choice("method", self.method, _METHODS)
-        n_resamples = check_count("n_resamples", self.n_resamples)
-        rate = self.sampling_rate
-        if rate is not None:
-            rate = check_positive("sampling_rate", rate)
-        if method == "auto":
-            method = "efficient" if rate is None else "probe"
-        columns = self._check_record(X, y)
-        record, step = grid_record(X, self.grid_step, self.idle_tol)
-        service = resolve_service_rate(self.service_rate, record, step)
-        service_rate = service.value
-        diagnosis = Diagnosis(record, service_rate, step, poisson=False)
-        record = diagnosis.record
+    def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
+        method = "probe" if self.method == "auto" and self.sampling_rate else self.method
+        return _METHODS[method], None if method == "auto" else message("{method=}", method=method)
 
-        curve: ExponentCurve
-        other = None if method == "efficient" else message("{method=}", method=method)
-        if censored := self._censored_curve(record, service_rate, step, other):
-            curve, method = censored, "censored"
-            diagnosis.warn_of_wrong_drain()
-        elif self.method == "auto" and rate is None and diagnosis.is_noisy:
-            curve, method = diagnosis.noisy_curve(), "noisy"
-        elif method == "efficient":
-            curve = diagnosis.efficient_curve(self._warm_start is not None)
-        else:
-            diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
-            curve = AllPointsCurve(record, service_rate)
-        if method == "probe":
-            seed = int(check_generator(self.random_state).integers(2**32))
-            curve = ProbeCurve(record, service_rate, rate or 1 / step, n_resamples, seed)
-        self._store(X, columns, diagnosis, curve, method, service)
-        self.grid_step_ = step
-        return self
+    def _fit_curve(self, task: Task) -> ExponentCurve:
+        diagnosis = task.diagnosis
+        if task.method != "probe":
+            return estimate_curve(diagnosis, task.method)
+        rate = float(self.sampling_rate or 1 / diagnosis.gap)
+        seed = int(check_generator(self.random_state).integers(2**32))
+        return ProbeCurve(
+            diagnosis.record, diagnosis.service_rate, rate, int(self.n_resamples), seed
+        )

@@ -19,23 +19,24 @@ from lqestim._base import (
 )
 from lqestim.estimators._queue import kept_half_width
 from lqestim.estimators._summary import Rows, job_rows
-from lqestim.estimators._workload import _WorkloadEstimator
+from lqestim.estimators._workload import Task, _WorkloadEstimator
 from lqestim.methods import (
-    CannotTell,
+    Jobs,
     assess_rises,
+    best_curve,
     busy_share_influence,
     by_censoring,
     by_decompounding,
     by_exponent,
     by_likelihood,
+    is_noisy_for_sizes,
     jump_exponent,
     load_influence,
-    read_scheme,
-    resolve_buffer,
-    resolve_service_rate,
     through_noise,
+    why_no_load,
 )
 from lqestim.models import CompoundPoisson, ExcessSizes, LevyQueue
+from lqestim.records import Columns, Diagnosis, Record, Scheme
 
 _METHODS = ("auto", "likelihood", "blend", "hansen_pitts", "exponent")
 _SMOOTHINGS = ("grenander", "kernel")
@@ -99,6 +100,8 @@ class JobSizeEstimator(_WorkloadEstimator):
         a buffer, or if the time between readings is unknown.
     buffer_ : float or None
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
     cannot_tell_ : CannotTell or None
         Why the record does not tell the load, if it does not. Then only ``load_interval`` holds.
     method_ : str
@@ -191,81 +194,57 @@ class JobSizeEstimator(_WorkloadEstimator):
         self.alpha_max = alpha_max
         self.random_state = random_state
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Fit the estimator to one record.
+    def _check_settings(self) -> None:
+        check_choice("method", self.method, _METHODS)
+        check_choice("smoothing", self.smoothing, _SMOOTHINGS)
+        for name in ("lattice_step", "bandwidth", "alpha_max"):
+            if getattr(self, name) is not None:
+                check_positive(name, getattr(self, name))
 
-        Parameters
-        ----------
-        X : array-like of shape (n,), (n, 1) or (n, 2)
-            Workloads in order, or rows of [time, workload] in any order.
-        y : None
-            Ignored.
+    def _sampling(self, columns: Columns) -> Scheme:
+        return "any" if self.method == "hansen_pitts" and not self.buffer else "either"
 
-        Returns
-        -------
-        self
-        """
-        method = check_choice("method", self.method, _METHODS)
-        kernel = check_choice("smoothing", self.smoothing, _SMOOTHINGS) == "kernel"
-        lattice_step, bandwidth, alpha_max = (
-            None if getattr(self, name) is None else check_positive(name, getattr(self, name))
-            for name in ("lattice_step", "bandwidth", "alpha_max")
-        )
-        columns, start = self._check_record(X, y), self.__dict__.pop("_warm_start", None)
-        scheme = read_scheme(
-            X,
-            self.sampling_rate,
-            self.grid_step,
-            self.idle_tol,
-            required=method != "hansen_pitts" or self.buffer is not None,
-            random_state=self.random_state,
-        )
-        gap = scheme.gap if scheme.sampling_rate or scheme.grid_step else None
-        rate = resolve_service_rate(self.service_rate, scheme.record, gap)
-        service_rate = rate.value
-        scheme = scheme._replace(record=scheme.record.without_outliers(service_rate, gap))
-        buffer = resolve_buffer(self.buffer, scheme.record, service_rate)
-        noisy = None
-        if buffer is None and gap is not None:
-            noisy = through_noise(scheme, service_rate, method)
-        if buffer is not None:
-            if method != "auto":
-                raise ValueError(
-                    message("{method=} is for an unlimited queue. Leave it out.", method=method)
-                )
-            jobs = by_censoring(scheme, service_rate, buffer)
-        elif noisy is not None and not isinstance(noisy, CannotTell):
-            jobs = noisy
-        elif method == "hansen_pitts":
-            jobs = by_decompounding(scheme, service_rate, kernel, lattice_step, bandwidth)
-        elif method == "exponent":
-            jobs = by_exponent(scheme, service_rate, alpha_max)
-        else:
-            jobs = by_likelihood(scheme, service_rate, method, self.idle_tol, start)
+    def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
+        if self.method == "auto":
+            return ("jumps",), None
+        row = "hansen_pitts" if self.method == "hansen_pitts" else "unlimited_jumps"
+        return (row,), message("{method=}", method=self.method)
+
+    def _estimate(self, task: Task) -> Record:
+        diagnosis, verdict = task.diagnosis, task.diagnosis.cannot_tell
+        record, buffer = diagnosis.record, diagnosis.buffer
+        is_timed = bool(diagnosis.sampling_rate or diagnosis.grid_step)
+        jobs = by_censoring(diagnosis) if buffer else None
+        if is_timed and is_noisy_for_sizes(diagnosis):
+            curve = best_curve(diagnosis)
+            if (verdict := why_no_load(diagnosis, curve)) is None:
+                jobs = through_noise(curve, self.method)
+        if jobs is None:
+            jobs = self._from_exact_readings(diagnosis, task.warm_start)
         if jobs.load_curve is None:
-            centre, influence = None, busy_share_influence(scheme.record.values)
+            centre, influence = None, busy_share_influence(record.values)
         else:
-            centre, influence = load_influence(jobs.load_curve, rate)
+            centre, influence = load_influence(jobs.load_curve, task.rate)
 
         self.arrival_rate_, self.size_, self.excess_ = jobs.rate, jobs.size, ExcessSizes(jobs.size)
-        self.queue_ = LevyQueue(CompoundPoisson(jobs.rate, jobs.size), service_rate)
-        self.load_, self._rate = self.queue_.load, rate
-        self.cannot_tell_ = noisy if isinstance(noisy, CannotTell) else None
-        self.buffer_ = self.tail_ = None
-        if buffer is not None:
-            self.buffer_, self.queue_ = buffer.size, self.queue_.with_buffer(buffer.size)
-        elif gap is not None:
-            self.tail_ = assess_rises(scheme.record, service_rate, self.load_, gap)
+        queue = LevyQueue(CompoundPoisson(jobs.rate, jobs.size), diagnosis.service_rate)
+        self.queue_, self.load_ = queue.with_buffer(buffer.size if buffer else None), queue.load
+        self.cannot_tell_, self.tail_ = verdict, None
+        if is_timed and buffer is None:
+            self.tail_ = assess_rises(record, diagnosis.service_rate, self.load_, diagnosis.gap)
         self._curve_load, self._load_influence = centre, influence
         self.method_, self.resolution_ = jobs.method, max(jobs.floor, float(self.idle_tol))
         self.lattice_, self.bandwidth_ = jobs.lattice, jobs.bandwidth
-        self.alpha_max_, self._curve = jobs.alpha_max, jobs.curve
-        self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
-        self._unthinned_rate = scheme.unthinned_rate
-        self.n_observations_, self.n_cycles_ = len(scheme.record.values), scheme.record.n_cycles
-        self._remember_columns(X, columns)
-        self._start = jobs.start
-        return self
+        self.alpha_max_, self._curve, self._start = jobs.alpha_max, jobs.curve, jobs.start
+        return record
+
+    def _from_exact_readings(self, diagnosis: Diagnosis, warm_start: Any) -> Jobs:
+        if self.method == "hansen_pitts":
+            kernel = self.smoothing == "kernel"
+            return by_decompounding(diagnosis, kernel, self.lattice_step, self.bandwidth)
+        if self.method == "exponent":
+            return by_exponent(diagnosis, self.alpha_max)
+        return by_likelihood(diagnosis, self.method, self.idle_tol, warm_start)
 
     def follow(self, original: Self) -> Self:
         """Let the next fit, to a resample, start from the fit to the whole record.
@@ -348,9 +327,6 @@ class JobSizeEstimator(_WorkloadEstimator):
         if "queue_" in state:
             state.update(_curve_load=None, _load_influence=None, buffer_=None, tail_=None)
             state["cannot_tell_"] = None
-
-    def _scheme(self) -> tuple[float | None, float | None]:
-        return self._unthinned_rate, self.grid_step_
 
     def _expected_next(self, workload: Array) -> Array:
         if self._scheme() == (None, None):

@@ -19,26 +19,29 @@ from lqestim._base import (
 )
 from lqestim.estimators._queue import interval_in_logarithm
 from lqestim.estimators._summary import Rows, with_interval
-from lqestim.estimators._workload import _WorkloadEstimator
+from lqestim.estimators._workload import Task, _WorkloadEstimator
 from lqestim.methods import (
     JUMP_FAMILIES,
     ExponentCurve,
     FamilyFit,
     ServiceRate,
     at_service_rate,
+    best_curve,
     covariance,
     family_name,
     fit_brownian,
     fit_family,
     half_width,
     job_sums,
-    read_scheme,
-    resolve_buffer,
-    resolve_service_rate,
+    why_no_load,
     with_further_error,
 )
 from lqestim.models import LevyQueue
-from lqestim.records import Record, refuse_load_of_job_log
+from lqestim.records import (
+    Diagnosis,
+    Record,
+    refuse_load_of_job_log,
+)
 
 _INSTEAD = either("another family or JobSizeEstimator", message("another {family}, or none"))
 # Behind a buffer or noise the exponent itself rests on guesses, so that its errors at several α
@@ -98,6 +101,8 @@ class ParametricEstimator(_WorkloadEstimator):
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     noise_ : ReadingNoise or None
         The jitter, rounding step and base that the fit allowed for. "brownian" allows for none.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
     set_aside_ : ndarray
         The times of the readings that cannot be right, and were left out.
     cannot_tell_ : CannotTell or None
@@ -161,90 +166,45 @@ class ParametricEstimator(_WorkloadEstimator):
         self.buffer = buffer
         self.random_state = random_state
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Fit the estimator to one record.
+    def _check_settings(self) -> None:
+        family_name(self.family)
 
-        Parameters
-        ----------
-        X : array-like of shape (n,), (n, 1) or (n, 2)
-            Workloads in order, or rows of [time, workload] in any order.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-        """
+    def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
         family = family_name(self.family)
-        columns = self._check_record(X, y)
-        scheme = read_scheme(
-            X, self.sampling_rate, self.grid_step, self.idle_tol, random_state=self.random_state
+        return ("brownian" if family == "brownian" else "jumps",), message(
+            "{family=}", family=family
         )
-        record = scheme.record
-        scheme.require_input()
-        service = resolve_service_rate(self.service_rate, record, scheme.gap)
-        service_rate = service.value
-        buffer = resolve_buffer(self.buffer, record, service_rate)
-        noise, verdict, guessed = None, None, None
+
+    def _estimate(self, task: Task) -> Record:
+        family, diagnosis = family_name(self.family), task.diagnosis
+        record, service_rate = diagnosis.record, diagnosis.service_rate
+        noise, verdict, guessed = None, diagnosis.cannot_tell, None
         if family == "brownian":
-            if buffer is not None or service.method != "given":
-                raise ValueError(
-                    message(
-                        "{family=} needs an unlimited queue and a stated {service_rate}.",
-                        family=family,
-                    )
-                )
-            fit = fit_brownian(record, service_rate, scheme.gap)
-            refuse_load_of_job_log(columns, LevyQueue(fit.input, service_rate).load)
+            fit = fit_brownian(record, service_rate, diagnosis.gap)
+            refuse_load_of_job_log(task.columns, LevyQueue(fit.input, service_rate).load)
             _warn_if_idle(np.mean(record.values == 0))
         else:
-            diagnosis = scheme.diagnose(service_rate)
-            is_noisy = buffer is None and diagnosis.is_noisy
-            curve = diagnosis.noisy_curve() if is_noisy else scheme.curve_of(diagnosis, buffer)
-            record, noise, verdict = curve.record, curve.noise, diagnosis.judge(curve)
-            guessed = curve if is_noisy or buffer is not None else None
+            curve = best_curve(diagnosis)
+            record, noise, verdict = curve.record, curve.noise, why_no_load(diagnosis, curve)
+            guessed = curve if noise or diagnosis.buffer else None
             if verdict is not None and not curve.load > 0:
-                fit = _next_to_nothing(family, scheme.record, service_rate)
+                fit = _next_to_nothing(family, diagnosis.record, service_rate)
             else:
-                fit = _fit_jumps(family, curve, scheme.gap, service)
-        if verdict is None and fit.boundary is not None:
-            warn(
-                "on_boundary",
-                message(
-                    "The standard errors for {family=} mean little. {cause}",
-                    family=family,
-                    cause=fit.boundary,
-                ),
-            )
-        elif verdict is None and fit.misfit > (0.0 if guessed is None else _GUESSED_MISFIT):
-            warn(
-                "family_misfit",
-                message(
-                    "{family=} does not fit: it misses the estimated inflow curve by up to "
-                    "{misfit:.0%}, which is far more than chance explains. Try {instead}, and "
-                    "check the stated rates and units.",
-                    family=family,
-                    misfit=fit.misfit,
-                    instead=_INSTEAD,
-                ),
-            )
+                fit = _fit_jumps(family, curve, diagnosis.gap, task.rate)
+        if verdict is None:
+            _warn_of_misfit(family, fit, 0.0 if guessed is None else _GUESSED_MISFIT)
 
-        self._rate, self.buffer_ = service, None if buffer is None else buffer.size
-        self.noise_, self.cannot_tell_, self.set_aside_ = noise, verdict, record.set_aside
+        self.noise_, self.cannot_tell_ = noise, verdict
         self.family_, self._guessed = family, guessed
-        self._adopt(fit, service_rate)
         self.method_ = "likelihood" if family == "brownian" else "minimum_distance"
-        self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
-        self._unthinned_rate = scheme.unthinned_rate
-        self.n_observations_, self.n_cycles_ = len(record.values), record.n_cycles
-        self._remember_columns(X, columns)
-        return self
+        self._adopt(fit, service_rate, diagnosis.buffer.size if diagnosis.buffer else None)
+        return record
 
-    def _adopt(self, fit: FamilyFit, service_rate: float) -> None:
+    def _adopt(self, fit: FamilyFit, service_rate: float, buffer: float | None) -> None:
         *errors, mean_error = np.sqrt(fit.covariance.diagonal()).tolist()
         self.params_, self.params_covariance_ = fit.parameters, fit.covariance[:-1, :-1]
         self.standard_errors_ = dict(zip(fit.parameters, errors, strict=True))
-        self.queue_ = LevyQueue(fit.input, service_rate, buffer=self.buffer_)
+        self.queue_ = LevyQueue(fit.input, service_rate, buffer=buffer)
         self.load_, self.load_standard_error_ = self.queue_.load, mean_error / service_rate
         self._influence = fit.influence
         if self.cannot_tell_ is not None:
@@ -270,9 +230,11 @@ class ParametricEstimator(_WorkloadEstimator):
             curve = self._guessed.redrawn(check_generator(random_state))
             gap = self.grid_step_ or 1 / (self.sampling_rate_ or np.inf)
             if curve.load > 0:
-                self._adopt(_fit_jumps(self.family_, curve, gap, ServiceRate(rate)), rate)
+                self._adopt(
+                    _fit_jumps(self.family_, curve, gap, ServiceRate(rate)), rate, self.buffer_
+                )
             else:
-                self._adopt(_next_to_nothing(self.family_, curve.record, rate), rate)
+                self._adopt(_next_to_nothing(self.family_, curve.record, rate), rate, self.buffer_)
         return self
 
     def params_interval(self, confidence_level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -313,9 +275,6 @@ class ParametricEstimator(_WorkloadEstimator):
         mean_error = self.load_standard_error_ * self.queue_.service_rate
         errors = np.array([*self.standard_errors_.values(), mean_error])
         return special.ndtri((1 + level) / 2) * errors
-
-    def _scheme(self) -> tuple[float | None, float | None]:
-        return self._unthinned_rate, self.grid_step_
 
     def _summary_rows(self, level: float) -> Rows:
         parameters = [
@@ -366,6 +325,24 @@ def _interval(value: float, width: float, positive: bool) -> tuple[float, float]
     if not positive:
         return value - width, value + width
     return interval_in_logarithm(value, width / value)
+
+
+def _warn_of_misfit(family: str, fit: FamilyFit, tolerance: float) -> None:
+    if fit.boundary is not None:
+        text = message("The standard errors for {family=} mean little.", family=family)
+        warn("on_boundary", text, fit.boundary)
+    elif fit.misfit > tolerance:
+        warn(
+            "family_misfit",
+            message(
+                "{family=} does not fit: it misses the estimated inflow curve by up to "
+                "{misfit:.0%}, which is far more than chance explains.",
+                family=family,
+                misfit=fit.misfit,
+            ),
+            "Try " + _INSTEAD + ", and check the stated rates and units.",
+            misfit=fit.misfit,
+        )
 
 
 def _warn_if_idle(share: float) -> None:

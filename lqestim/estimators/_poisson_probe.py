@@ -2,38 +2,41 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any
 
 from sklearn.base import clone
 
 from lqestim._base import (
     Array,
     Seed,
+    cannot_tell,
     check_choice,
     check_positive,
     either,
     message,
+    silenced,
 )
 from lqestim.estimators._exponent import _ExponentEstimator
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.estimators._psi_mle import PsiMLE
 from lqestim.estimators._regression_psi import RegressionPsi
+from lqestim.estimators._workload import Task
 from lqestim.methods import (
-    Diagnosis,
-    DirectCurve,
     ExponentCurve,
     PsiEstimate,
     SectionedPsi,
     TwoStepCurve,
-    resolve_service_rate,
+    estimate_curve,
 )
-from lqestim.records import Record, poisson_record
+from lqestim.records import Columns, Diagnosis, Record, Scheme
 
-_METHODS = ("auto", "two_step", "direct", "efficient")
-_NO_IDLE_ADVICE = message(
-    "With Brownian input or a very busy queue, leave {unset}.",
-    unset=either("method and psi_estimator unset", message("{method} out")),
-)
+#: The rows of the table of methods that each choice tries, in order.
+_METHODS = {
+    "auto": ("censored", "noisy", "efficient", "two_step", "two_step_by_drift"),
+    "two_step": ("two_step", "two_step_by_drift"),
+    "direct": ("direct",),
+    "efficient": ("censored", "efficient"),
+}
 
 
 class PoissonProbeExponentEstimator(_ExponentEstimator):
@@ -87,6 +90,8 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         The buffer, if any. ``load_`` is then the offered load, and ``queue_`` has the buffer.
     noise_ : ReadingNoise or None
         The jitter, rounding step and base that "noisy" allowed for.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
     set_aside_ : ndarray
         The times of the readings that cannot be right, and were left out.
     cannot_tell_ : CannotTell or None
@@ -146,83 +151,41 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
         self.buffer = buffer
         self.random_state = random_state
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Fit the estimator to one record.
-
-        Parameters
-        ----------
-        X : array-like of shape (n,), (n, 1) or (n, 2)
-            Workloads in order, or rows of [time, workload] in any order.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-        """
-        method = check_choice("method", self.method, _METHODS)
+    def _check_settings(self) -> None:
+        check_choice("method", self.method, tuple(_METHODS))
         if self.psi_estimator is not None and not hasattr(self.psi_estimator, "fit"):
-            raise ValueError(
-                message(
-                    "{psi_estimator} must be an estimator, got {given!r}.", given=self.psi_estimator
-                )
-            )
-        columns = self._check_record(X, y)
-        record, rate, unthinned_rate = poisson_record(
-            X, self.sampling_rate, self.idle_tol, self.random_state
-        )
-        service = resolve_service_rate(self.service_rate, record, 1 / rate)
-        service_rate = service.value
-        diagnosis = Diagnosis(record, service_rate, 1 / rate, poisson=True)
-        record = diagnosis.record
-        other = None if self.psi_estimator is None else message("{psi_estimator}")
-        if method not in ("auto", "efficient"):
-            other = message("{method=}", method=method)
-        if method == "auto" and self.psi_estimator is None and diagnosis.is_noisy:
-            method = "noisy"
-        elif method == "auto":
-            efficient = self.psi_estimator is None and diagnosis.obstacle_to_increments is None
-            method = "efficient" if efficient else "two_step"
+            text = "{psi_estimator} must be an estimator, got {given!r}."
+            raise ValueError(message(text, given=self.psi_estimator))
 
-        curve: ExponentCurve
-        first_step = None
-        if censored := self._censored_curve(record, service_rate, 1 / rate, other):
-            curve, method = censored, "censored"
-            diagnosis.warn_of_wrong_drain()
-        elif method == "noisy":
-            curve = diagnosis.noisy_curve()
-        elif method == "efficient":
-            curve = diagnosis.efficient_curve(self._warm_start is not None)
-        elif method == "direct":
-            diagnosis.rely_on_idle_readings(message("{method=}", method=method), _NO_IDLE_ADVICE)
-            curve = DirectCurve(record, service_rate, rate)
-        else:
-            template = self._first_step(diagnosis, rate, service_rate)
-            first_step = clone(template).fit(record.as_table())
-            curve = TwoStepCurve(record, service_rate, rate, _psi_of(first_step, template, record))
-        self._store(X, columns, diagnosis, curve, method, service)
-        self.psi_estimator_ = first_step
-        self.sampling_rate_ = rate
-        self._unthinned_rate = unthinned_rate
-        return self
+    def _sampling(self, columns: Columns) -> Scheme:
+        return "poisson"
 
-    def _first_step(self, diagnosis: Diagnosis, rate: float, service_rate: float) -> Any:
-        """The unfitted estimator of ψ, with this estimator's rates."""
+    def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
+        named = None if self.method == "auto" else message("{method=}", method=self.method)
+        if self.psi_estimator is not None and self.method in ("auto", "two_step"):
+            is_mle = isinstance(self.psi_estimator, PsiMLE)
+            return ("two_step" if is_mle else "two_step_by_drift",), message("{psi_estimator}")
+        return _METHODS[self.method], named
+
+    def _fit_curve(self, task: Task) -> ExponentCurve:
+        diagnosis = task.diagnosis
+        if not task.method.startswith("two_step"):
+            self.psi_estimator_ = None
+            return estimate_curve(diagnosis, task.method)
         template = self.psi_estimator
         if template is None:
-            template = PsiMLE() if diagnosis.idle_usable else RegressionPsi()
-        if isinstance(template, PsiMLE):
-            diagnosis.rely_on_idle_readings(
-                either("PsiMLE", "The two-step method"), _NO_IDLE_ADVICE
-            )
-        else:
-            diagnosis.do_without_idle_readings()
-        rates = {"sampling_rate": rate, "service_rate": service_rate}
+            template = PsiMLE() if task.method == "two_step" else RegressionPsi()
+        rates = {"sampling_rate": diagnosis.sampling_rate, "service_rate": diagnosis.service_rate}
         known = template.get_params(deep=False)
-        return clone(template).set_params(**{name: rates[name] for name in rates if name in known})
-
-    def _scheme(self) -> tuple[float, None]:
-        return self._unthinned_rate, None
+        template = clone(template).set_params(**{k: x for k, x in rates.items() if k in known})
+        with silenced():  # Its findings would be those of this fit.
+            fitted = clone(template).fit(diagnosis.record.as_table())
+            psi = _psi_of(fitted, template, diagnosis.record)
+        if isinstance(fitted, _PsiEstimator):
+            fitted._warn_of_boundary(diagnosis.record, fitted._curve.first_step)
+        self.psi_estimator_ = fitted
+        assert diagnosis.sampling_rate is not None
+        return TwoStepCurve(diagnosis.record, diagnosis.service_rate, diagnosis.sampling_rate, psi)
 
     def _expected_next(self, workload: Array) -> Array:
         if isinstance(self._curve, TwoStepCurve) and self._unthinned_rate == self.sampling_rate_:
@@ -236,13 +199,14 @@ def _psi_of(fitted: Any, template: Any, record: Record) -> PsiEstimate:
     if not isinstance(fitted, _PsiEstimator) or fitted._curve.first_step.psi != psi:
         return SectionedPsi(record, psi, lambda X: clone(template).fit(X).psi_)
     if fitted.boundary_ == "upper":
-        raise ValueError(
+        raise cannot_tell(
+            "method_does_not_apply",
+            either(type(fitted).__name__, "The two-step method")
+            + " finds no finite ψ, so the exponent would come out near 0. The queue is too seldom "
+            "near empty.",
             message(
-                "{name} finds no finite ψ, so the exponent would come out near 0. The queue is too "
-                "seldom near empty. If it is busy or unstable, give the times of the readings and "
-                "use {method=}.",
-                name=either(type(fitted).__name__, "The two-step method"),
+                "If it is busy or unstable, give the times of the readings and use {method=}.",
                 method="efficient",
-            )
+            ),
         )
     return fitted._curve.first_step

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -17,14 +17,23 @@ from lqestim._base import (
 )
 from lqestim.estimators._curve import _CurveEstimator
 from lqestim.estimators._summary import Rows
-from lqestim.methods import PsiEstimate, TwoStepCurve, resolve_service_rate, standard_error
-from lqestim.records import Record, poisson_record, refuse_load_of_job_log, warn_if_shuffled
+from lqestim.estimators._workload import Task
+from lqestim.methods import PsiEstimate, TwoStepCurve, standard_error
+from lqestim.records import (
+    Columns,
+    Diagnosis,
+    Record,
+    Scheme,
+    refuse_load_of_job_log,
+)
 
 
 class _PsiEstimator(_CurveEstimator, ABC):
     """Subclasses supply the estimate. The two-step exponent that it gives makes the predictions."""
 
     _curve: TwoStepCurve
+    #: Its row in the table of methods.
+    _method: ClassVar[str] = "psi_by_drift"
 
     def __init__(
         self,
@@ -39,50 +48,34 @@ class _PsiEstimator(_CurveEstimator, ABC):
         self.idle_tol = idle_tol
         self.random_state = random_state
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Estimate ψ(ξ), the α at which the exponent equals the sampling rate ξ.
+    def _sampling(self, columns: Columns) -> Scheme:
+        return "poisson"
 
-        Parameters
-        ----------
-        X : array-like of shape (n,), (n, 1) or (n, 2)
-            Workloads read at Poisson times, in order, or rows of [time, workload].
-        y : None
-            Ignored.
+    def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
+        return (self._method,), type(self).__name__
 
-        Returns
-        -------
-        self
-        """
-        columns = self._check_record(X, y)
-        record, rate, unthinned_rate = poisson_record(
-            X, self.sampling_rate, self.idle_tol, self.random_state
-        )
-        service = resolve_service_rate(self.service_rate, record, 1 / rate)
-        service_rate = service.value
-        warn_if_shuffled(record, service_rate, 1 / rate, poisson=True)
-        estimate = self._estimate(record, rate, service_rate)
-        if estimate.boundary is not None:
-            warn(
-                "on_boundary",
-                message(
-                    "{name} ends on the {boundary} boundary{value}: {cause}",
-                    name=either(type(self).__name__, "The first step of the fit"),
-                    boundary=estimate.boundary,
-                    value=either(f", psi={estimate.psi:.4g}"),
-                    cause=self._boundary_cause(record, estimate.boundary),
-                ),
+    def _estimate(self, task: Task) -> Record:
+        record, rate = task.diagnosis.record, task.diagnosis.sampling_rate
+        assert rate is not None
+        estimate = self._estimate_psi(record, rate, task.rate.value)
+        self._warn_of_boundary(record, estimate)
+        curve = TwoStepCurve(record, task.rate.value, rate, estimate)
+        if task.columns.times is not None and curve.allows_brownian:
+            refuse_load_of_job_log(task.columns, curve.load)
+        self._curve, self.psi_, self.boundary_ = curve, float(estimate.psi), estimate.boundary
+        return record
+
+    def _warn_of_boundary(self, record: Record, estimate: PsiEstimate) -> None:
+        # The diagnosis has spoken of readings that are all idle.
+        if estimate.boundary is not None and record.values.any():
+            text = message(
+                "{name} ends on the {boundary} boundary{value}: {cause}",
+                name=either(type(self).__name__, "The first step of the fit"),
+                boundary=estimate.boundary,
+                value=either(f", psi={estimate.psi:.4g}"),
+                cause=self._boundary_cause(record, estimate.boundary),
             )
-        curve = TwoStepCurve(record, service_rate, rate, estimate)
-        if columns.times is not None and curve.allows_brownian:
-            refuse_load_of_job_log(columns, curve.load)
-        self._curve = curve
-        self._rate, self._unthinned_rate = service, unthinned_rate
-        self.psi_ = float(estimate.psi)
-        self.boundary_ = estimate.boundary
-        self.sampling_rate_ = rate
-        self.n_observations_ = len(record.values)
-        self._remember_columns(X, columns)
-        return self
+            warn("on_boundary", text)
 
     @property
     def standard_error_(self) -> float:
@@ -101,7 +94,7 @@ class _PsiEstimator(_CurveEstimator, ABC):
         return self._curve.load
 
     @abstractmethod
-    def _estimate(self, record: Record, rate: float, service_rate: float) -> PsiEstimate:
+    def _estimate_psi(self, record: Record, rate: float, service_rate: float) -> PsiEstimate:
         """Check the subclass's own parameters and estimate ψ."""
 
     @abstractmethod
@@ -121,9 +114,6 @@ class _PsiEstimator(_CurveEstimator, ABC):
         if self.boundary_ is not None:
             error = f"on the {self.boundary_} boundary"
         return [("psi", f"{self.psi_:.4g}  ({error})"), *super()._summary_rows(level)]
-
-    def _scheme(self) -> tuple[float, None]:
-        return self._unthinned_rate, None
 
     def _expected_next(self, workload: Array) -> Array:
         if self._unthinned_rate == self.sampling_rate_:

@@ -44,8 +44,12 @@ class PsiMLE(_PsiEstimator):
         The rate ξ that was used.
     service_rate_, service_rate_standard_error_ : float
         The service rate that was used, and its standard error if it was estimated.
-    n_observations_ : int
-        The number of readings used.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
+    set_aside_ : ndarray
+        The times of the readings that cannot be right, and were left out.
+    n_observations_, n_cycles_ : int
+        The number of readings used, and how often they show the queue emptying.
 
     See Also
     --------
@@ -70,6 +74,8 @@ class PsiMLE(_PsiEstimator):
     True
     """
 
+    _method = "psi_by_likelihood"
+
     def predict_proba(self, X: Any) -> Array:
         """Give the probabilities that the next reading finds the queue busy, and idle.
 
@@ -84,13 +90,13 @@ class PsiMLE(_PsiEstimator):
             The columns are busy and idle.
         """
         workload = self._workloads(X)
-        rate = self._unthinned_rate
+        rate = self._unthinned_rate or self._curve.sampling_rate
         psi = self.psi_ if rate == self.sampling_rate_ else self._queue().psi(rate)
         idle = idle_probability(workload, rate=rate, psi=psi, service_rate=self._curve.service_rate)
         idle = np.minimum(idle, 1.0)
         return np.column_stack([1 - idle, idle])
 
-    def _estimate(self, record: Record, rate: float, service_rate: float) -> LikelihoodPsi:
+    def _estimate_psi(self, record: Record, rate: float, service_rate: float) -> LikelihoodPsi:
         return LikelihoodPsi(record, rate, service_rate)
 
     def _standard_error(self) -> float:

@@ -39,8 +39,12 @@ class RegressionPsi(_PsiEstimator):
         The rate ξ that was used.
     service_rate_, service_rate_standard_error_ : float
         The service rate that was used, and its standard error if it was estimated.
-    n_observations_ : int
-        The number of readings used.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
+    set_aside_ : ndarray
+        The times of the readings that cannot be right, and were left out.
+    n_observations_, n_cycles_ : int
+        The number of readings used, and how often they show the queue emptying.
 
     See Also
     --------
@@ -61,8 +65,7 @@ class RegressionPsi(_PsiEstimator):
     True
     """
 
-    def _estimate(self, record: Record, rate: float, service_rate: float) -> LeastSquaresPsi:
-        record.assessment.reject_base_delay()
+    def _estimate_psi(self, record: Record, rate: float, service_rate: float) -> LeastSquaresPsi:
         return LeastSquaresPsi(record)
 
     def _boundary_cause(self, record: Record, boundary: str) -> str:

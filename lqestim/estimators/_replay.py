@@ -18,23 +18,21 @@ from lqestim._base import (
     check_generator,
     check_positive,
     check_probability,
+    either,
     message,
     quantity,
     warn,
 )
 from lqestim.distributions import Law
 from lqestim.estimators._summary import Rows
-from lqestim.estimators._workload import _WorkloadEstimator
+from lqestim.estimators._workload import Task, _WorkloadEstimator
 from lqestim.methods import (
     ImpliedInput,
     Resolution,
-    buffer_for_replay,
     find_feedback,
     load_error,
     load_limits,
     poisson_twin,
-    rate_for_replay,
-    read_with_gaps,
     resolve_busy_periods,
     resolve_record,
     resolve_wait,
@@ -43,7 +41,7 @@ from lqestim.methods import (
 )
 from lqestim.models import LevyQueue, TraceQueue
 from lqestim.persistence import stored_result
-from lqestim.records import Record
+from lqestim.records import Columns, Diagnosis, Record, Scheme
 
 
 class ReplayEstimator(_WorkloadEstimator):
@@ -88,6 +86,8 @@ class ReplayEstimator(_WorkloadEstimator):
         The buffer of ``queue_``.
     noise_ : ReadingNoise or None
         The jitter, rounding step and base that were allowed for, if they matter.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
     set_aside_ : ndarray
         The times of the readings that cannot be right, and were left out.
     cannot_tell_ : CannotTell or None
@@ -147,43 +147,29 @@ class ReplayEstimator(_WorkloadEstimator):
         self.random_state = random_state
         self.buffer = buffer
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Rebuild the input of one record.
+    def _check_settings(self) -> None:
+        check_generator(self.random_state)
 
-        Parameters
-        ----------
-        X : array-like of shape (n,), (n, 1) or (n, 2)
-            Workloads in order, or rows of [time, workload] in any order.
-        y : None
-            Ignored.
+    def _sampling(self, columns: Columns) -> Scheme:
+        return "grid" if columns.times is None else "either"
 
-        Returns
-        -------
-        self
-        """
-        rng = check_generator(self.random_state)
-        columns = self._check_record(X, y)
-        scheme = read_with_gaps(X, self.grid_step, self.idle_tol)
-        rate = rate_for_replay(self.service_rate, scheme)
-        buffer = buffer_for_replay(self.buffer, scheme.record, rate.value)
-        record, noise, doubt, cannot_tell = workloads_for_replay(scheme, rate.value)
-        implied = ImpliedInput(record, rate.value)
+    def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
+        return ("noisy_replay", "replay"), None
+
+    def _estimate(self, task: Task) -> Record:
+        record, cannot_tell, noise, doubt = workloads_for_replay(task.diagnosis)
+        implied, buffer = ImpliedInput(record, task.rate.value), task.diagnosis.buffer
         if cannot_tell is None and (reason := resolve_record(implied).reason) is not None:
-            warn("sparse_readings", reason + " Only the load is known from these.")
-        self.queue_, self.load_ = implied.rebuild(rng).with_buffer(buffer), implied.load
-        self._rate, self.buffer_, self._doubt = rate, buffer, doubt
-        self.load_standard_error_ = math.hypot(
-            load_error(implied.inputs, implied.gaps.drains), doubt
-        )
-        self.noise_, self.set_aside_, self.cannot_tell_ = noise, record.set_aside, cannot_tell
+            warn("sparse_readings", reason + either(" Only the load is known from these."))
+        queue = implied.rebuild(check_generator(self.random_state))
+        self.queue_, self.load_ = queue.with_buffer(buffer.size if buffer else None), implied.load
+        error = math.hypot(load_error(implied.inputs, implied.gaps.drains), doubt)
         if cannot_tell is not None:
-            self.load_standard_error_ = (cannot_tell.load_range[1] - cannot_tell.load_range[0]) / 2
-        self.grid_step_, self.sampling_rate_ = scheme.grid_step, scheme.sampling_rate
-        self.method_ = "replay"
-        self.n_observations_, self.n_cycles_ = len(record.values), record.n_cycles
+            error = (cannot_tell.load_range[1] - cannot_tell.load_range[0]) / 2
+        self.load_standard_error_, self._doubt = error, doubt
+        self.noise_, self.cannot_tell_, self.method_ = noise, cannot_tell, "replay"
         self._use_record(record)
-        self._remember_columns(X, columns)
-        return self
+        return record
 
     def wait_bounds(self, service_rate: float) -> tuple[Law, Law]:
         """Bound the wait at a faster server, whatever happened between the readings.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
-
 from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import (
@@ -16,6 +14,7 @@ from lqestim._base import (
 )
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.estimators._summary import Rows
+from lqestim.estimators._workload import Task
 from lqestim.methods import DriftPsi, choose_threshold
 from lqestim.records import Record
 
@@ -54,8 +53,12 @@ class ThresholdPsi(_PsiEstimator):
         The rate ξ that was used.
     service_rate_, service_rate_standard_error_ : float
         The service rate that was used, and its standard error if it was estimated.
-    n_observations_ : int
-        The number of readings used.
+    diagnosis_ : Diagnosis
+        What the record shows of itself, with the findings that ``fit`` warned of.
+    set_aside_ : ndarray
+        The times of the readings that cannot be right, and were left out.
+    n_observations_, n_cycles_ : int
+        The number of readings used, and how often they show the queue emptying.
     threshold_ : float
         The threshold τ that was used.
     n_above_ : int
@@ -104,16 +107,14 @@ class ThresholdPsi(_PsiEstimator):
         )
         self.threshold = threshold
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        super().fit(X, y)
-        estimate = self._curve.first_step
+    def _estimate(self, task: Task) -> Record:
+        record = super()._estimate(task)
+        estimate, rate = self._curve.first_step, self._curve.sampling_rate
         assert isinstance(estimate, DriftPsi)
-        self.threshold_ = estimate.threshold
-        self.n_above_ = estimate.n_above
-        self.drift_ = self.sampling_rate_ * estimate.mean_change
-        self.bias_ = self.sampling_rate_ * estimate.bias()
-        self.bias_bound_ = self.sampling_rate_ * estimate.bias_bound()
-        return self
+        self.threshold_, self.n_above_ = estimate.threshold, estimate.n_above
+        self.drift_ = rate * estimate.mean_change
+        self.bias_, self.bias_bound_ = rate * estimate.bias(), rate * estimate.bias_bound()
+        return record
 
     def expected_sample_size(self, n_above: int) -> float:
         """Estimate how many readings it takes to get ``n_above`` at or above the threshold.
@@ -141,8 +142,7 @@ class ThresholdPsi(_PsiEstimator):
         threshold = f"{self.threshold_:.4g}, with {self.n_above_:,} readings at or above it"
         return [*super()._summary_rows(level), ("threshold", threshold)]
 
-    def _estimate(self, record: Record, rate: float, service_rate: float) -> DriftPsi:
-        record.assessment.reject_base_delay()
+    def _estimate_psi(self, record: Record, rate: float, service_rate: float) -> DriftPsi:
         if isinstance(self.threshold, str):
             check_choice("threshold", self.threshold, ("auto",))
             return DriftPsi(record, choose_threshold(record))

@@ -1,30 +1,111 @@
-"""``predict`` and ``score`` for every estimator that reads workloads."""
+"""``fit``, ``predict`` and ``score`` for every estimator that reads workloads."""
 
 from __future__ import annotations
 
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_positive, check_probability
+from lqestim._base import Array, check_positive, check_probability, is_heard, pass_on, silenced
 from lqestim.estimators._queue import _QueueEstimator
 from lqestim.estimators._summary import Rows, with_interval
-from lqestim.methods import ServiceRate, check_service_rate, skill
-from lqestim.records import Columns, read_columns, refuse_job_log
+from lqestim.methods import (
+    ServiceRate,
+    check_service_rate,
+    choose_method,
+    resolve_service_rate,
+    skill,
+)
+from lqestim.records import (
+    Columns,
+    Diagnosis,
+    Record,
+    SampledRecord,
+    Scheme,
+    diagnose,
+    prepare,
+    read_columns,
+    refuse_job_log,
+)
+
+
+class Task(NamedTuple):
+    """What ``fit`` has settled by the time that a subclass estimates."""
+
+    columns: Columns
+    diagnosis: Diagnosis
+    rate: ServiceRate
+    #: The row of the table of methods.
+    method: str
+    #: What ``follow`` took over from another fit, if it was called.
+    warm_start: Any
 
 
 class _WorkloadEstimator(_QueueEstimator):
-    """Subclasses have ``idle_tol`` and, once fitted, ``queue_`` and one of ``grid_step_`` and
-    ``sampling_rate_`` that is not None.
-
-    Their ``fit`` keeps what ``resolve_service_rate`` returns as ``_rate``.
-    """
+    """The one ``fit``. Subclasses say how ``X`` is sampled, list their methods, and estimate."""
 
     service_rate: float | str
     idle_tol: float
-    n_observations_: int
     _rate: ServiceRate | None = None
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Fit the estimator to one record.
+
+        Parameters
+        ----------
+        X : array-like of shape (n,), (n, 1) or (n, 2)
+            Workloads in order, or rows of [time, workload] in any order.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        self._check_settings()
+        columns = self._check_record(X, y)
+        sampled = self._prepare(X, columns)
+        rate = resolve_service_rate(self.service_rate, sampled.record, sampled.gap)
+        diagnosis = diagnose(sampled, rate.value, rate.method, getattr(self, "buffer", None))
+        warm_start = self.__dict__.pop("_warm_start", None)
+        # A resample has the findings of its record, so they are not looked for again.
+        with nullcontext() if warm_start is None else silenced():
+            method = choose_method(diagnosis, *self._methods(diagnosis))
+            if is_heard():
+                pass_on(*diagnosis.findings)
+            record = self._estimate(Task(columns, diagnosis, rate, method, warm_start))
+
+        self.diagnosis_, self._rate = diagnosis, rate
+        self.sampling_rate_, self.grid_step_ = sampled.sampling_rate, sampled.grid_step
+        self._unthinned_rate = sampled.unthinned_rate
+        self.buffer_ = None if diagnosis.buffer is None else diagnosis.buffer.size
+        self.set_aside_ = diagnosis.outliers
+        self.n_observations_, self.n_cycles_ = len(record.values), record.n_cycles
+        self._remember_columns(X, columns)
+        return self
+
+    def _check_settings(self) -> None:
+        """Refuse parameters that no record could mend, before any work."""
+
+    def _prepare(self, X: Any, columns: Columns) -> SampledRecord:
+        """Read ``X`` by the estimator's own sampling scheme."""
+        names = ("sampling_rate", "grid_step", "idle_tol", "random_state")
+        settings = {name: getattr(self, name) for name in names if hasattr(self, name)}
+        return prepare(X, self._sampling(columns), **settings)
+
+    def _sampling(self, columns: Columns) -> Scheme:
+        """How the readings must have been timed."""
+        return "either"
+
+    def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
+        """The rows of the table to try, and the setting by which the user chose them, if any."""
+        raise NotImplementedError
+
+    def _estimate(self, task: Task) -> Record:
+        """Set the subclass's own fitted attributes, and return the workloads that they rest on."""
+        raise NotImplementedError
 
     @property
     def service_rate_standard_error_(self) -> float:
@@ -57,6 +138,28 @@ class _WorkloadEstimator(_QueueEstimator):
     def _from_format_1(state: dict[str, Any]) -> None:
         if "n_features_in_" in state:
             state["_rate"] = None
+
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        if "n_features_in_" not in state:
+            return
+        for name in ("sampling_rate_", "grid_step_", "buffer_", "diagnosis_"):
+            state.setdefault(name, None)
+        state.setdefault("_unthinned_rate", state["sampling_rate_"])
+        state.setdefault("set_aside_", np.empty(0))
+        # Some estimators kept no record, and so get no diagnosis.
+        curve = state.get("_curve") or state.get("_guessed")
+        record = getattr(curve, "readings", getattr(curve, "record", state.get("_record")))
+        if record is not None:
+            state.setdefault("n_cycles_", record.n_cycles)
+            state["diagnosis_"] = Diagnosis(
+                record,
+                (curve or state["queue_"]).service_rate,
+                state["sampling_rate_"],
+                state["grid_step_"],
+                getattr(state["_rate"], "method", "given"),
+                getattr(curve, "buffer", None),
+            )
 
     def predict(self, X: Any) -> Array:
         """Predict the workload at the next reading.
@@ -108,7 +211,7 @@ class _WorkloadEstimator(_QueueEstimator):
         return columns
 
     def _summary_rows(self, level: float) -> Rows:
-        rate, step = (getattr(self, name, None) for name in ("sampling_rate_", "grid_step_"))
+        rate, step = self.sampling_rate_, self.grid_step_
         readings = f"{self.n_observations_:,}"
         if step is not None:
             readings += f", {step:.4g} apart"
@@ -118,11 +221,10 @@ class _WorkloadEstimator(_QueueEstimator):
         if self.service_rate_method_ != "given":
             interval = self.service_rate_interval(level)
             texts["service rate"] = with_interval(self.service_rate_, interval, level)
-        if (size := getattr(self, "buffer_", None)) is not None:
+        if (size := self.buffer_) is not None:
             texts["buffer"] = f"{size:.4g}, losing {self._queue().loss_fraction:.2%} of the work"
         rows = [*texts.items(), ("readings", readings)]
-        if hasattr(self, "n_cycles_"):
-            rows.append(("seen to empty", f"{self.n_cycles_:,} times"))
+        rows.append(("seen to empty", f"{self.n_cycles_:,} times"))
         if hasattr(self, "method_"):
             rows.append(("method", self.method_))
         return rows
@@ -138,5 +240,4 @@ class _WorkloadEstimator(_QueueEstimator):
 
     def _scheme(self) -> tuple[float | None, float | None]:
         """The Poisson rate or the grid step at which readings like the fitted ones come."""
-        step = getattr(self, "grid_step_", None)
-        return (getattr(self, "sampling_rate_", None), None) if step is None else (None, step)
+        return self._unthinned_rate, self.grid_step_

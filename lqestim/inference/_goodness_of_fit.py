@@ -9,10 +9,9 @@ import numpy as np
 from scipy import linalg, special
 
 from lqestim._base import Array, Seed, check_generator, check_positive, chunks, message
-from lqestim.methods import read_scheme
 from lqestim.models import LevyQueue, NetInput, job_streams, run_copies
 from lqestim.persistence import Persistent
-from lqestim.records import Increments, Record
+from lqestim.records import Increments, Record, prepare
 
 #: Transitions simulated in all, as long as each gets between 5 and 99 replicates.
 _BUDGET = 200_000
@@ -151,10 +150,12 @@ def _read(
     """The record and its mean gap. Times, if there are any, are used as they are."""
     if sampling_rate is not None and grid_step is None:
         rate = check_positive("sampling_rate", sampling_rate)
-        record = read_scheme(X, None, None, idle_tol, required=False).record
+        record = prepare(X, idle_tol=idle_tol).record
         return record, 1 / rate if record.steps is None else float(record.gaps.mean())
-    scheme = read_scheme(X, sampling_rate, grid_step, idle_tol)
-    return scheme.record, scheme.gap
+    spacing: dict[str, Any] = {"sampling_rate": sampling_rate, "grid_step": grid_step}
+    sampled = prepare(X, "either", idle_tol=idle_tol, **spacing)
+    assert sampled.gap is not None
+    return sampled.record, sampled.gap
 
 
 def _n_replicates(queue: LevyQueue, n: int, mean_gap: float) -> int:

@@ -21,10 +21,10 @@ from lqestim._base import (
     quantity,
 )
 from lqestim.inference.resampling._result import ConfidenceInterval
-from lqestim.methods import Timeline, read_scheme
+from lqestim.methods import Timeline
 from lqestim.models import DiscreteSizes
 from lqestim.persistence import Persistent
-from lqestim.records import Columns, Record, as_pandas
+from lqestim.records import Columns, Record, as_pandas, prepare
 
 #: A record without a long busy period understates both the probability and the dependence. So the
 #: upper limit counts on only m² / (m + this) of the m independent readings that it seems to hold.
@@ -191,7 +191,7 @@ def wait_as_read(
 
 
 def _read(X: Any, idle_tol: float) -> Record:
-    return read_scheme(X, None, None, idle_tol, required=False).record
+    return prepare(X, idle_tol=idle_tol).record
 
 
 def _estimate(exceeds: Array, weights: Array, memory: float, level: float) -> ServiceLevel:

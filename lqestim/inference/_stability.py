@@ -11,24 +11,22 @@ from scipy import special
 
 from lqestim._base import (
     Array,
-    Message,
+    Notice,
     check_choice,
     check_positive,
     check_probability,
     message,
+    notice,
+    pass_on,
     quantity,
     setting,
     warn,
 )
 from lqestim.methods import (
-    SampledRecord,
-    check_buffer_setting,
+    best_curve,
     check_service_rate,
     critical_load_ratio,
-    find_ceiling,
     load_influence,
-    read_scheme,
-    resolve_buffer,
     resolve_service_rate,
     standard_error,
 )
@@ -38,9 +36,15 @@ from lqestim.records import (
     JobLog,
     NoiseModel,
     Record,
-    follow_base,
+    SampledRecord,
+    check_buffer_setting,
+    diagnose,
+    find_ceiling,
+    on_a_moving_base,
+    outlier_finding,
+    prepare,
+    rank_correlation,
     use_delay_step,
-    warn_of_outliers,
 )
 
 #: A change counts in full if it starts this many mean falls above zero.
@@ -57,7 +61,7 @@ _N_RUNS = 100
 _SOME_MEMORY, _MEMORY_BY_CHANCE = 0.3, 3.0
 #: Readings without memory are a queue only if the noise hides at most this share of the busy ones.
 _MOST_HIDDEN = 0.15
-#: The weights of a blurred record start at its base, or at this quantile if that is lower.
+#: The weights of a noisy record start at its base, or at this quantile if that is lower.
 _LOWEST_SHARE = 0.01
 _METHODS = ("drift", "likelihood_ratio")
 _DELAY_STEP = use_delay_step("put the readings through DelayToWorkload first")
@@ -183,7 +187,7 @@ def stability_test(
     which is less than the service that went unused. For a job log the numerator is the work
     that arrived less the work that the server could do.
 
-    Jitter alone makes a high reading fall. So on a blurred record w is taken from the reading
+    Jitter alone makes a high reading fall. So on a noisy record w is taken from the reading
     before Vᵢ₋₁, whose error is not in the change, and pure noise gives "undecided".
 
     "likelihood_ratio" extends the likelihood of their section 4, that a reading is idle given the
@@ -231,90 +235,80 @@ def stability_test(
         )
     if sampling_rate is not None:
         check_positive("sampling_rate", sampling_rate)
-    scheme = read_scheme(X, None, grid_step, idle_tol, required=False)
-    if scheme.record.steps is None:
-        scheme = scheme._replace(sampling_rate=sampling_rate)
+    sampled = prepare(X, grid_step=grid_step, idle_tol=idle_tol)
+    if sampled.record.steps is None:
+        sampled = sampled._replace(sampling_rate=sampling_rate)
     if check_buffer_setting(buffer) is not None:
-        result = _test_offered_load(scheme, service_rate, buffer, method)
+        result = _test_offered_load(sampled, service_rate, buffer, method)
         if result is not None:
             return result
 
-    record = scheme.record.without_outliers()
-    warn_of_outliers(record)
-    # A wrong rate can make exact readings look blurred, which costs only power.
-    blur = record.assessment.noise_model(None) or record.assessment.noise_model(stated)
-    if blur is not None and not record.mean_change:
-        blur = None
+    record = sampled.record.without_outliers()
+    pass_on(*filter(None, [outlier_finding(record)]))
+    # A wrong rate can make exact readings look noisy, which costs only power.
+    noisy = record.assessment.noise_model(None) or record.assessment.noise_model(stated)
+    if noisy is not None and not record.mean_change:
+        noisy = None
     if method == "likelihood_ratio":
-        result = _test_likelihood_ratio(record, blur, on_grid=scheme.grid_step is not None)
+        result = _test_likelihood_ratio(record, noisy, on_grid=sampled.grid_step is not None)
     else:
         result = _test_drift(
-            _workload_drift(record) if blur is None else _blurred_drift(record, blur)
+            _workload_drift(record) if noisy is None else _noisy_drift(record, noisy)
         )
-    if _is_noise_alone(record, blur, result):
-        return _cannot_tell(
-            Message(
-                "No reading is clearly idle, and neighbouring readings have little in common, so "
-                "they cannot be told from noise. Read the queue more often."
-            )
+    if _is_noise_alone(record, noisy, result):
+        reason = (
+            "No reading is clearly idle, and neighbouring readings have little in common, so they "
+            "cannot be told from noise."
         )
-    if result.statistic < 0 and (reason := _other_cause_of_falls(record, blur)):
-        return _cannot_tell(reason)
+        return _cannot_tell(notice("lost_in_noise", reason, "Read the queue more often."))
+    if result.statistic < 0 and (cause := _other_cause_of_falls(record, noisy)):
+        return _cannot_tell(cause)
     if min(result.pvalue, result.overload_pvalue) > _CLEAR:
         _warn_of_base_delay(record)
-        if blur is not None:
-            return replace(result, reason="Noise may hide the drift. " + blur.noise.description)
+        if noisy is not None:
+            return replace(result, reason="Noise may hide the drift. " + noisy.noise.description)
     return result
 
 
-def _cannot_tell(reason: Message) -> StabilityResult:
-    warn("cannot_tell", reason)
-    return StabilityResult(0.0, 0.5, 0.5, reason)
+def _cannot_tell(finding: Notice) -> StabilityResult:
+    pass_on(finding)
+    return StabilityResult(0.0, 0.5, 0.5, finding.text)
 
 
-def _other_cause_of_falls(record: Record, blur: NoiseModel | None) -> Message | None:
+def _other_cause_of_falls(record: Record, noisy: NoiseModel | None) -> Notice | None:
     """What, other than spare capacity, keeps the readings from growing."""
     falls, speed = record.before - record.after, 0.0
     if record.steps is not None and (timed := (falls > 0) & (record.gaps > 0)).any():
         speed = float(np.median(falls[timed] / record.gaps[timed]))
     if ceiling := find_ceiling(record, speed):
-        return message(
-            "The readings stop at a ceiling of {size:.4g}, so they cannot grow at any load. To "
-            "test the offered load, set {buffer=} and the right {service_rate}.",
-            size=quantity(ceiling.size, "work"),
-            buffer="auto",
-        )
-    if blur is None or record.assessment.idleness.n_idle or follow_base(record.values) is None:
-        return None
-    return message(
-        "The level at which the readings rest moves, which cannot be told from a queue. If they "
-        "are measured delays, {step}.",
-        step=_DELAY_STEP,
-    )
+        text = "The readings stop at a ceiling of {size:.4g}, so they cannot grow at any load."
+        advice = "To test the offered load, set {buffer=} and the right {service_rate}."
+        size = quantity(ceiling.size, "work")
+        return notice("work_lost", message(text, size=size), message(advice, buffer="auto"))
+    moves = noisy and on_a_moving_base(record)
+    return moves.finding if moves else None
 
 
-def _shows_idle_readings(blur: NoiseModel) -> bool:
-    """Whether the lowest readings form a hump that the others cannot be the tail of."""
-    hump = blur.idle_mode
-    if hump is None or not hump.is_sharp:
+def _shows_idle_readings(noisy: NoiseModel) -> bool:
+    """Whether the lowest readings form a mode that the others cannot be the tail of."""
+    mode = noisy.idle_mode
+    if mode is None or not mode.is_sharp:
         return False
-    return not blur.independent or hump.hidden <= _MOST_HIDDEN * (1 - hump.below)
+    return not noisy.independent or mode.hidden <= _MOST_HIDDEN * (1 - mode.below)
 
 
-def _is_noise_alone(record: Record, blur: NoiseModel | None, result: StabilityResult) -> bool:
+def _is_noise_alone(record: Record, noisy: NoiseModel | None, result: StabilityResult) -> bool:
     """Whether the record shows neither idle readings nor more than a trace of memory."""
-    from scipy.stats import spearmanr
-
-    if blur is None:
+    if noisy is None:
         if record.assessment.idleness.usable:
             return False
-    elif blur.counts or _shows_idle_readings(blur):
+    elif noisy.counts or _shows_idle_readings(noisy):
         return False
-    elif blur.independent and min(result.pvalue, result.overload_pvalue) > _CLEAR:
+    elif noisy.independent and min(result.pvalue, result.overload_pvalue) > _CLEAR:
         return True
     if not (np.ptp(record.before) and np.ptp(record.after)):
         return False
-    memory = spearmanr(record.before, record.after).statistic
+    memory = rank_correlation(record.before, record.after)
     return bool(memory < min(_SOME_MEMORY, _MEMORY_BY_CHANCE / math.sqrt(record.n_transitions)))
 
 
@@ -332,15 +326,15 @@ def _normal_result(statistic: float) -> StabilityResult:
 
 
 def _test_likelihood_ratio(
-    record: Record, blur: NoiseModel | None, on_grid: bool
+    record: Record, noisy: NoiseModel | None, on_grid: bool
 ) -> StabilityResult:
-    if on_grid or blur is not None or not record.mean_change:
+    if on_grid or noisy is not None or not record.mean_change:
         fault = "These are not at Poisson times." if on_grid else "These never change."
         raise ValueError(
             message(
                 "{given} needs exact readings at Poisson times. {fault} Use {method=}.",
                 given=setting("method", "likelihood_ratio"),
-                fault=fault if on_grid or blur is None else blur.noise.description,
+                fault=fault if on_grid or noisy is None else noisy.noise.description,
                 method="drift",
             )
         )
@@ -348,21 +342,21 @@ def _test_likelihood_ratio(
 
 
 def _test_offered_load(
-    scheme: SampledRecord, service_rate: float | str, buffer: float | str | None, method: str
+    sampled: SampledRecord, service_rate: float | str, buffer: float | str | None, method: str
 ) -> StabilityResult | None:
     """The test for a queue with a buffer. None if "auto" finds none."""
-    if scheme.sampling_rate is None and scheme.grid_step is None:
+    if sampled.gap is None:
         raise ValueError(
             message("{buffer} needs the times in {X}, or {grid_step} or {sampling_rate}.")
         )
-    rate = resolve_service_rate(service_rate, scheme.record, scheme.gap)
-    scheme = scheme._replace(record=scheme.record.without_outliers(rate.value, scheme.gap))
-    found = resolve_buffer(buffer, scheme.record, rate.value)
-    if found is None:
+    rate = resolve_service_rate(service_rate, sampled.record, sampled.gap)
+    diagnosis = diagnose(sampled, rate.value, rate.method, buffer)
+    if diagnosis.buffer is None:
         return None
     if method != "drift":
         raise ValueError(message("{method=} is for an unlimited queue.", method=method))
-    load, influence = load_influence(scheme.exponent_curve(rate.value, found), rate)
+    pass_on(*diagnosis.findings)
+    load, influence = load_influence(best_curve(diagnosis), rate)
     return _normal_result((load - 1) / float(standard_error(influence)[0]))
 
 
@@ -407,16 +401,16 @@ def _workload_drift(record: Record) -> _Drift:
     return _Drift(terms.sum(), terms @ terms, largest, _unseen_jobs(changes), len(terms))
 
 
-def _blurred_drift(record: Record, blur: NoiseModel) -> _Drift:
+def _noisy_drift(record: Record, noisy: NoiseModel) -> _Drift:
     """The drift of readings with jitter, rounding or a base."""
-    if blur.noise.step:
+    if noisy.noise.step:
         record = _read_less_often(record)
-    if blur.idle_mode is not None and _shows_idle_readings(blur):
+    if noisy.idle_mode is not None and _shows_idle_readings(noisy):
         return _workload_drift(
-            replace(record, values=np.maximum(record.values - blur.idle_mode.top, 0))
+            replace(record, values=np.maximum(record.values - noisy.idle_mode.top, 0))
         )
     changes = (record.after - record.before) / (record.mean_change or 1.0)
-    lowest = min(blur.noise.base, float(np.quantile(record.values, _LOWEST_SHARE)))
+    lowest = min(noisy.noise.base, float(np.quantile(record.values, _LOWEST_SHARE)))
     heights = (record.before[:-1] - lowest) / (record.mean_change or 1.0)
     follows = record.after[:-1] == record.before[1:]
     terms = changes[1:] * np.clip(heights / _FULL_WEIGHT, 0, 1) * follows

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from lqestim._base import Array, collecting, message
+from lqestim._base import Array, message, silenced
 from lqestim.estimators import GridProbeExponentEstimator, PoissonProbeExponentEstimator
 from lqestim.methods import direct_covariance, two_step_covariance
 from lqestim.models import LevyQueue, NetInput, job_streams, poisson_times
@@ -120,7 +120,7 @@ class VarianceModel:
         self, estimator: PoissonProbeExponentEstimator | GridProbeExponentEstimator, times: Array
     ) -> float:
         X = np.column_stack([times, self.queue.simulate(times, random_state=self._rng)])
-        with collecting():
+        with silenced():
             estimator.set_params(service_rate=self._net.drain).fit(X)
             variance = float(len(X) * estimator.covariance([self.alpha])[0, 0])
         # Readings cannot tell more than all the input does, whatever one record suggests.

@@ -37,6 +37,11 @@ MONEY_WORDS = _words(
     "loss losses claim claims amount severity paid payment payout cost price incurred "
     "eur usd gbp chf dkk jpy"
 )
+#: Sizes under these names are not times.
+AMOUNT_WORDS = _words(
+    "bytes octets bits kb mb gb tokens packets messages items units rows records count quantity "
+    "volume length len"
+)
 COUNTER_WORDS = _words("unnamed index idx id i n no nr number row rownames seq sequence reading")
 #: What may follow a word to make the name of a label, as in "host_name".
 LABEL_ENDINGS = _words("id name no nr number code")

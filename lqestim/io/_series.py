@@ -14,6 +14,7 @@ from lqestim._base import Array, find_unit, message, setting, warn
 from lqestim.io._clocks import seconds_of
 from lqestim.io._columns import Columns, choose_columns
 from lqestim.io._names import (
+    AMOUNT_WORDS,
     DELAY_WORDS,
     MONEY_WORDS,
     READINGS,
@@ -130,7 +131,7 @@ class Series:
             )
 
     def _looks_like(self) -> str | None:
-        """Return "delay", "time" (a delay whose unit is needed), "money" or None."""
+        """Return "delay", "time" (a delay whose unit is needed), "money", "amount" or None."""
         table, column = self.table, self.columns.value
         if table.earlier and column == table.value and not table.options.unit:
             return table.earlier.get("looks_like")
@@ -139,7 +140,8 @@ class Series:
             is_money = _CURRENCY.search(self.stated_unit or "") or has_word(
                 table, column, MONEY_WORDS
             )
-            return "money" if is_money and not is_time else None
+            is_amount = self.stated_unit or has_word(table, column, AMOUNT_WORDS)
+            return None if is_time else "money" if is_money else "amount" if is_amount else None
         if table.delays and is_time:
             return "delay"
         values = self.values[~np.isnan(self.values)]

@@ -1,8 +1,7 @@
 """The moment equations and their neighbours. Arrays and records in, estimates out."""
 
-from lqestim.methods._applicability import Diagnosis
+from lqestim.methods._applicability import choose_method
 from lqestim.methods._further_error import with_further_error
-from lqestim.methods._identification import CannotTell
 from lqestim.methods._job_log_fit import (
     erlang_shape,
     expected_waits,
@@ -10,8 +9,8 @@ from lqestim.methods._job_log_fit import (
     size_discrepancy,
 )
 from lqestim.methods._load_error import busy_share_influence, job_load_influence
+from lqestim.methods._pool import shows_one_server
 from lqestim.methods._prediction import skill
-from lqestim.methods._sampling_scheme import SampledRecord, read_scheme
 from lqestim.methods._variance import (
     block_starts,
     covariance,
@@ -19,7 +18,6 @@ from lqestim.methods._variance import (
     pointwise_level,
     standard_error,
 )
-from lqestim.methods.buffer._ceiling import check_buffer_setting, find_ceiling, resolve_buffer
 from lqestim.methods.buffer._censored import CensoredCurve
 from lqestim.methods.exponent._asymptotic import (
     closed_form_covariance,
@@ -33,6 +31,7 @@ from lqestim.methods.exponent._balance_equation import (
     idle_time,
 )
 from lqestim.methods.exponent._curve import ExponentCurve, WarmStart
+from lqestim.methods.exponent._estimate import best_curve, estimate_curve, jump_methods, why_no_load
 from lqestim.methods.exponent._noisy import busy_excess
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.methods.parametric._brownian import fit_brownian
@@ -44,14 +43,8 @@ from lqestim.methods.psi._regression import LeastSquaresPsi
 from lqestim.methods.psi._sectioned import SectionedPsi
 from lqestim.methods.psi._threshold import DriftPsi, choose_threshold
 from lqestim.methods.replay._bounds import wait_bounds
-from lqestim.methods.replay._feedback import find_feedback
+from lqestim.methods.replay._feedback import FEEDBACK_LEVEL, find_feedback
 from lqestim.methods.replay._load import load_error, load_limits
-from lqestim.methods.replay._reading import (
-    buffer_for_replay,
-    rate_for_replay,
-    read_with_gaps,
-    workloads_for_replay,
-)
 from lqestim.methods.replay._rebuilding import ImpliedInput, poisson_twin
 from lqestim.methods.replay._resolution import (
     Resolution,
@@ -60,43 +53,44 @@ from lqestim.methods.replay._resolution import (
     resolve_wait,
 )
 from lqestim.methods.replay._timeline import Timeline
+from lqestim.methods.replay._workloads import feedback_in, workloads_for_replay
 from lqestim.methods.service_rate._choice import (
     ServiceRate,
     check_service_rate,
     resolve_service_rate,
 )
 from lqestim.methods.service_rate._load_influence import load_influence
-from lqestim.methods.service_rate._objection import objection_to_rate
 from lqestim.methods.service_rate._sensitivity import at_service_rate
 from lqestim.methods.sizes._from_exponent import jump_exponent
 from lqestim.methods.sizes._job_sums import job_sums
 from lqestim.methods.sizes._routes import (
+    Jobs,
     by_censoring,
     by_decompounding,
     by_exponent,
     by_likelihood,
+    is_noisy_for_sizes,
     through_noise,
 )
 from lqestim.methods.tails._assessment import TailAssessment, assess_rises, assess_sizes
 from lqestim.methods.tails._logged_sizes import pareto_load_interval, with_pareto_tail
 
 __all__ = [
+    "FEEDBACK_LEVEL",
     "JUMP_FAMILIES",
     "AllPointsCurve",
-    "CannotTell",
     "CensoredCurve",
-    "Diagnosis",
     "DirectCurve",
     "DriftPsi",
     "ExponentCurve",
     "FamilyFit",
     "ImpliedInput",
+    "Jobs",
     "LeastSquaresPsi",
     "LikelihoodPsi",
     "ProbeCurve",
     "PsiEstimate",
     "Resolution",
-    "SampledRecord",
     "SectionedPsi",
     "ServiceRate",
     "TailAssessment",
@@ -106,55 +100,55 @@ __all__ = [
     "assess_rises",
     "assess_sizes",
     "at_service_rate",
+    "best_curve",
     "block_starts",
-    "buffer_for_replay",
     "busy_excess",
     "busy_share_influence",
     "by_censoring",
     "by_decompounding",
     "by_exponent",
     "by_likelihood",
-    "check_buffer_setting",
     "check_service_rate",
+    "choose_method",
     "choose_threshold",
     "closed_form_covariance",
     "covariance",
     "critical_load_ratio",
     "direct_covariance",
     "erlang_shape",
+    "estimate_curve",
     "expected_waits",
     "family_name",
-    "find_ceiling",
+    "feedback_in",
     "find_feedback",
     "fit_brownian",
     "fit_family",
     "half_width",
     "idle_time",
+    "is_noisy_for_sizes",
     "job_load_influence",
     "job_sums",
     "jump_exponent",
+    "jump_methods",
     "load_error",
     "load_influence",
     "load_limits",
-    "objection_to_rate",
     "pareto_load_interval",
     "pointwise_level",
     "poisson_twin",
     "rate_discrepancy",
-    "rate_for_replay",
-    "read_scheme",
-    "read_with_gaps",
-    "resolve_buffer",
     "resolve_busy_periods",
     "resolve_record",
     "resolve_service_rate",
     "resolve_wait",
+    "shows_one_server",
     "size_discrepancy",
     "skill",
     "standard_error",
     "through_noise",
     "two_step_covariance",
     "wait_bounds",
+    "why_no_load",
     "with_further_error",
     "with_pareto_tail",
     "workloads_for_replay",

@@ -1,294 +1,325 @@
-"""Which methods a record allows, and the errors and warnings for those that it does not."""
+"""The table of methods: what each needs of a diagnosis.
+
+A method cannot be used without its ``needs``. Without one of its ``wants`` it still gives figures,
+beside a finding. "auto" is the first of an estimator's methods whose needs are met.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import NamedTuple
+
 import numpy as np
 
-from lqestim._base import Message, either, message, quantity, warn
-from lqestim.methods._identification import CannotTell, times, why_not_a_queue, why_not_identified
-from lqestim.methods._variance import half_width
-from lqestim.methods.exponent._curve import ExponentCurve
-from lqestim.methods.exponent._efficient import EfficientCurve
-from lqestim.methods.exponent._noisy import NoisyCurve
+from lqestim._base import (
+    Message,
+    Notice,
+    cannot_tell,
+    either,
+    is_heard,
+    message,
+    notice,
+    pass_on,
+    quantity,
+)
 from lqestim.records import (
     DELAY_ADVICE,
+    FEWEST_CYCLES,
     MIN_READINGS,
-    Record,
-    gaps_look_exponential,
+    Diagnosis,
     give_times,
-    use_delay_step,
-    warn_if_shuffled,
-    warn_of_outliers,
+    times,
 )
 
-_MIN_CYCLES = 5
-# Increments and idle readings are compared once there are this many of each.
-_MIN_TO_COMPARE = 50
+#: Says what a record lacks for a method, which it calls by the given words, or returns None.
+Need = Callable[[Diagnosis, str], Notice | None]
+
 _FOR_BROWNIAN = either(
     "'two_step' on Poisson times or ParametricEstimator", "readings at Poisson times"
 )
-_EFFICIENT = message("{method=}", method="efficient")
 
 
-class Diagnosis:
-    """A record, examined. Each public method stands for the choice of one kind of method.
+def _a_buffer(diagnosis: Diagnosis, name: str) -> Notice | None:
+    return None if diagnosis.buffer else _unfit(name + " is for a queue with a buffer.")
 
-    ``gap`` is the mean time between readings, and ``poisson`` says whether the gaps are random.
-    The attribute ``record`` is without the readings that cannot be right.
-    """
 
-    def __init__(self, record: Record, service_rate: float, gap: float, poisson: bool) -> None:
-        # In shuffled rows any fall may be impossible, so none is wilder than the rest.
-        if not warn_if_shuffled(record, service_rate, gap, poisson):
-            record = record.without_outliers(service_rate, gap)
-        self.record = record
-        self.service_rate, self._gap, self.poisson = service_rate, gap, poisson
-        warn_of_outliers(record)
-        self._idleness = record.assessment.idleness
-        self.idle_usable = self._idleness.usable
-        self._exactness = None
-        if record.steps is not None:
-            self._exactness = record.assessment.exactness(service_rate)
-        if not record.values.any():
-            warn(
-                "all_idle",
-                f"All readings are idle, so the estimate is that no work arrives, and its interval "
-                f"has no width. A load below {3 / len(record.values):.2g} could easily go unseen.",
-            )
+def _noise(diagnosis: Diagnosis, name: str) -> Notice | None:
+    return None if diagnosis.noise else _unfit(name + " is for noisy readings.")
 
-    @property
-    def is_noisy(self) -> bool:
-        """Whether jitter, rounding or a base matter, so that only ``noisy_curve`` is valid."""
-        return self.record.assessment.noise_model(self.service_rate) is not None
 
-    def noisy_curve(self, any_input: bool = False) -> NoisyCurve:
-        """The estimate that allows for the blur. For ``any_input``, only its load is valid."""
-        poisson = self.poisson and (
-            self.record.steps is None or gaps_look_exponential(self.record.gaps)
-        )
-        curve = NoisyCurve.of(
-            self.record, self.service_rate, 1 / self._gap if poisson else None, any_input
-        )
-        noise = curve.noise
-        if not curve.fit.has_evidence:
-            return curve
-        if not self.warn_of_wrong_drain(noise.reach) and curve.fit.loads_at_odds is not None:
-            by_idle, by_drift = curve.fit.loads_at_odds
-            finding = f"the load at {by_idle:.3g}, but the changes of the workload put it at "
-            self._warn_of_disagreement(Message(f"{finding}{by_drift:.3g}"))
-        if noise.base > 2 * noise.reach:
-            warn(
-                "base_delay",
-                message(
-                    "The readings rest at about {base:.4g}, which is taken as a base delay and not "
-                    "as work. To take it off the readings themselves, {step}.",
-                    base=quantity(noise.base, "work"),
-                    step=use_delay_step(),
-                ),
-            )
-        return curve
-
-    def judge(self, curve: ExponentCurve | None = None) -> CannotTell | None:
-        """Warn if the record does not tell the load, and return why.
-
-        Without a ``curve`` the readings count as exact, and their gaps must be known.
-        """
-        if curve is None:
-            verdict = why_not_a_queue(self.record, self.service_rate)
-        else:
-            verdict = why_not_identified(curve)
-        if verdict is not None:
-            warn("cannot_tell", verdict.reason + " " + verdict.remedy)
-        return verdict
-
-    @property
-    def obstacle_to_increments(self) -> Message | None:
-        """Why the exact input over some gaps cannot be read off this record, if it cannot."""
-        self._require_workloads()
-        if self._exactness is None:
-            return message(
-                "{X} has no times. {give_times}, or use 'two_step'.", give_times=give_times("Pass")
-            )
-        if self.idle_usable:
-            return None
-        if self._exactness.loses_work and self._comes_near_empty():
-            return message(
-                "the queue is never idle and its workload falls faster than {stated} allows. "
-                "Either the input has a Brownian part, which needs {brownian}, or "
-                "{service_rate} is too low. {delays}",
-                stated=self._stated,
-                brownian=_FOR_BROWNIAN,
-                delays=DELAY_ADVICE,
-            )
-        if self._idleness.diffuse:
-            return message(
-                "the workload often comes very near 0 but is never idle. That points to a "
-                "Brownian part in the input, which needs {brownian}. {delays}",
-                brownian=_FOR_BROWNIAN,
-                delays=DELAY_ADVICE,
-            )
-        if self._exactness.n_unreflected < max(MIN_READINGS - 1, self.record.n_transitions / 100):
-            return message(
-                "the queue is never idle, yet it could have emptied between nearly all "
-                "readings at {stated}. Either the input has a Brownian part, which needs "
-                "{brownian}, or {service_rate} is too high. {delays}",
-                stated=self._stated,
-                brownian=_FOR_BROWNIAN,
-                delays=DELAY_ADVICE,
-            )
+def _no_buffer(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if diagnosis.buffer is None:
         return None
+    size = quantity(diagnosis.buffer.size, "work")
+    return _unfit(
+        name + message(" is for an unlimited queue, but this one holds at most {b:.4g}.", b=size),
+        "Leave it out to allow for the work that is lost.",
+    )
 
-    def efficient_curve(self, checked: bool = False) -> EfficientCurve:
-        """The estimate from unreflected increments, if the record allows it.
 
-        A resample has been ``checked`` with its record, and needs no warnings of its own.
-        """
-        if self.obstacle_to_increments is not None:
-            raise ValueError(
-                message(
-                    "{refusal}: {obstacle}",
-                    refusal=either(_EFFICIENT + " cannot be used", "No estimate is valid"),
-                    obstacle=self.obstacle_to_increments,
-                )
-            )
-        poisson = self.poisson and gaps_look_exponential(self.record.gaps)
-        curve = EfficientCurve(self.record, self.service_rate, self.idle_usable, poisson)
-        if checked:
-            return curve
-        self._warn_of_jitter()
-        if not self.warn_of_wrong_drain() and self.idle_usable:
-            self._compare_parts(curve)
-        return curve
+def _no_loss(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if diagnosis.buffer is None or diagnosis.ceiling is None:
+        return None
+    return notice(
+        "work_lost",
+        message(
+            "The queue fills its buffer of {size:.4g}. The work that was lost there left no trace "
+            "in the readings, so it cannot be replayed.",
+            size=quantity(diagnosis.buffer.size, "work"),
+        ),
+        either(
+            "The estimators of the exponent infer it, for an input without bursts. With "
+            "buffer=None the work that got in is replayed.",
+            "A log of the jobs would show it.",
+        ),
+    )
 
-    def rely_on_idle_readings(self, method: str, advice: str) -> None:
-        """Refuse a method that counts idle readings where it would return an exponent near 0."""
-        self._require_workloads()
-        if not self.idle_usable:
-            cause = "no reading is idle (0)"
-            if self._idleness.jittery:
-                cause = "the idle readings are blurred: many are just above 0 rather than 0"
-            raise ValueError(
-                message(
-                    "{method} needs idle readings, but {cause}. {delays} {advice}",
-                    method=method,
-                    cause=cause,
-                    delays=DELAY_ADVICE,
-                    advice=advice,
-                )
-            )
-        self.warn_of_wrong_drain()
-        self._warn_of_few_cycles(method)
 
-    def do_without_idle_readings(self) -> None:
-        """Allow a method that learns from the readings near empty, Brownian input or not."""
-        self._require_workloads()
-        if self._exactness is None or not self._exactness.loses_work:
-            self._warn_of_jitter()
-        record = self.record
-        if record.values.min() > (record.before - record.after).max():
-            warn(
-                "few_cycles",
-                "The queue never comes near empty, and this method learns from that, so neither "
-                "the estimate nor its interval can be trusted. The default method needs no such "
-                "readings, if it is given their times.",
-            )
+def _some_input(diagnosis: Diagnosis, name: str) -> Notice | None:
+    record = diagnosis.record
+    if not record.values.any():
+        text = "Every reading is idle, so the load is estimated as 0 and no input was seen."
+        return notice("no_input", text, message("Record for longer, or lower {idle_tol}."))
+    if (record.after > record.before).any():
+        return None
+    return notice(
+        "no_input", "The workload never rises, so no input was seen.", "Record for longer."
+    )
 
-    def _require_workloads(self) -> None:
-        """Refuse a method that takes the readings as they are, if they cannot be workloads."""
-        self.record.assessment.reject_base_delay()
-        if self.record.negatives is not None and self.is_noisy:
-            raise ValueError(
-                message(
-                    "Negative values in data: noise takes the readings down to {low:.3g}, "
-                    "which only the default method of the exponent estimators allows for. Or set "
-                    "{idle_tol} to the size of the noise.",
-                    low=quantity(self.record.negatives.min(), "work"),
-                )
-            )
 
-    @property
-    def _stated(self) -> Message:
-        return message("{service_rate=:g}", service_rate=self.service_rate)
+def _some_change(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if diagnosis.record.mean_change:
+        return None
+    return notice("no_input", "The workload never changes, so there is nothing to estimate ψ from.")
 
-    def _comes_near_empty(self) -> bool:
-        record = self.record
-        return bool(np.quantile(record.values, 0.05) < (record.before - record.after).max())
 
-    def _warn_of_jitter(self) -> None:
-        if self._idleness.jittery:
-            warn(
-                "idle_level_unclear",
-                "Many readings are just above 0 rather than idle, so a method that needs no idle "
-                "readings was used, which is less accurate. " + DELAY_ADVICE,
-            )
+def _no_base(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if (base := diagnosis.record.assessment.idleness.base) is None:
+        return None
+    text = "No reading is idle (0), but many rest at about {base}, as if on a base delay."
+    return _unfit(message(text, base=quantity(base, "work")), DELAY_ADVICE)
 
-    def _warn_of_few_cycles(self, method: str) -> None:
-        if self.record.n_cycles < _MIN_CYCLES and self.record.values.any():
-            warn(
-                "few_cycles",
-                message(
-                    "The queue is seen to empty only {times}, and {method} learns from that, "
-                    "so neither the estimate nor its interval can be trusted. Take a longer "
-                    "record. For a very busy queue, 'efficient' on frequent, timed readings needs "
-                    "no such cycles.",
-                    times=times(self.record.n_cycles),
-                    method=method,
-                ),
-            )
 
-    def warn_of_wrong_drain(self, jitter: float = 0.0) -> bool:
-        """Warn if the workload does not fall at the service rate, by more than jitter explains."""
-        if self.record.steps is None:
-            return False
-        drainage = self.record.assessment.drainage(self.service_rate, jitter)
-        if drainage.fault in (None, "noise") or (jitter and drainage.fault == "lost_work"):
-            return False
-        seen = quantity(drainage.speed, "service_rate")
-        other = "the readings are noisy, work is dropped, or the input has a Brownian part."
-        finding = "The workload falls faster than {stated} allows, "
-        if drainage.fault == "lost_work":
-            finding += "on average by {shortfall:.1%} of it, "
-        elif drainage.speed > self.service_rate:
-            finding += "at about {seen:.4g}, "
+def _no_negatives(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if diagnosis.record.negatives is None or diagnosis.noise is None:
+        return None
+    return _unfit(
+        message(
+            "Negative values in data: noise takes the readings down to {low:.3g}, which only the "
+            "default method of the exponent estimators allows for.",
+            low=quantity(diagnosis.record.negatives.min(), "work"),
+        ),
+        message("Or set {idle_tol} to the size of the noise."),
+    )
+
+
+def _known_gaps(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if diagnosis.record.steps is not None:
+        return None
+    text = name + message(" cannot be used: {X} has no times.")
+    return _unfit(text, give_times("Pass") + ", or use 'two_step'.")
+
+
+def _increments(diagnosis: Diagnosis, name: str) -> Notice | None:
+    """The exact input can be read off the gaps in which the queue cannot have emptied."""
+    record, rate = diagnosis.record, diagnosis.service_rate
+    if record.assessment.idleness.usable:
+        return None
+    exactness, fewest = (
+        record.assessment.exactness(rate),
+        max(MIN_READINGS - 1, record.n_transitions / 100),
+    )
+    if diagnosis.may_be_brownian and exactness.loses_work:
+        sign, way = "its workload falls faster than {service_rate=:g} allows", "low"
+    elif diagnosis.may_be_brownian:
+        sign, way = "its workload often comes very near 0", "wrong"
+    elif exactness.n_unreflected < fewest:
+        sign, way = "it could have emptied between nearly all readings at {service_rate=:g}", "high"
+    else:
+        return None
+    return _unfit(
+        name + message(f" cannot be used: the queue is never idle, and {sign}.", service_rate=rate),
+        message(
+            "Either the input has a Brownian part, which needs {brownian}, or {service_rate} is "
+            "{way}. {delays}",
+            brownian=_FOR_BROWNIAN,
+            way=way if way == "wrong" else f"too {way}",
+            delays=DELAY_ADVICE,
+        ),
+    )
+
+
+def _idle_readings(diagnosis: Diagnosis, name: str) -> Notice | None:
+    """Without them, a method that counts them would return an exponent near 0."""
+    idleness = diagnosis.record.assessment.idleness
+    if idleness.usable:
+        return None
+    cause = "no reading is idle (0)"
+    if idleness.jittery:
+        cause = "the idle readings are blurred: many are just above 0 rather than 0"
+    return _unfit(
+        name + f" needs idle readings, but {cause}.",
+        DELAY_ADVICE
+        + message(
+            " For a very busy queue, give the times of the readings and use {method=}. Input with "
+            "a Brownian part needs {brownian}.",
+            method="auto",
+            brownian=_FOR_BROWNIAN,
+        ),
+    )
+
+
+def _stated_rate(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if diagnosis.rate_method == "given":
+        return None
+    text = name + message(" needs a stated {service_rate}, as such a queue falls at any speed.")
+    return notice("unknown_service_rate", text)
+
+
+def _rate_without_model(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if diagnosis.rate_method != "idle_share":
+        return None
+    return notice(
+        "unknown_service_rate",
+        message(
+            "The readings do not tell how fast the queue drains: its falls share no top speed, "
+            "and their mean tells it only for an input without bursts, as about {rate:.3g}.",
+            rate=quantity(diagnosis.service_rate, "service_rate"),
+        ),
+        message("Give {service_rate}, or read the queue more often."),
+    )
+
+
+def _sharp_idle_level(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if not diagnosis.record.assessment.idleness.jittery:
+        return None
+    text = "Many readings are just above 0 rather than idle, and pass for tiny jobs."
+    return notice("idle_level_unclear", text, DELAY_ADVICE)
+
+
+def _exact_readings(diagnosis: Diagnosis, name: str) -> Notice | None:
+    idleness = diagnosis.record.assessment.idleness
+    if idleness.jittery:
+        return _sharp_idle_level(diagnosis, name)
+    model = diagnosis.noise_model
+    # With no sign of an idle level, the scatter may as well be a Brownian part.
+    if model is None or not (model.idle_mode or model.noise.step or idleness.n_idle):
+        return None
+    noise = model.noise
+    return notice(
+        "noise_ignored",
+        noise.description + " " + name + " takes them as exact, so it is biased.",
+        either("The default method of the exponent estimators allows for that.", "Leave it out."),
+        **vars(noise),
+    )
+
+
+def _drain(diagnosis: Diagnosis, name: str) -> Notice | None:
+    """Without a Brownian part, even a queue that never rests falls no faster than it is served."""
+    model, finding = diagnosis.noise_model, diagnosis.wrong_drain
+    return None if finding in diagnosis.findings or (model and model.independent) else finding
+
+
+def _cycles(diagnosis: Diagnosis, name: str) -> Notice | None:
+    record = diagnosis.record
+    if record.n_cycles >= FEWEST_CYCLES or not record.values.any() or record.after.all():
+        return None
+    return notice(
+        "few_cycles",
+        f"The queue is seen to empty only {times(record.n_cycles)}, and "
+        + name
+        + " learns from that, so neither the estimate nor its interval can be trusted.",
+        "Take a longer record. For a very busy queue, 'efficient' on frequent, timed readings "
+        "needs no such cycles.",
+        n_cycles=record.n_cycles,
+    )
+
+
+def _cycles_or_increments(diagnosis: Diagnosis, name: str) -> Notice | None:
+    exactness = diagnosis.record.assessment.exactness(diagnosis.service_rate)
+    return _cycles(diagnosis, name) if exactness.n_unreflected < MIN_READINGS - 1 else None
+
+
+def _near_empty(diagnosis: Diagnosis, name: str) -> Notice | None:
+    record = diagnosis.record
+    if record.values.min() <= np.max(record.before - record.after):
+        return None
+    return notice(
+        "few_cycles",
+        "The queue never comes near empty, and this method learns from that, so neither the "
+        "estimate nor its interval can be trusted.",
+        "The default method needs no such readings, if it is given their times.",
+    )
+
+
+def _unfit(text: str, advice: str = "") -> Notice:
+    return notice("method_does_not_apply", Message(text), advice)
+
+
+class Method(NamedTuple):
+    """A row of the table."""
+
+    needs: tuple[Need, ...]
+    wants: tuple[Need, ...] = ()
+
+
+#: These only say which kind of record a method is for.
+_KINDS_OF_RECORD = (_a_buffer, _no_buffer, _noise)
+_WORKLOADS = (_no_buffer, _no_base, _no_negatives)
+_BY_IDLE_SHARE = Method((*_WORKLOADS, _idle_readings), (_exact_readings, _cycles))
+_REPLAY = (_known_gaps, _rate_without_model, _no_loss)
+
+METHODS = {
+    # The exponent.
+    "censored": Method((_a_buffer, _no_base), (_drain,)),
+    "noisy": Method((_no_buffer, _noise), (_drain,)),
+    "efficient": Method(
+        (*_WORKLOADS, _known_gaps, _increments), (_exact_readings, _drain, _cycles_or_increments)
+    ),
+    "two_step": _BY_IDLE_SHARE,
+    "two_step_by_drift": Method(_WORKLOADS, (_exact_readings, _near_empty)),
+    "direct": _BY_IDLE_SHARE,
+    "probe": _BY_IDLE_SHARE,
+    "all_points": _BY_IDLE_SHARE,
+    # ψ. Without idle readings the likelihood ends on a boundary, and says so itself.
+    "psi_by_likelihood": Method((), (_exact_readings, _cycles)),
+    "psi_by_drift": Method((_some_change, _no_base), (_exact_readings, _near_empty)),
+    # Families and job sizes. Each goes on to choose the method of the exponent that it rests on.
+    "brownian": Method((_some_input, _no_buffer, _stated_rate)),
+    "jumps": Method((_some_input,)),
+    "unlimited_jumps": Method((_some_input, _no_buffer)),
+    "hansen_pitts": Method((_some_input, _no_buffer, _no_base), (_sharp_idle_level,)),
+    # The traffic itself.
+    "noisy_replay": Method((*_REPLAY, _noise), (_drain,)),
+    "replay": Method((*_REPLAY, _no_base, _increments), (_drain,)),
+}
+
+
+def choose_method(diagnosis: Diagnosis, methods: Sequence[str], name: str | None = None) -> str:
+    """Return the first of some ``methods`` whose needs are met, and warn of its unmet wants.
+
+    ``name`` is the setting by which the user chose them, if the user did.
+
+    Raises
+    ------
+    ValueError
+        For a need of the last method that is for this kind of record. If the user left the choice
+        to us, it is a ``CannotTellError``.
+    """
+    words = name or "This method"
+    lacks = []
+    for method in methods:
+        row = METHODS[method]
+        for need in row.needs:
+            if lack := need(diagnosis, words):
+                lacks.append((need not in _KINDS_OF_RECORD, lack))
+                break
         else:
-            finding = "The workload often falls at the rate {seen:.4g} but never at {stated}, "
-            other = "a steady flow takes up the difference, and {service_rate} should leave it out."
-        advice = (
-            "so the results are not valid. Check {service_rate} and the units of workload and "
-            "time. If they are right, "
-        )
-        figures = {"stated": self._stated, "seen": seen, "shortfall": drainage.shortfall}
-        warn("wrong_service_rate", message(finding + advice + other, **figures))
-        return True
-
-    def _compare_parts(self, curve: EfficientCurve) -> None:
-        """Warn if idle readings and increments disagree: only the first scale with the rate."""
-        assert self._exactness is not None
-        if min(self._exactness.n_unreflected, self.record.n_cycles) < _MIN_TO_COMPARE:
-            if self._exactness.n_unreflected < MIN_READINGS - 1:
-                self._warn_of_few_cycles(either(_EFFICIENT, "the estimate"))
-            return
-        alpha, (by_idle, by_increments), influence = curve.disagreement()
-        noise = half_width(influence[:, :1] - influence[:, 1:], 1 - 1e-6)[0]
-        if abs(by_idle - by_increments) > max(noise, 0.05 * abs(by_idle)):
-            finding = message(
-                "the exponent at {by_idle:.4g} for {alpha=:.3g}, but the changes of the workload "
-                "put it at {by_increments:.4g}",
-                by_idle=quantity(alpha * by_idle, "rate"),
-                alpha=alpha,
-                by_increments=quantity(alpha * by_increments, "rate"),
-            )
-            self._warn_of_disagreement(finding)
-
-    def _warn_of_disagreement(self, finding: Message) -> None:
-        warn(
-            "wrong_service_rate",
-            message(
-                "With {stated}, the idle readings put {finding}. Either {service_rate} is wrong, "
-                "or the input changes over time or comes in bursts, so the results are not valid. "
-                "{check} tells which.",
-                stated=self._stated,
-                finding=finding,
-                check=either("check_model", "The model check"),
-            ),
-        )
+            if is_heard():
+                pass_on(*filter(None, (want(diagnosis, words) for want in row.wants)))
+            return method
+    lack = max(reversed(lacks), key=itemgetter(0))[1]
+    if name is not None and lack.code == "method_does_not_apply":
+        raise ValueError(lack.text)
+    raise cannot_tell(lack.code, lack.message, lack.advice)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from lqestim._base import collecting
+from lqestim._base import silenced
 from lqestim.estimators import LogReplay, ReplayEstimator
 from lqestim.models import TraceQueue
 from lqestim.plotting._fitted import Fitted
@@ -27,5 +27,5 @@ def trace_of(fitted: Fitted) -> TraceQueue:
     shared = replay.get_params().keys() & final.get_params(deep=False).keys()
     replay.set_params(**{name: getattr(final, name) for name in shared})
     # The estimator's own fit has given the warnings about this record.
-    with collecting():
+    with silenced():
         return replay.set_params(service_rate=final.service_rate_).fit(fitted.data()).queue_

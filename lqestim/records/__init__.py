@@ -14,20 +14,17 @@ from lqestim.records._mistaken_columns import (
     refuse_times_alone,
     warn_if_not_a_job_log,
 )
+from lqestim.records._prepare import SampledRecord, Scheme, prepare
 from lqestim.records._record import (
     MIN_READINGS,
     Record,
     arrange_readings,
-    grid_record,
     natural_alphas,
     passes_for_noise,
-    poisson_record,
     read_columns,
     read_record,
     record_from_columns,
-    warn_of_outliers,
 )
-from lqestim.records._row_order import warn_if_shuffled
 from lqestim.records._sampling import (
     find_holes,
     gaps_look_exponential,
@@ -36,7 +33,17 @@ from lqestim.records._sampling import (
     share_to_keep,
 )
 from lqestim.records._table import Columns, holds_dates, keep_holes, split_columns, state_holes
+from lqestim.records.diagnosis._ceiling import Buffer, check_buffer_setting, find_ceiling
+from lqestim.records.diagnosis._diagnosis import Diagnosis, diagnose, outlier_finding
 from lqestim.records.diagnosis._drain import Drainage
+from lqestim.records.diagnosis._evidence import (
+    FEWEST_CYCLES,
+    STEADY_BASE,
+    CannotTell,
+    on_a_moving_base,
+    read_faster,
+    times,
+)
 from lqestim.records.diagnosis._falls import FEWEST_FALLS
 from lqestim.records.diagnosis._idle_band import idle_ceiling
 from lqestim.records.diagnosis._idle_mode import IdleMode
@@ -48,13 +55,18 @@ from lqestim.records.diagnosis._top_speed import RateEstimate
 
 __all__ = [
     "DELAY_ADVICE",
+    "FEWEST_CYCLES",
     "FEWEST_FALLS",
     "GRID_ESTIMATOR",
     "MAX_GAP_UNIT",
     "MIN_READINGS",
     "READING_INDEX",
     "SEGMENT_INDEX",
+    "STEADY_BASE",
+    "Buffer",
+    "CannotTell",
     "Columns",
+    "Diagnosis",
     "Drainage",
     "Extent",
     "IdleMode",
@@ -64,18 +76,22 @@ __all__ = [
     "RateEstimate",
     "ReadingNoise",
     "Record",
+    "SampledRecord",
+    "Scheme",
     "arrange_readings",
     "as_pandas",
+    "check_buffer_setting",
     "check_max_gap",
     "check_not_fitted_times",
     "correlation",
+    "diagnose",
     "extent_of",
     "far_below",
+    "find_ceiling",
     "find_holes",
     "follow_base",
     "gaps_look_exponential",
     "give_times",
-    "grid_record",
     "holds_dates",
     "idle_ceiling",
     "keep_holes",
@@ -83,10 +99,13 @@ __all__ = [
     "midranks",
     "mostly_tied",
     "natural_alphas",
+    "on_a_moving_base",
+    "outlier_finding",
     "passes_for_noise",
-    "poisson_record",
+    "prepare",
     "rank_correlation",
     "read_columns",
+    "read_faster",
     "read_record",
     "record_from_columns",
     "refuse_gaps_for_times",
@@ -96,8 +115,7 @@ __all__ = [
     "share_to_keep",
     "split_columns",
     "state_holes",
+    "times",
     "use_delay_step",
     "warn_if_not_a_job_log",
-    "warn_if_shuffled",
-    "warn_of_outliers",
 ]

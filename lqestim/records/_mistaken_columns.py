@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import Array, either, message, quantity, warn
+from lqestim._base import Array, cannot_tell, either, message, quantity, warn
 from lqestim.records._advice import use_delay_step
 from lqestim.records._table import Columns
 from lqestim.records.diagnosis._memory import rank_correlation
@@ -211,15 +211,19 @@ def refuse_load_of_job_log(columns: Columns, load: float) -> None:
 
 
 def _not_a_workload(evidence: str) -> ValueError:
-    return ValueError(
+    return cannot_tell(
+        "not_a_queue",
         message(
             "{X} does not behave like a workload: it is seldom idle, and each value is unrelated "
-            "to the one before, {evidence}. If it is a log of jobs, [arrival time, size], use "
-            "{jobs}. If these are measured delays that rest on a base delay, {delays}.",
+            "to the one before, {evidence}.",
             evidence=evidence,
+        ),
+        message(
+            "If it is a log of jobs, [arrival time, size], use {jobs}. If these are measured "
+            "delays that rest on a base delay, {delays}.",
             jobs=either("MG1Estimator", "lqestim jobs"),
             delays=use_delay_step("put DelayToWorkload first"),
-        )
+        ),
     )
 
 

@@ -10,22 +10,17 @@ import numpy as np
 
 from lqestim._base import (
     Array,
-    Message,
-    Seed,
-    check_generator,
+    cannot_tell,
     check_positive,
     coarse_bins,
     either,
-    joined,
     message,
-    parameter,
     quantity,
-    warn,
 )
 from lqestim.persistence import Persistent
-from lqestim.records._advice import GRID_ESTIMATOR, give_times, use_delay_step
+from lqestim.records._advice import use_delay_step
 from lqestim.records._increments import Increments
-from lqestim.records._sampling import find_holes, gaps_look_exponential, mostly_tied, share_to_keep
+from lqestim.records._sampling import find_holes, gaps_look_exponential, mostly_tied
 from lqestim.records._table import Columns, split_columns, state_holes
 from lqestim.records.diagnosis._assessment import Assessment
 from lqestim.records.diagnosis._outliers import MOST_OUTLIERS, far_below, impossible_rows
@@ -35,8 +30,6 @@ MIN_READINGS = 10
 # Noise about 0, even if skewed, puts at most this many readings below 0 for each one just above.
 # It counts as slight if the readings reach this many times as far up as down.
 _LOPSIDED = 3
-# A warning names this many wild rows.
-_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -167,6 +160,11 @@ class Record(Persistent):
             return np.broadcast_to(self.steps, self.before.shape)
         return self._transitions(self.steps)
 
+    @cached_property
+    def is_poisson(self) -> bool:
+        """Whether the gaps are spread like exponential ones. Unknown gaps are taken to be."""
+        return self.steps is None or gaps_look_exponential(self.gaps)
+
     @property
     def n_transitions(self) -> int:
         return len(self.before)
@@ -232,14 +230,16 @@ def read_columns(X: Any, idle_tol: float = 0.0) -> Columns:
     values = columns.values
     if values.min() < -idle_tol and not passes_for_noise(values, idle_tol):
         row = int(np.argmax(values < -idle_tol))
-        raise ValueError(
+        raise cannot_tell(
+            "negative_readings",
             message(
-                "Negative values in data: the workload in row {row} is negative ({value}). If "
-                "that is noise, set {idle_tol} to its size, or {step}.",
+                "Negative values in data: the workload in row {row} is negative ({value}).",
                 row=row,
                 value=quantity(values[row], "work"),
-                step=use_delay_step(),
-            )
+            ),
+            message(
+                "If that is noise, set {idle_tol} to its size, or {step}.", step=use_delay_step()
+            ),
         )
     return columns
 
@@ -350,102 +350,6 @@ def _reject_swapped_columns(times: Array, values: Array) -> None:
         )
 
 
-def poisson_record(
-    X: Any, sampling_rate: float | None, idle_tol: float = 0.0, random_state: Seed = 0
-) -> tuple[Record, float, float]:
-    """Read a Poisson-sampled record and thin it to ``sampling_rate`` if that is lower.
-
-    Returns the record, its sampling rate, and the rate of ``X`` before thinning.
-    """
-    rate = None if sampling_rate is None else check_positive("sampling_rate", sampling_rate)
-    record = read_record(X, idle_tol, poisson=True)
-    if record.steps is None:
-        if rate is None:
-            raise ValueError(
-                message(
-                    "{X} has no times, so {sampling_rate} is required: the mean number of "
-                    "readings per unit of time. Or {give_times}.",
-                    give_times=give_times(),
-                )
-            )
-        return record, rate, rate
-    if not gaps_look_exponential(record.gaps):
-        warn(
-            "not_poisson",
-            message(
-                "The gaps between the readings are not spread like those of a Poisson process "
-                "(mean {mean:.4g}, standard deviation {spread:.4g}). {grid} takes regular and "
-                "uneven times.",
-                mean=quantity(record.gaps.mean(), "time"),
-                spread=quantity(record.gaps.std(), "time"),
-                grid=GRID_ESTIMATOR,
-            ),
-        )
-    observed = float(1 / record.gaps.mean())
-    if rate is None:
-        return record, observed, observed
-    share = share_to_keep(record.gaps, rate)
-    if share == 1:
-        return record, rate, rate
-    thinned = _thin(record, share, check_generator(random_state))
-    if thinned.n_transitions < MIN_READINGS - 1:
-        raise ValueError(
-            message(
-                "Thinning {X} from rate {observed:.4g} to {sampling_rate=} leaves {n} readings, "
-                "which is too short. Raise {name}.",
-                observed=quantity(observed, "rate"),
-                sampling_rate=rate,
-                n=len(thinned.values),
-                name=parameter("sampling_rate"),
-            )
-        )
-    return thinned, rate, observed
-
-
-def _thin(record: Record, share: float, rng: np.random.Generator) -> Record:
-    assert record.steps is not None
-    kept = np.flatnonzero(rng.random(len(record.values)) < share)
-    steps = np.diff(np.append(0.0, np.cumsum(record.steps))[kept])
-    linked = None
-    if record.linked is not None:
-        linked = np.diff(np.append(0, np.cumsum(~record.linked))[kept]) == 0
-    negatives = None if record.negatives is None else record.negatives[kept]
-    values, times = record.values[kept], record.clock[kept]
-    return Record(values, steps, linked, times, record.origin, None, record.set_aside, negatives)
-
-
-def grid_record(X: Any, grid_step: float | None, idle_tol: float = 0.0) -> tuple[Record, float]:
-    """Read a record whose gaps are known, from its times or from ``grid_step``.
-
-    Returns the record and its typical step.
-    """
-    step = None if grid_step is None else check_positive("grid_step", grid_step)
-    record = read_record(X, idle_tol)
-    if record.steps is None:
-        if step is None:
-            raise ValueError(
-                message(
-                    "{X} has no times, so {grid_step} is required: the time between two readings. "
-                    "Or {give_times}.",
-                    give_times=give_times(),
-                )
-            )
-        return replace(record, steps=step), step
-    observed = float(record.gaps.mean())
-    if step is not None and not 2 / 3 < step / observed < 3 / 2:
-        raise ValueError(
-            message(
-                "{grid_step=} does not match the times in {X}, which are {observed:.4g} "
-                "apart{unit}. Leave {name} out.",
-                grid_step=step,
-                observed=quantity(observed, "time"),
-                unit=either(" (in seconds, for dates)"),
-                name=parameter("grid_step"),
-            )
-        )
-    return record, observed
-
-
 def natural_alphas(values: Array) -> Array:
     """Three values of α on the scale of the workloads: ½, 2 and 8 over their mean when busy."""
     busy = values[values > 0]
@@ -454,27 +358,3 @@ def natural_alphas(values: Array) -> Array:
             message("Every reading is idle, so the record has no scale. Give {alpha}.")
         )
     return np.array([0.5, 2.0, 8.0]) / busy.mean()
-
-
-def warn_of_outliers(record: Record) -> None:
-    """Count and name the readings that were set aside, if there are any."""
-    n, first = len(record.set_aside), record.set_aside[:_NAMED]
-    if not n:
-        return
-    if record.times is None:
-        step = record.steps if isinstance(record.steps, float) else 1.0
-        where = Message("in row " + ", ".join(f"{x / step:.0f}" for x in first))
-    else:
-        since = first - min(record.times[0], first[0])
-        times = joined(", ", (message("{t:.6g}", t=quantity(x, "time")) for x in since))
-        where = "at " + times + " from the start"
-    warn(
-        "outliers",
-        message(
-            "{n:,} reading(s) cannot be right, and were set aside as holes: {where}{more}. They "
-            "lie far below the rest, or the queue could not have drained to them or from them.",
-            n=n,
-            where=where,
-            more=f", and {n - _NAMED:,} more" if n > _NAMED else "",
-        ),
-    )

@@ -11,16 +11,15 @@ from typing import Any, Generic, TypeVar
 
 from scipy import special
 
-from lqestim._base import CODES, Array, Message, Notice, collecting, message_of, pass_on
+from lqestim._base import CODES, Array, Message, Notice, collecting, message_of, notice, pass_on
 from lqestim.exceptions import (
     AccuracyWarning,
-    BoundaryWarning,
-    CannotTellWarning,
+    CannotTellError,
     FewCyclesWarning,
     IdleReadingsWarning,
     ServiceRateWarning,
 )
-from lqestim.inference import StabilityResult, check_model, stages
+from lqestim.inference import ModelCheck, StabilityResult, check_model, stages
 from lqestim.records import natural_alphas
 from lqestim.report._options import Options
 from lqestim.report._parts import Estimate, Finding, Findings, Source, Stability
@@ -32,8 +31,7 @@ from lqestim.report._wording import for_analysis, in_command_terms
 #: The reader has counted the first, and the report itself says the second.
 _UNSHOWN = ("missing_sizes", "no_interval")
 #: These undermine the plots too.
-_DOUBTS = (FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning)
-_OF_FIGURES = (*_DOUBTS, AccuracyWarning, BoundaryWarning, CannotTellWarning)
+_DOUBTS = (AccuracyWarning, FewCyclesWarning, IdleReadingsWarning, ServiceRateWarning)
 
 SomeOptions = TypeVar("SomeOptions", bound=Options)
 
@@ -48,9 +46,10 @@ class Analysis(Generic[SomeOptions]):
         self.units = Units(None)
         #: The wait of each job, where its log has recorded one.
         self.recorded_waits: Array | None = None
-        #: The findings, in the terms of the options.
-        self.findings: list[Notice] = []
-        self._of_model: list[Notice] = []
+        #: The findings that ask for attention, in the terms of the options.
+        self.warnings: list[Notice] = []
+        #: Those of the model's check. They stay in the report, and are not raised.
+        self.of_checks: list[Notice] = []
 
     def run(self, steps: Callable[[Analysis[SomeOptions]], None]) -> Report:
         """Take the ``steps``. Their findings go into the report, and their errors are reworded."""
@@ -61,33 +60,25 @@ class Analysis(Generic[SomeOptions]):
                 error.args = (for_analysis(message_of(error), self.units),)
                 raise
         report = self.report
-        is_used = report.answers_from == "model"
-        found += [each for each in self._of_model if is_used or CODES[each.code] not in _OF_FIGURES]
-        failed = ", ".join(report.failed_checks).replace("_", " ")
-        if failed and report.answers_from == "model":
-            text = f"The model check failed ({failed}), so the results may be far off."
-            report.warnings.append(text)
-            report._drawing.doubts.append(text)
         # Refits repeat findings.
         for finding in dict.fromkeys(each for each in found if each.code not in _UNSHOWN):
-            self.findings.append(_reworded(finding, partial(for_analysis, units=self.units)))
             report.findings.append(shown := _reworded(finding, self.words))
-            report.warnings.append(str(shown.text))
-            if CODES[finding.code] in _DOUBTS:
-                report._drawing.doubts.append(report.warnings[-1])
+            # The others are told in the report's own text.
+            if finding.severity == "warning":
+                if finding not in self.of_checks:
+                    self.warnings.append(
+                        _reworded(finding, partial(for_analysis, units=self.units))
+                    )
+                report.warnings.append(str(shown.text))
+                if CODES[finding.code] in _DOUBTS:
+                    report._drawing.doubts.append(report.warnings[-1])
         return report
 
     def run_and_warn(self, steps: Callable[[Analysis[SomeOptions]], None]) -> Report:
-        """Like ``run``, and pass the findings on to the caller as well."""
+        """Like ``run``, and pass the warnings on to the caller as well."""
         report = self.run(steps)
-        pass_on(*self.findings)
+        pass_on(*self.warnings)
         return report
-
-    @contextlib.contextmanager
-    def about_the_model(self) -> Iterator[None]:
-        """Hold back doubts of the model's figures, which matter only if those are given."""
-        with collecting() as self._of_model:
-            yield
 
     def begin(self, command: str, data: Any, source: Source) -> Report:
         """Begin the report on some data that were read."""
@@ -154,6 +145,7 @@ class Analysis(Generic[SomeOptions]):
                 for check in result
             ]
             report.model_check = Findings(result.passed, checks)
+        self.of_checks = _findings_of(report._drawing.model_check, advice or {})
 
     def stated_buffer(self) -> float | None:
         """Return the size of the buffer, if the user gave one."""
@@ -180,6 +172,30 @@ class Analysis(Generic[SomeOptions]):
     def alphas(self, amounts: Array) -> list[float]:
         """Return the α asked for, or some on the scale of ``amounts``, rounded as printed."""
         return list(self.options.alpha or (float(f"{a:.2g}") for a in natural_alphas(amounts)))
+
+
+def attempt(fit: Callable[[], Any]) -> list[Notice]:
+    """Return the findings of a ``fit``, among them that of a refusal for want of evidence."""
+    with collecting() as found:
+        try:
+            fit()
+        except CannotTellError as error:
+            found.append(error.finding)
+    return found
+
+
+def _findings_of(check: ModelCheck | None, advice: dict[str, Message]) -> list[Notice]:
+    """Those of the checks that failed, or else that too little was checked."""
+    if check is not None and check.passed:
+        return []
+    if check is None or not check.failures:
+        skipped = [each.finding for each in check or () if each.verdict == "skipped"]
+        text = "The record shows too little to check the model against it. "
+        return [notice("unchecked", text + Message(*skipped[-1:]), "Record for longer.")]
+    return [
+        notice(each.code, each.finding, advice.get(each.name, each.advice))
+        for each in check.failures
+    ]
 
 
 def _reworded(finding: Notice, spell: Callable[[str], str]) -> Notice:

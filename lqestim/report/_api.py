@@ -39,6 +39,7 @@ def analyze_workload(
     unit: str | None = None,
     service_rate: Amount = None,
     buffer: Amount = "auto",
+    servers: int | None = None,
     delay: bool | None = None,
     baseline: Amount = None,
     idle_tol: Amount = None,
@@ -80,11 +81,14 @@ def analyze_workload(
     unit : str, optional
         The unit of readings that are times, such as "ms". Results are then in seconds.
     service_rate : float or str, optional
-        Work served per unit of time, or "auto" to estimate it. By default 1, which is right for
-        delays, unless readings of another kind do not fit that.
+        Work served per unit of time, or "auto" to estimate it. By default 1 for delays and
+        other times, and otherwise "auto".
     buffer : float or str, default "auto"
         The most work that the queue can hold. "auto" looks for a ceiling in the readings, and
         "none" does not. If the readings show another size, the answers are for the one given.
+    servers : int, optional
+        1 says that a count of messages is that of one server, with the message in service. Where
+        the readings cannot tell that from a pool, the report asks.
     delay : bool, optional
         Whether the readings hold a base delay and jitter. By default judged from the data.
     baseline, idle_tol : float or str, optional

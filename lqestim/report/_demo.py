@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lqestim._base import collecting
+from lqestim._base import silenced
 from lqestim.datasets import load_bursty_queue, load_kernel_queue
 from lqestim.estimators import (
     DelayToWorkload,
@@ -49,7 +49,7 @@ def analyze_recording(analysis: Analysis[WorkloadOptions]) -> None:
 def _predict_bursty_waits() -> Prediction:
     pair, levels = load_bursty_queue(), np.divide(_BURSTY_PERCENTILES, 100)
     slow, fast = (DelayToWorkload().fit_transform(X) for X in (pair.probes, pair.faster_probes))
-    with collecting():
+    with silenced():
         queues = [
             kind().fit(slow).queue_ for kind in (ReplayEstimator, PoissonProbeExponentEstimator)
         ]

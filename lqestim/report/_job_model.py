@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from lqestim._base import SECONDS, message, warn
+from lqestim._base import SECONDS, cannot_tell, message, warn
 from lqestim.estimators import MG1Estimator
 from lqestim.report._analysis import Analysis
 from lqestim.report._figures import figure
@@ -14,7 +14,7 @@ from lqestim.report._options import JobOptions
 _PLAUSIBLE_LOADS = (1e-3, 1e2)
 
 
-def fit_job_model(analysis: Analysis[JobOptions]) -> MG1Estimator:
+def fit_job_model(analysis: Analysis[JobOptions]) -> None:
     """Fit the M/G/1 queue and put it in the report. Its one server is as fast as all together."""
     report, options, data = analysis.report, analysis.options, analysis.report.data
     _check_capacity(options, data.attrs["dated"])
@@ -33,22 +33,24 @@ def fit_job_model(analysis: Analysis[JobOptions]) -> MG1Estimator:
         erlang_shape=options.erlang_shape,
         max_gap=units.to_time(options.max_gap) or "auto",
     ).fit(data)
+    report.n_observations = model.n_observations_
     load = options.load or (options.loading is not None and 1 / (1 + options.loading))
     if not load:
         _check_load(analysis, model.load_, servers)
-    if sizes == "auto" and model.tail_.can_extend:
+    # A tail that may have no mean would decide the load. Claims still have a ruin within a horizon.
+    has_mean = options.insurer or model.tail_.infinite_mean == "no"
+    if sizes == "auto" and model.tail_.can_extend and has_mean:
         model.set_params(sizes="pareto_tail").fit(data)
     if load:
         model.set_params(service_rate=model.service_rate * model.load_ / load).fit(data)
     if options.load and units.time == "s" and model.arrival_rate_ < 1 / SECONDS["h"]:
         report.units = analysis.units = units.preferring("day")
 
-    report.model, report.n_observations = model, model.n_observations_
+    report.model = model
     report.method = f"M/G/1 with {model.sizes} sizes".replace("pareto_tail", "Pareto-tailed")
     report.insurer, report.servers = options.insurer, servers
     report.service_rate = model.service_rate / servers
     report.service_rate_assumed = not (stated or load or units.typed)
-    return model
 
 
 def _check_capacity(options: JobOptions, dated: bool) -> None:
@@ -82,19 +84,23 @@ def _check_load(analysis: Analysis[JobOptions], load: float, servers: int) -> No
     stated, dated = options.service_rate or options.premium, details["dated"]
     is_plausible = _PLAUSIBLE_LOADS[0] < load < _PLAUSIBLE_LOADS[1]
     is_money = details.get("looks_like") == "money"
-    if stated is None and units.typed is None and (is_money or not is_plausible):
+    is_amount = is_money or details.get("looks_like") == "amount"
+    if stated is None and units.typed is None and (is_amount or not is_plausible):
         inflow = load * servers
         shown = units.preferring("year") if dated and inflow < 1 else units
-        doubt = "is no rate for money" if is_money else f"would make the load {figure(load)}"
-        raise ValueError(
-            f"How fast is the work served? It arrives at {shown.service(inflow)}, and the "
-            f"default service rate of 1 {doubt}. "
-            + message(
+        doubt = f"would make the load {figure(load)}"
+        if is_amount:
+            doubt = "is no rate for " + ("money" if is_money else "sizes that are not times")
+        raise cannot_tell(
+            "unknown_service_rate",
+            f"How fast is the work served? It arrives at {shown.service(inflow)}, and a service "
+            f"rate of 1 {doubt}.",
+            message(
                 "For claims, give {premium=} or {loading=}. For sizes that are times, give {unit}. "
                 "For other work, give {service_rate} or {load}.",
                 premium="AMOUNT/year",
                 loading="20%",
-            )
+            ),
         )
     if stated and not stated.unit and dated and not is_plausible:
         warn(

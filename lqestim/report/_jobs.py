@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -9,20 +10,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Message, message, message_of, parameter, unit_length
+from lqestim._base import (
+    Message,
+    Notice,
+    message,
+    message_of,
+    notice,
+    parameter,
+    pass_on,
+    unit_length,
+)
 from lqestim.estimators import LogReplay
 from lqestim.inference import service_level, stability_test
 from lqestim.io import read_jobs_and_waits
-from lqestim.report._analysis import Analysis
+from lqestim.report._analysis import Analysis, attempt
 from lqestim.report._job_model import fit_job_model
 from lqestim.report._options import JobOptions
 from lqestim.report._parts import Estimate
+from lqestim.report._routing import Evidence, objections, settle_route, why_withheld
 from lqestim.report._source import read
 from lqestim.report.answers._arrivals import ask_about_arrivals
 from lqestim.report.answers._curves import draw_exponent, draw_sizes
 from lqestim.report.answers._questions import Questions
-from lqestim.report.answers._route import Route, add_tail, choose_route
-from lqestim.report.answers._ruin import ask_about_ruin, wants_ruin
+from lqestim.report.answers._route import Route, add_tail
+from lqestim.report.answers._ruin import ask_about_ruin
 from lqestim.report.answers._scenario import Scenario
 from lqestim.report.answers._target import ask_about_target
 from lqestim.report.answers._waits import (
@@ -86,11 +97,18 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     """Complete a report that holds only its jobs."""
     analysis.progress.stage("fitting")
     options, report = analysis.options, analysis.report
-    model = fit_job_model(analysis)
+    of_fit = attempt(partial(fit_job_model, analysis))
+    if report.model is None:
+        settle_route(analysis, Evidence(of_fit))
+        _withhold(analysis, Evidence(of_fit), ("load", "exponent", "stability", "jobs"))
+        return
+    model = report.model
     report.alpha = analysis.alphas(report.data.iloc[:, -1].dropna().to_numpy(dtype=float))
-    analysis.add_model_check(_INSURER_ADVICE if options.insurer else None)
-    replay, obstacle = _fit_replay(analysis)
-    choose_route(analysis, obstacle)
+    replay, of_replay = _fit_replay(analysis)
+    evidence = _weigh(analysis, of_fit, of_replay)
+    settle_route(analysis, evidence)
+    if report.answers_from == "model" and not objections(evidence.model):
+        _qualify_the_model(analysis)
     is_costly = model.sizes == "pareto_tail" or report.answers_from == "replay"
     most = _MOST_COSTLY_RESAMPLES if is_costly else _MOST_RESAMPLES
     of_model = Questions(analysis, model, report.data, most)
@@ -110,15 +128,10 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
     loads = of_model if report.load_while_open else route.questions
     report.load = loads.ask(attrgetter("load"))
     add_tail(analysis)
-    ask_about_waits(route)
-    if report.wait is not None and analysis.recorded_waits is not None:
-        waits = analysis.recorded_waits[~np.isnan(analysis.recorded_waits)]
-        report.wait.recorded = summary_of(waits, levels_of(analysis))
-    ask_about_target(route)
-    ask_what_if(route)
-    if not options.insurer:
-        ask_about_busy_periods(route)
-    ask_about_ruin(by_model if wants_ruin(options) else route)
+    if report.answers_from is None:
+        _withhold(analysis, evidence)
+    else:
+        _ask_about_queue(route)
     if route.is_replay:
         by_model.add_intervals()
     route.add_intervals()
@@ -127,36 +140,106 @@ def analyze(analysis: Analysis[JobOptions]) -> None:
             estimate.interval = list(questions.estimator.load_interval(options.confidence))
     settings = {name: getattr(model, name) for name in ("service_rate", "arrival_rate", "max_gap")}
     test = partial(stability_test, report.data, job_log=True, **settings)
-    analysis.add_stability(None if route.is_replay else test)
+    analysis.add_stability(test if report.answers_from == "model" else None)
+
+
+def _weigh(
+    analysis: Analysis[JobOptions], of_fit: list[Notice], of_replay: list[Notice]
+) -> Evidence:
+    """Check the model, and set what speaks against it beside what speaks against the replay."""
+    report, tail = analysis.report, analysis.estimator.tail_
+    analysis.add_model_check(_INSURER_ADVICE if report.insurer else None)
+    check, found = report._drawing.model_check, list(analysis.of_checks)
+    if report.insurer or analysis.options.arrival_rate is not None:
+        # These ask about Poisson arrivals at a rate of their own, which only the waits can refute.
+        verdict = "skipped" if check is None else check["distribution"].verdict
+        if verdict == "passed" or (verdict == "skipped" and not report.failed_checks):
+            pass_on(*(replace(each, severity="info") for each in found))
+            found = []
+    elif tail.infinite_mean != "no":
+        text = f"The job sizes have a tail of index {tail.index:.2g}, so they may have no mean."
+        found.append(notice("infinite_mean", text, index=tail.index))
+    if (report.servers or 1) > 1:
+        if analysis.options.answers == "model" or objections(of_replay):
+            cause = (
+                of_replay[0].text
+                if of_replay
+                else message("{answers=} was given.", answers="model")
+            )
+            raise ValueError("Several servers need a replay of the log. " + cause)
+        found.append(notice("pool", "The model has only one server."))
+    return Evidence(of_fit + found, of_replay)
+
+
+def _qualify_the_model(analysis: Analysis[JobOptions]) -> None:
+    """Say what was assumed, where a model answers that did not pass all its checks."""
+    report = analysis.report
+    if report.failed_checks:
+        report.answers_reason = (
+            "From the model, for independent arrivals at one rate. The log departs from that, but "
+            "the model reproduces the backlog that the log itself causes."
+        )
+    elif report.model_check is None or not report.model_check.passed:
+        report.answers_reason = (
+            "From the model, for Poisson arrivals, which the log cannot confirm."
+        )
+
+
+def _withhold(
+    analysis: Analysis[JobOptions], evidence: Evidence, more: tuple[str, ...] = ()
+) -> None:
+    reason = why_withheld(evidence)
+    for part in (*more, "wait", "ruin"):
+        analysis.omit(part, reason)
+    analysis.omit_questions(reason)
+
+
+def _ask_about_queue(route: Route) -> None:
+    analysis, report = route.analysis, route.analysis.report
+    ask_about_waits(route)
+    if report.wait is not None and analysis.recorded_waits is not None:
+        waits = analysis.recorded_waits[~np.isnan(analysis.recorded_waits)]
+        report.wait.recorded = summary_of(waits, levels_of(analysis))
+    ask_about_target(route)
+    ask_what_if(route)
+    if not report.insurer:
+        ask_about_busy_periods(route)
+    ask_about_ruin(route)
 
 
 def _ask_about_input(questions: Questions) -> None:
     report, model = questions.analysis.report, questions.estimator
-    report.exponent = questions.ask(methodcaller("exponent", report.alpha))
+    if report.answers_from == "model":
+        report.exponent = questions.ask(methodcaller("exponent", report.alpha))
+        draw_exponent(questions)
+    else:
+        questions.analysis.omit("exponent", "Only the model's input has one.")
     jobs = report.jobs = ask_about_arrivals(questions)
     jobs.n_sizes, jobs.largest_size = model.n_sizes_, float(model.size_.support()[1])
     if model.tail_.extended:
         jobs.largest_size = model.tail_.largest
     report._drawing.sizes = model
     draw_sizes(questions)
-    draw_exponent(questions)
 
 
-def _fit_replay(analysis: Analysis[JobOptions]) -> tuple[Any, str | None]:
+def _fit_replay(analysis: Analysis[JobOptions]) -> tuple[Any, list[Notice]]:
     """Return the replay of the log, or None and why there is none."""
     report, model = analysis.report, analysis.estimator
     if report.insurer:
-        return None, "the claims so far are only one path to ruin or past it."
+        text = "The claims so far are only one path to ruin or past it."
+        advice = message("For the ruin of independent claims, give {answers=}.", answers="model")
+        return None, [notice("no_replay", text, advice)]
     if analysis.options.arrival_rate is not None:
-        return None, message("{arrival_rate} takes the place of the logged times.")
+        text = message("{arrival_rate} takes the place of the logged times.")
+        return None, [notice("no_replay", text)]
     servers = report.servers or 1
     replay = LogReplay(
         service_rate=model.service_rate / servers, servers=servers, max_gap=model.max_gap
     )
     try:
-        return replay.fit(report.data), None
+        return replay.fit(report.data), []
     except ValueError as error:
-        return None, message_of(error)
+        return None, [notice("no_replay", message_of(error))]
 
 
 def _route(questions: Questions, replay: Any) -> Route:

@@ -52,6 +52,7 @@ class Options:
     reading: dict[str, Any] = field(default_factory=dict)
     unit: str | None = _option(values.time_unit)
     service_rate: Any = _option(values.rate)
+    servers: int | None = _option(values.count(1))
     buffer: Quantity | str = _option(values.size_or_none, "auto")
     answers: str = _option(values.choice("auto", "model", "replay"), "auto")
     percentiles: tuple[float, ...] | None = _option(values.probability, several=True)
@@ -137,7 +138,6 @@ class JobOptions(Options):
 
     size: str | int | None = None
     wait: str | int | None = None
-    servers: int | None = _option(values.count(1))
     load: float | None = _option(values.share)
     premium: Quantity | None = _option(values.rate)
     loading: float | None = _option(values.share)

@@ -10,16 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqestim._base import joined, message, message_of, warn
+from lqestim._base import Notice, find_unit, message, message_of, notice, pass_on, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
-from lqestim.exceptions import UnknownServiceRateError
-from lqestim.inference import service_level, stability_test, stages, wait_as_read
+from lqestim.inference import service_level, stability_test, wait_as_read
 from lqestim.io import read_workload, seconds_of
+from lqestim.methods import feedback_in, shows_one_server
 from lqestim.models import CompoundPoisson
 from lqestim.records import mostly_tied
-from lqestim.report._analysis import Analysis
+from lqestim.report._analysis import Analysis, attempt
 from lqestim.report._options import WorkloadOptions
 from lqestim.report._parts import Estimate
+from lqestim.report._routing import (
+    Evidence,
+    choose_route,
+    objections,
+    settle_route,
+    why_withheld,
+)
 from lqestim.report._source import read
 from lqestim.report._units import Units
 from lqestim.report._workload_model import WorkloadModel, what_was_fitted
@@ -27,15 +34,36 @@ from lqestim.report.answers._arrivals import ask_about_arrivals
 from lqestim.report.answers._curves import draw_exponent, draw_sizes
 from lqestim.report.answers._questions import Questions
 from lqestim.report.answers._readings import waits_as_read, withhold_answers
-from lqestim.report.answers._route import Route, add_tail, choose_route, faults_of
+from lqestim.report.answers._route import Route, add_tail
 from lqestim.report.answers._scenario import AS_FITTED, Scenario
 from lqestim.report.answers._target import ask_about_target
 from lqestim.report.answers._waits import ask_about_busy_periods, ask_about_waits, ask_what_if
 
 #: The job sizes have a bootstrap of their own, which no answer rests on but the busy periods.
 _MOST_RESAMPLES, _MOST_SIZE_RESAMPLES = 199, 99
-#: A replay whose mean wait at the present rate is off the readings' by this factor is not used.
+#: A replay is not the queue that was read if its mean wait or a long one is off by this factor.
 _MISFIT = 1.2
+#: These doubt the service rate, which every route rests on.
+_OF_THE_RATE = {"wrong_service_rate", "wrong_drift"}
+#: After these findings the readings are still the queue's, so its waits can be read off them.
+_LEAVE_THE_WAITS = {
+    "changing_input",
+    "dependent_input",
+    "family_misfit",
+    "feedback",
+    "few_cycles",
+    "idle_time_mismatch",
+    "method_does_not_apply",
+    "model_misfit",
+    "no_replay",
+    "noise_ignored",
+    "not_poisson",
+    "on_boundary",
+    "sparse_readings",
+    "too_short",
+    "unchecked",
+    "work_lost",
+}
 
 
 def read_data(source: Any, analysis: Analysis[WorkloadOptions]) -> None:
@@ -54,48 +82,124 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     if negative := int(report.data.iloc[:, -1].lt(0).sum()):
         analysis.note(f"{negative:,} of the readings {'is' if negative == 1 else 'are'} below 0.")
     if report.data.shape[1] == 2 and mostly_tied(np.diff(seconds_of(report.data.iloc[:, 0]))):
-        reason = message(
-            "Most readings share their time with another, and one queue has one workload at a "
-            "time. If the rows are requests, use {analyze_jobs}."
+        text = (
+            "Most readings share their time with another, and one queue has one workload at a time."
         )
-        withhold_answers(analysis, reason, timed=False)
+        advice = message("If the rows are requests, use {analyze_jobs}.")
+        evidence = Evidence([notice("tied_times", text, advice)])
+        settle_route(analysis, evidence)
+        withhold_answers(analysis, why_withheld(evidence), timed=False)
         return
     fit = WorkloadModel(analysis)
-    if obstacle := _fit_and_check(fit):
-        withhold_answers(analysis, obstacle)
+    evidence = _gather_evidence(fit)
+    settle_route(analysis, evidence)
+    if report.answers_from is None:
+        withhold_answers(analysis, why_withheld(evidence))
+        if _readings_are_waits(fit, evidence):
+            _add_waits_as_read(fit)
+        elif report.service_rate_interval is not None:
+            report.service_rate = report.service_rate_interval = None
         return
-    replay, obstacle = fit.fit_replay() if _needs_replay(analysis) else (None, None)
-    feedback = replay and stages(replay)[1].feedback_
-    if not feedback and (doubt := _doubt_of_both_routes(analysis, obstacle)):
-        withhold_answers(analysis, doubt)
-        return
-    choose_route(analysis, obstacle, "its senders react to the queue" if feedback else None)
-    report.replay = replay if report.answers_from == "replay" else None
-    model = report.replay or report.model
-    questions = Questions(analysis, model, report.data, _MOST_RESAMPLES)
+    report.replay = fit.replay if report.answers_from == "replay" else None
+    _answer(fit, next((each for each in evidence.model if each.code == "feedback"), None))
+
+
+def _gather_evidence(fit: WorkloadModel) -> Evidence:
+    """Fit and check the model and, unless that will answer, the replay."""
+    analysis, wish = fit.analysis, fit.analysis.options.answers
+    try:
+        found = attempt(fit.fit)
+    except ValueError as error:
+        raise ValueError(message_of(error) + " " + what_was_fitted(analysis)) from None
+    if any(each.severity == "error" for each in found):
+        return Evidence(found)
+    analysis.add_model_check()
+    of_check = analysis.of_checks
+    diagnosis = analysis.estimator.diagnosis_
+    if feedback := feedback_in(diagnosis):
+        found.append(notice("feedback", feedback))
+    evidence = Evidence(found + of_check)
+    if question := _question_of_servers(fit, is_sound=not objections(evidence.model)):
+        return Evidence([question, *evidence.model])
+    if wish != "model" and choose_route(evidence, wish) is None:
+        of_drain = [each for each in of_check if each.code in _OF_THE_RATE]
+        evidence.replay = attempt(fit.fit_replay) + of_drain
+    return evidence
+
+
+def _question_of_servers(fit: WorkloadModel, is_sound: bool) -> Notice | None:
+    """Ask whether a count of messages is one server's, unless the user or the readings say."""
+    analysis, diagnosis = fit.analysis, fit.analysis.estimator.diagnosis_
+    options, work = analysis.options, analysis.units.work or ""
+    log = message("a log of the messages, for {analyze_jobs}, gives the load and the waits.")
+    if (options.servers or 1) > 1:
+        text = "A queue in front of several servers is empty while some of them are busy."
+        return notice("pool", text + " Its readings alone do not tell how many.", "But " + log)
+    is_stated = options.servers or options.answers != "auto"
+    if is_stated or find_unit(work) or not diagnosis.counts_jobs:
+        return None
+    if is_sound and shows_one_server(diagnosis):
+        return None
+    return notice(
+        "one_server_or_pool",
+        "The readings count messages, and do not tell one server from a pool, whose queue is "
+        "empty while its workers are busy.",
+        message(
+            "If one server works them off, and the message in service is counted, give "
+            "{servers=}. For a pool, ",
+            servers=1,
+        )
+        + log,
+    )
+
+
+def _readings_are_waits(fit: WorkloadModel, evidence: Evidence) -> bool:
+    """Tell whether the readings are a queue's, and the time that it takes to drain is known."""
+    report = fit.analysis.report
+    codes = {each.code for each in objections(evidence.model + (evidence.replay or []))}
+    if fit.analysis.units.typed and report.service_rate == 1:
+        codes -= _OF_THE_RATE  # A delay is a wait, however its queue drains.
+    if report.model is None or fit.analysis.estimator.service_rate_method_ == "idle_share":
+        return False
+    return codes <= _LEAVE_THE_WAITS
+
+
+def _add_waits_as_read(fit: WorkloadModel) -> None:
+    analysis = fit.analysis
+    analysis.report.omitted.pop("wait", None)
+    with analysis.part("wait"):
+        analysis.report.wait = waits_as_read(analysis, fit.workloads, fit.noise, **_as_read(fit))
+        analysis.report.answers_reason += " The present waits are those that were read."
+
+
+def _answer(fit: WorkloadModel, feedback: Notice | None) -> None:
+    """Give the load, the waits and what was asked, by the route that was chosen."""
+    analysis, report = fit.analysis, fit.analysis.report
+    questions = Questions(analysis, report.replay or report.model, report.data, _MOST_RESAMPLES)
     route = _route(questions, fit)
     estimator = questions.estimator
     limits = estimator.load_interval(report.confidence_level)
     report.load = Estimate(estimator.load_, list(limits))
-    _add_exponent(questions, fit)
     _add_stability(route, fit)
     if route.is_replay:
         analysis.omit("jobs", "Readings tell the jobs apart only where the model holds.")
+        analysis.omit("exponent", "Only the model's input has one.")
     else:
+        _add_exponent(questions, fit)
         add_tail(analysis)
         analysis.progress.stage("estimating the job sizes")
         with analysis.part("jobs"):
             _add_jobs(route, fit)
 
-    if _misses_the_readings(route, fit):
-        report.wait = waits_as_read(analysis, fit.workloads, **_as_read(fit))
-        report.answers_reason += " The present waits are those that were read."
+    if misfit := _misfit_of_replay(route, fit):
+        pass_on(replace(misfit, severity="error"))
+        _add_waits_as_read(fit)
     else:
         ask_about_waits(route)
     if report.buffer is not None:
         report.buffer.found = fit.ceiling
-    if feedback:
-        analysis.omit_questions(feedback)
+    if obstacle := feedback or misfit:
+        analysis.omit_questions(obstacle.text)
     else:
         ask_about_target(route)
         ask_what_if(route)
@@ -107,55 +211,6 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     route.add_intervals()
 
 
-def _fit_and_check(fit: WorkloadModel) -> str | None:
-    """Fit the model and check it. Return why the readings allow no answers, if they do not."""
-    analysis = fit.analysis
-    try:
-        with analysis.about_the_model():
-            fit.fit()
-    except UnknownServiceRateError as error:
-        return message_of(error)
-    except ValueError as error:
-        raise ValueError(message_of(error) + " " + what_was_fitted(analysis)) from None
-    if not _values(fit).any():
-        raise ValueError(
-            message(
-                "Every reading is idle (0), so no work was seen to arrive. Record for longer, or "
-                "check that {value} names the right column."
-            )
-        )
-    if (doubt := analysis.estimator.cannot_tell_) is not None:
-        return doubt.reason + " " + doubt.remedy
-    analysis.add_model_check()
-    return None
-
-
-def _doubt_of_both_routes(analysis: Analysis[WorkloadOptions], obstacle: str | None) -> str | None:
-    """Return why neither route holds after the check. ``obstacle`` rules out the replay."""
-    report = analysis.report
-    if analysis.options.answers != "auto":
-        return None
-    if "service_rate" in report.failed_checks:
-        finding = report._drawing.model_check["service_rate"].finding
-        advice = message("Check {service_rate} and its units, or let it be auto.")
-        if analysis.options.service_rate in (None, "auto"):
-            advice = message("Check {unit} and the times, and that the readings are of one queue.")
-        return joined(" ", ["The readings do not drain at the service rate.", finding, advice])
-    if obstacle and (faults := faults_of(report)):
-        return (
-            f"The model does not fit the traffic, since {faults[0]}. Nor can it be replayed. "
-            + obstacle
-        )
-    return None
-
-
-def _needs_replay(analysis: Analysis[WorkloadOptions]) -> bool:
-    """The replay may give the answers, and it tells whether the senders allow a what-if at all."""
-    options = analysis.options
-    asks = options.has_what_if or options.has_target or options.target_loss is not None
-    return asks or options.answers == "replay" or bool(analysis.report.failed_checks)
-
-
 def _values(fit: WorkloadModel) -> Any:
     return pd.DataFrame(fit.workloads).iloc[:, -1].to_numpy()
 
@@ -164,14 +219,19 @@ def _as_read(fit: WorkloadModel) -> dict[str, Any]:
     return {"service_rate": fit.analysis.report.service_rate, "idle_tol": fit.settings["idle_tol"]}
 
 
-def _misses_the_readings(route: Route, fit: WorkloadModel) -> bool:
-    """Tell whether a replay's path between exact readings is unlike the readings themselves."""
+def _misfit_of_replay(route: Route, fit: WorkloadModel) -> Notice | None:
+    """Hold a replay's waits, which it fills in between exact readings, against the readings."""
     queue = route.questions.queue(route.present)
     if not route.is_replay or fit.noise or queue.buffer is not None or not queue.is_stable:
-        return False
-    seen = wait_as_read(fit.workloads, **_as_read(fit))
-    ratio = queue.waiting_time(over="time").mean() / seen.mean()
-    return not 1 / _MISFIT < ratio < _MISFIT
+        return None
+    seen, replayed = wait_as_read(fit.workloads, **_as_read(fit)), queue.waiting_time(over="time")
+    rare = 0.02 * seen.sf(0.0)
+    ratios = replayed.mean() / seen.mean(), replayed.isf(rare) / seen.isf(rare)
+    ratio = max(ratios, key=lambda each: max(each, 1 / each))
+    if 1 / _MISFIT < ratio < _MISFIT:
+        return None
+    text = f"Between the readings, the replay has waits {ratio:.2f} times as long as those read."
+    return notice("replay_misfit", text, "Read the queue more often.", ratio=ratio)
 
 
 def _route(questions: Questions, fit: WorkloadModel) -> Route:
@@ -215,9 +275,8 @@ def _add_exponent(questions: Questions, fit: WorkloadModel) -> None:
             estimator.confidence_interval(alpha, level)
         ).tolist()
         return
-    if report.replay is None:
-        report.exponent = questions.ask(methodcaller("exponent", alpha))
-        draw_exponent(questions)
+    report.exponent = questions.ask(methodcaller("exponent", alpha))
+    draw_exponent(questions)
     report.family = estimator.family_
     report.parameters = {
         name: Estimate(estimator.params_[name], list(interval))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from lqestim._base import collecting, message, message_of, pass_on
+from lqestim._base import cannot_tell, message
 from lqestim.estimators import (
     DelayToWorkload,
     GridProbeExponentEstimator,
@@ -17,7 +17,7 @@ from lqestim.estimators import (
 )
 from lqestim.io import FORMAT as PING
 from lqestim.io import count_of, seconds_of
-from lqestim.methods import family_name, objection_to_rate
+from lqestim.methods import family_name
 from lqestim.records import looks_poisson
 from lqestim.report._analysis import Analysis
 from lqestim.report._options import WorkloadOptions
@@ -44,6 +44,8 @@ class WorkloadModel:
     ----------
     workloads : array-like
         The readings without their base delay, as the estimators see them.
+    replay : estimator, Pipeline or None
+        The replay, once it is fitted.
     settings : dict
         The keywords that every estimator of these workloads takes.
     """
@@ -54,6 +56,7 @@ class WorkloadModel:
         self._scheme, self._chosen_from = _choose_scheme(report.data, options)
         idle_tol = units.to_work("idle_tol", options.idle_tol)
         self._delay, self.workloads = None, report.data
+        self.replay: Any = None
         if _holds_delays(analysis):
             baseline = units.to_work("baseline", options.baseline)
             base, band = ("auto" if value is None else value for value in (baseline, idle_tol))
@@ -87,7 +90,7 @@ class WorkloadModel:
                     )
                     + what_was_fitted(analysis)
                 )
-            if objection_to_rate(self.workloads, **self.spacing, **self.settings) is None:
+            if self._delay is not None:
                 report.service_rate, report.service_rate_assumed = 1.0, True
         return report.service_rate or "auto"
 
@@ -95,13 +98,19 @@ class WorkloadModel:
         """Fit the Lévy model, and put it in the report with its rate and its sampling."""
         analysis, report = self.analysis, self.analysis.report
         options, stated = analysis.options, analysis.stated_buffer()
+        if not pd.DataFrame(self.workloads).iloc[:, -1].any():
+            text = "Every reading is idle (0), so no work was seen to arrive."
+            advice = message("Record for longer, or check that {value} names the right column.")
+            raise cannot_tell("no_input", text, advice)
         is_brownian = options.family is not None and family_name(options.family) == "brownian"
-        looks = (
-            options.buffer != "none" and options.method in ("auto", "efficient") and not is_brownian
-        )
-        estimator = self._estimator().set_params(buffer="auto" if looks else None)
+        self._looks = options.buffer != "none"
+        censors = self._looks and options.method in ("auto", "efficient") and not is_brownian
+        estimator = self._estimator().set_params(buffer="auto" if censors else None)
         estimator.fit(self.workloads)
         self.ceiling, self.noise = estimator.buffer_, estimator.noise_
+        # Some methods find that they cannot give a queue only when it is asked for.
+        if estimator.cannot_tell_ is None:
+            estimator.queue_  # noqa: B018
         if self.noise is not None and estimator.cannot_tell_ is None:
             analysis.note(self.noise.description)
         if stated and self.ceiling and abs(self.ceiling / stated - 1) < _SAME_BUFFER:
@@ -121,20 +130,14 @@ class WorkloadModel:
             text = "Those were thinned from {n:,} to fit {sampling_rate}."
             analysis.note(message(text, n=len(report.data)))
 
-    def fit_replay(self) -> tuple[Any, str | None]:
-        """Return the replay, behind the same first step as the model, or None and why not."""
+    def fit_replay(self) -> None:
+        """Fit the replay, behind the same first step as the model."""
         if self.spacing["sampling_rate"] and self.analysis.report.data.shape[1] == 1:
-            return None, "The times of the readings are not known."
+            raise cannot_tell("no_replay", "The times of the readings are not known.")
         replay = ReplayEstimator(self.spacing["grid_step"], **self.settings)
-        try:
-            with collecting() as found:
-                replay.fit(self.workloads)
-            pass_on(*(each for each in found if each.severity != "error"))
-        except ValueError as error:
-            return None, message_of(error)
-        if (doubt := replay.cannot_tell_) is not None:
-            return None, doubt.reason + " " + doubt.remedy
-        return self._behind_delay(replay), None
+        replay.set_params(buffer=replay.buffer or ("auto" if self._looks else None))
+        replay.fit(self.workloads)
+        self.replay = self._behind_delay(replay.set_params(buffer=self.settings["buffer"]))
 
     def _estimator(self) -> Any:
         options, (rate, step) = self.analysis.options, self.spacing.values()

@@ -150,9 +150,11 @@ def test_the_first_line_says_what_follows_from_a_failed_check(tmp_path):
     outcome = report("fit", path)
     assert outcome.out.startswith("Answers       From a replay") and outcome.err == ""
     outcome = report("fit", path, "--answers", "model")
-    assert outcome.out.startswith("Answers       From the model, though it failed its check")
+    assert outcome.out.startswith("Answers       From the model, as asked. It is ruled out")
     assert "go by that column" in outcome.words
-    assert "The model check failed (" in outcome.err
+    assert "lqestim: warning:" in outcome.err
+    found = facts("fit", path, "--answers", "model")["findings"]
+    assert ("dependent_input", "warning") in [(each["code"], each["severity"]) for each in found]
 
 
 def test_an_overloaded_queue_gets_a_verdict_and_no_waits(tmp_path):
@@ -177,8 +179,6 @@ def test_compressed_standard_input(monkeypatch):
     [
         (lambda data: data[["backlog"]], RATE, "Give --grid-step"),
         (lambda data: data.head(2), RATE, "too short"),
-        (lambda data: data.assign(backlog=0.0), RATE, "idle"),
-        (lambda data: data.assign(backlog=data["backlog"] - 3), RATE, "negative"),
         (lambda data: data.assign(level=data["backlog"]), RATE, "as in --value backlog"),
         (lambda data: data.assign(host=["a b", "c"] * 150), RATE, "--where 'host=a b'"),
         (lambda data: data, ("--method", "probe", "--sampling", "poisson"), "is for grid sampling"),
@@ -190,3 +190,14 @@ def test_compressed_standard_input(monkeypatch):
 )
 def test_bad_input_gets_one_message(tmp_path, change, flags, message):
     assert message in refusal("fit", write(tmp_path, change(readings(300, step=0.2))), *flags)
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift", "code"), [(0, 0, "no_input"), (1, -3, "negative_readings")]
+)
+def test_readings_that_allow_no_estimate_get_a_report(tmp_path, scale, shift, code):
+    data = readings(300, step=0.2).eval(f"backlog = {scale} * backlog + {shift}")
+    found = facts("fit", write(tmp_path, data), *RATE)
+    assert [each["code"] for each in found["findings"] if each["severity"] == "error"] == [code]
+    assert (found["answers_from"], found["load"], found["wait"]) == (None, None, None)
+    assert found["readings"]["mean"] == pytest.approx(data["backlog"].mean(), rel=0.02)

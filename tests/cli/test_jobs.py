@@ -130,7 +130,6 @@ def test_workers_do_not_change_the_result(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ((), "--premium AMOUNT/year or --loading"),
         (("--premium", 9000), "--premium 9000/year"),
         (("--loading=-100%",), "above -100%"),
         (("--load", 0), "above 0"),
@@ -140,3 +139,13 @@ def test_workers_do_not_change_the_result(tmp_path):
 )
 def test_bad_input_gets_one_message(tmp_path, flags, message):
     assert message in refusal("jobs", write(tmp_path, claims()), *flags)
+
+
+@pytest.mark.parametrize("name", ["loss", "size_bytes", "GeneratedTokens"])
+def test_sizes_that_are_not_times_are_not_served_at_rate_1(tmp_path, name):
+    log = pd.DataFrame({"time": 2.0 * np.arange(200), name: np.arange(200) % 3 / 2 + 0.5})
+    found = facts("jobs", write(tmp_path, log), "--size", name)
+    [question] = found["findings"]
+    assert question["code"] == "unknown_service_rate" and "--service-rate" in question["advice"]
+    assert (found["service_rate"], found["load"], found["wait"]) == (None, None, None)
+    assert "It arrives at 0.4988" in report("jobs", write(tmp_path, log), "--size", name).words

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_less
 
 from lqestim.methods.exponent._efficient import TUNING_SAMPLE
+from tests.findings import warns_of
 from tests.simulated import (
     ALPHA,
     QUEUES,
@@ -71,9 +72,9 @@ def test_jitter_is_tolerated(scheme):
 def test_idle_tol_understates_the_load_by_the_share_of_busy_readings_that_it_hides():
     X = record(n=20_000)
     hidden = np.mean((X[:, 1] > 0) & (X[:, 1] <= 0.05))
-    shift = (
-        poisson_model().fit(X).load_ - poisson_model(method="efficient", idle_tol=0.05).fit(X).load_
-    )
+    with warns_of("noise_ignored"):
+        banded = poisson_model(method="efficient", idle_tol=0.05).fit(X)
+    shift = poisson_model().fit(X).load_ - banded.load_
     assert 0 < shift < hidden
 
 

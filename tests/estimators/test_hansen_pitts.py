@@ -9,6 +9,7 @@ import lqestim as lq
 from benchmarks.size_cases import job_queue, readings, size_errors
 from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, IdleReadingsWarning
 from lqestim.methods.sizes._decompounding import inverse_panjer, kernel_density
+from tests.findings import warns_of
 from tests.law_checks import assert_valid_law
 
 each_smoothing = pytest.mark.parametrize("smoothing", ["grenander", "kernel"])
@@ -131,8 +132,10 @@ def test_a_diverging_recursion_is_cut(smoothing):
 def test_the_order_and_the_times_do_not_matter():
     values = workloads()
     expected = fit(values)
-    for X in np.sort(values), np.column_stack([np.arange(len(values)), values]):
-        assert_array_equal(fit(X).size_.weights, expected.size_.weights)
+    with warns_of("wrong_service_rate"):
+        mistimed = fit(np.column_stack([np.arange(len(values)), values]))
+    for other in fit(np.sort(values)), mistimed:
+        assert_array_equal(other.size_.weights, expected.size_.weights)
     with pytest.raises(ValueError, match="predict needs the time to the next reading"):
         expected.predict(values)
 
@@ -140,7 +143,7 @@ def test_the_order_and_the_times_do_not_matter():
 def test_loads_of_0_and_1_are_errors():
     with pytest.raises(ValueError, match="load is estimated as 0"):
         fit(np.zeros(100))
-    with pytest.raises(ValueError, match=r"lowest is 0\.5.*load is estimated as 1.*idle_tol"):
+    with pytest.raises(ValueError, match=r"rest at about 0\.5.*idle_tol"):
         fit(workloads() + 0.5)
 
 

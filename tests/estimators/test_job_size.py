@@ -13,7 +13,8 @@ from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from benchmarks.size_cases import SCHEMES, job_queue, largest_error, readings, size_errors
-from lqestim.exceptions import AccuracyWarning, FewCyclesWarning, ServiceRateWarning
+from lqestim.exceptions import AccuracyWarning, ServiceRateWarning
+from tests.findings import warns_of
 from tests.law_checks import assert_valid_law
 
 METHODS = ["auto", "likelihood", "hansen_pitts", "exponent"]
@@ -246,7 +247,7 @@ def test_few_jobs_are_warned_of():
     values = lq.workload_from_jobs(
         [0.1, 2.1, 4.1, 6.1, 8.1], [3, 2.2, 1.7, 2.9, 2], np.arange(30) / 2
     )
-    with pytest.warns(FewCyclesWarning, match="only 4 gaps"):
+    with warns_of("too_short", "few_cycles"):
         lq.JobSizeEstimator(0.5, "likelihood").fit(values)
 
 

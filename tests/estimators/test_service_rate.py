@@ -10,7 +10,6 @@ import pytest
 import lqestim as lq
 from benchmarks.gauge_cases import JOB, RATE, Case
 from lqestim.exceptions import UnknownServiceRateError
-from lqestim.methods.service_rate._objection import objection_to_rate
 
 #: An estimate is this far off once in 2,000 records.
 SURE = 3.5
@@ -139,14 +138,6 @@ def test_a_server_that_speeds_up_with_the_queue_has_no_rate():
 def test_other_words_are_refused():
     with pytest.raises(ValueError, match="service_rate must be a number or 'auto', got 'fast'"):
         lq.GridProbeExponentEstimator(1.0, service_rate="fast").fit(np.arange(30.0) % 7)
-
-
-@pytest.mark.parametrize("case", [Case(), Case(poisson=True), Case(load=0.8, gap=12)], ids=str)
-def test_only_a_wrong_rate_meets_an_objection(case):
-    X = case.record(np.random.default_rng(0))
-    assert objection_to_rate(X, RATE) is None
-    for wrong in (1.0, 2 * RATE, 1e6):
-        assert f"not {wrong:.4g}" in objection_to_rate(X, wrong)
 
 
 def test_a_real_gauge():

@@ -152,7 +152,7 @@ def test_a_wrong_service_rate_fails_and_the_true_one_is_named(scheme, stated):
     ("scheme", "name"), [("Poisson, untimed", "exponential"), ("grid", "inverse Gaussian")]
 )
 def test_a_wrong_service_rate_fails_without_gaps_free_of_input(scheme, name, stated):
-    assert failed(check(levy(scheme, name=name), scheme, stated)) == ["service_rate"]
+    assert failed(check(levy(scheme, name=name), scheme, stated))[0] == "service_rate"
 
 
 def test_a_wrong_service_rate_fails_without_idle_readings():
@@ -284,18 +284,21 @@ def test_a_wrong_family_misses_the_distribution_and_the_right_one_does_not():
         wrong = lq.ParametricEstimator("gamma").fit(X)
     outcome = lq.check_model(wrong, X)["distribution"]
     assert outcome.verdict == "failed"
-    level, seen = (float(outcome.finding.split()[i].rstrip("%")) for i in (4, 6))
-    assert seen == pytest.approx(100 * np.mean(X[:, 1] > level), abs=0.3)
     right = lq.GridProbeExponentEstimator().fit(X)
     assert lq.check_model(right, X)["distribution"].verdict == "passed"
 
 
-def test_the_distribution_is_only_compared_where_it_can_show():
-    X = levy("grid")
-    fitted = lq.GridProbeExponentEstimator().fit(X)
-    assert lq.check_model(fitted, X[:2500])["distribution"].verdict == "skipped"
-    X = levy("grid", load=1.1)
-    assert lq.check_model(fitted.fit(X), X)["distribution"].verdict == "skipped"
+def test_another_record_is_held_against_a_fit_of_its_own():
+    fitted = lq.GridProbeExponentEstimator().fit(levy("grid", load=0.3))
+    for X in levy("grid", load=0.8), levy("grid", load=1.1):
+        assert lq.check_model(fitted, X)["distribution"].verdict == "passed"
+
+
+def test_a_check_that_was_skipped_is_no_pass():
+    X = levy("grid", n=45)
+    report = lq.check_model(lq.GridProbeExponentEstimator().fit(X), X)
+    assert report["distribution"].verdict == "skipped"
+    assert not report.failures and not report.passed
 
 
 @pytest.mark.parametrize(

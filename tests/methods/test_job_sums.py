@@ -58,5 +58,5 @@ def test_small_jobs_beside_exact_zeros_are_not_jitter():
 
 def test_the_rounding_step():
     values = record_and_inputs()[0].values
-    assert assess_rounding(values).step == 0
-    assert_allclose(assess_rounding(0.03 * np.round(values / 0.03)).step, 0.03)
+    assert assess_rounding(np.sort(values)).step == 0
+    assert_allclose(assess_rounding(0.03 * np.round(np.sort(values) / 0.03)).step, 0.03)

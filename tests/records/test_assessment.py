@@ -42,8 +42,6 @@ def test_the_assessment_finds_what_the_instrument_did():
 
     delayed = read_record(X + np.array([0, 7.0])).assessment
     assert delayed.idleness.base == 7
-    with pytest.raises(ValueError, match="rest at about 7,"):
-        delayed.reject_base_delay()
     rounded = read_record(np.column_stack([X[:, 0], np.round(X[:, 1], 1)])).assessment
     assert_allclose(rounded.rounding.step, 0.1)
     # A change holds two errors, and the floor lies a few of its standard deviations out.

@@ -5,16 +5,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lqestim as lq
 from lqestim.exceptions import SamplingWarning
-from lqestim.records._record import (
-    Record,
-    arrange_readings,
-    grid_record,
-    poisson_record,
-    read_record,
-)
+from lqestim.records import prepare
+from lqestim.records._record import Record, arrange_readings, read_record
 from lqestim.records._sampling import find_holes, looks_poisson
 from lqestim.records._table import split_columns, state_holes
-from tests.simulated import RATE, STEP, record
+from tests.simulated import RATE, STEP, poisson_model, record
 
 
 def test_rows_with_times_may_come_in_any_order():
@@ -52,12 +47,12 @@ def test_the_scheme_shows_in_the_times():
     assert looks_poisson(record()[:, 0])
     assert not looks_poisson(jittered)
     with pytest.warns(SamplingWarning, match="GridProbeExponentEstimator"):
-        poisson_record(record(scheme="grid"), None)
+        poisson_model().fit(record(scheme="grid"))
 
 
 def test_thinning_leaves_poisson_times_at_the_lower_rate():
     X = record()
-    thinned, rate, observed = poisson_record(X, RATE / 4)
+    thinned, rate, _, observed = prepare(X, sampling_rate=RATE / 4)
     n = len(thinned.values)
     assert (rate, observed) == (RATE / 4, pytest.approx(1 / np.diff(X[:, 0]).mean()))
     assert abs(thinned.gaps.mean() * rate - 1) < 4 / np.sqrt(n)
@@ -66,13 +61,13 @@ def test_thinning_leaves_poisson_times_at_the_lower_rate():
 
 def test_thinning_never_bridges_a_hole():
     X = np.delete(record(), slice(1000, 1800), axis=0)
-    thinned, *_ = poisson_record(X, RATE / 4)
+    thinned = prepare(X, sampling_rate=RATE / 4).record
     assert np.count_nonzero(~thinned.linked) == 1
     assert thinned.gaps.max() < X[1000, 0] - X[999, 0]
 
 
 def test_the_true_rate_thins_nothing():
-    kept, rate, _ = poisson_record(record(), RATE)
+    kept, rate, *_ = prepare(record(), sampling_rate=RATE)
     assert (len(kept.values), rate) == (4000, RATE)
 
 
@@ -85,11 +80,11 @@ def test_idle_tol_clears_noise_on_both_sides_of_zero():
 @pytest.mark.parametrize(
     ("read", "message"),
     [
-        (lambda X: poisson_record(X, 2 * RATE), "above the rate of the times"),
-        (lambda X: poisson_record(X, RATE / 4000), "too short"),
-        (lambda X: poisson_record(X[:, 1], None), "sampling_rate is required"),
-        (lambda X: grid_record(X[:, 1], None), "grid_step is required"),
-        (lambda X: grid_record(X, 10 * STEP), "does not match the times"),
+        (lambda X: prepare(X, sampling_rate=2 * RATE), "above the rate of the times"),
+        (lambda X: prepare(X, sampling_rate=RATE / 4000), "too short"),
+        (lambda X: prepare(X[:, 1], "poisson"), "sampling_rate is required"),
+        (lambda X: prepare(X[:, 1], "grid"), "grid_step is required"),
+        (lambda X: prepare(X, grid_step=10 * STEP), "does not match the times"),
         (lambda X: read_record(X[:, ::-1]), "swapped"),
         (lambda X: read_record(X[:5]), "too short: it has 5 readings"),
         (lambda X: read_record(X - [0, 0.125]), r"row \d+ is negative \(-0.\d+\)"),
@@ -110,7 +105,7 @@ def test_a_record_keeps_its_clock():
     kept = read_record(X, poisson=True)
     assert_array_equal(kept.times, X[:, 0])
     assert not np.shares_memory(kept.times, X)
-    thinned = poisson_record(X, 0.3 / np.diff(X[:, 0]).mean())[0]
+    thinned = prepare(X, sampling_rate=0.3 / np.diff(X[:, 0]).mean()).record
     assert_array_equal(X[np.searchsorted(X[:, 0], thinned.times), 1], thinned.values)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import lqestim as lq
 from tests.cli.running import SERVICE_RATE, jobs, readings
+from tests.findings import codes
 from tests.report.traffic import bursty_jobs, read, waits_of
 
 QUICK = {"service_rate": SERVICE_RATE, "n_resamples": 0}
@@ -50,8 +51,8 @@ def test_bursty_readings_are_replayed():
 
 def test_the_model_answers_bursty_readings_only_on_request_and_with_a_warning():
     report = lq.analyze_workload(read(bursty_jobs(3000), 0.4), answers="model", **QUICK)
-    assert "though it failed its check" in report.answers_reason
-    assert report.warnings[0].startswith("The model check failed (")
+    assert "dependent_input" in codes(report, "warning")
+    assert len(report.warnings) == len(report.findings)
 
 
 def test_readings_too_far_apart_say_how_often_to_read():
@@ -68,7 +69,7 @@ def test_a_bursty_log_is_replayed_with_intervals():
     assert report.what_if.wait.mean.value == pytest.approx(waits_of(log, 400).mean())
     low, high = report.wait.mean.interval
     assert low < report.wait.mean.value < high
-    assert lq.analyze_jobs(log, reserve=100, **QUICK).ruin.answers_from == "model"
+    assert lq.analyze_jobs(log, reserve=100, **QUICK).ruin.answers_from == "replay"
 
 
 def test_several_servers_beside_the_recorded_waits():
@@ -105,7 +106,8 @@ def test_a_short_log_of_batches_is_replayed(batch):
     report = lq.analyze_jobs(log, max_gap="inf", **QUICK)
     assert report.wait.observed.values == pytest.approx(np.quantile(waits_of(log), LEVELS))
     if batch == 1:
-        assert "too little for a full check" in report.answers_reason
+        assert codes(report) == {"unchecked"} and not report.model_check.passed
     else:
-        assert report.failed_checks == ["distribution"] and report.answers_from == "replay"
-        assert report.wait.values.value == report.wait.observed.values
+        assert report.failed_checks == ["distribution"]
+    assert report.answers_from == "replay"
+    assert report.wait.values.value == report.wait.observed.values

@@ -7,10 +7,9 @@ import numpy as np
 from lqestim._base import Array, either, message
 from lqestim.inference.checks._results import Check
 from lqestim.models import workload_from_jobs
-from lqestim.records import Record
+from lqestim.records import FEWEST_CYCLES, Record
 
 _ENOUGH = 30
-_TOO_FEW = 5
 
 _ADVICE = message(
     "The queue forgets its past only when it empties, so the record holds few independent "
@@ -46,6 +45,6 @@ def check_busy_periods(gaps: Array, sizes: Array, service_rate: float) -> Check:
 
 def _judge(count: int, event: str, rests_on_idle: bool) -> Check:
     finding = f"The queue {event} {'once' if count == 1 else f'{count:,} times'}."
-    if rests_on_idle and count < _TOO_FEW:
+    if rests_on_idle and count < FEWEST_CYCLES:
         return Check("cycles", "failed", None, finding, _IDLE_METHOD)
     return Check("cycles", "passed" if count >= _ENOUGH else "noted", None, finding, _ADVICE)

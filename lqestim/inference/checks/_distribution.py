@@ -1,125 +1,202 @@
-"""Does the fitted queue reproduce the distribution of the record itself?"""
+"""Could the fitted system have made this record? Its summaries, among those of simulated ones.
+
+A wrong model often has the right levels and the wrong movement, so both are compared. The test is
+of each summary being off by more than a slack, within which no answer would suffer. The fit has
+followed the record, so the scatter of the simulations errs on the wide side.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array, message, quantity
+from lqestim._base import Array, Message, message, quantity
 from lqestim.inference.checks._independence import USE_A_REPLAY
-from lqestim.inference.checks._results import LEVEL, Check
-from lqestim.models import LevyQueue
-from lqestim.records import Record, gaps_look_exponential
+from lqestim.inference.checks._results import FEWEST, LEVEL, Check
+from lqestim.inference.checks._simulation import N_SIMULATIONS, Ensemble
 
-#: The levels that are compared: the lowest reading, and these quantiles of those above it.
-_QUANTILES = (0.25, 0.5, 0.75, 0.9, 0.97)
-#: The queue starts afresh each time that it comes down to this quantile of the readings.
-_FRESH = 0.1
-#: A level is compared if the time above it is spread over this effective number of cycles.
-_FEWEST_CYCLES = 15
-#: The fitted queue passes if it has each share of time right within the second factor, at a level
-#: that is right within the first.
-_LEVEL_TOLERANCE, _SHARE_TOLERANCE = 1.2, 1.06
-#: Two counts of one record's cycles differ by less than this share, whichever gaps count as holes.
-_SAME_CYCLES = 0.02
+#: The quantiles of the busy readings that are compared. One stall would move the maximum.
+_QUANTILES = np.array([0.5, 0.9, 0.98])
+#: The slack on the logarithm of a scale, on a load, and on a share or a correlation.
+_SCALE_SLACK, _LOAD_SLACK, _SHARE_SLACK = 0.1, 0.05, 0.03
+#: Uneven gaps are put in so many classes, each half a mean gap wide.
+_STRATA = 8
+#: The memory is compared at these lags.
+_LAGS = (1, 10)
 
 _ADVICE = message(
     "The fitted queue misstates the very waits that were recorded, so its answers for other loads "
-    "and rates are wrong too. Bursts, a change of the input, a full buffer, a wrong {service_rate} "
-    "and coarse or noisy readings all do this. {remedy}",
+    "and rates are wrong too. Bursts, a change of the input, several servers, a full buffer, a "
+    "wrong {service_rate} and coarse or noisy readings all do this. {remedy}",
     remedy=USE_A_REPLAY,
 )
 
 
-class _Comparison(NamedTuple):
+class Departure(NamedTuple):
+    """How far one summary of the record lies from those of the simulations."""
+
+    #: For the hypothesis that it is within its slack.
     pvalue: float
-    level: float
-    #: The shares of time above the level.
-    seen: float
-    fitted: float
+    is_above: bool
+    finding: Message
 
 
-def check_distribution(record: Record, estimator: Any, reach: float) -> Check:
-    """Compare the shares of time above several levels, in the record and in the fitted queue.
+def check_readings(ensemble: Ensemble) -> Check:
+    """Compare the levels, the sizes of the changes and the memory."""
+    if not can_compare(ensemble):
+        return not_compared(f"This needs {FEWEST} readings, and {FEWEST // 5} that are busy.")
+    levels, error = ensemble.levels, ensemble.instrument.error
+    departures = [*_of_levels(levels, ensemble.instrument.floor, error, "workload")]
+    departures += [*_of_changes(ensemble), *_of_memory(levels)]
+    return _verdict(
+        departures, "The fitted queue reproduces the levels and the movement of the readings."
+    )
 
-    The readings may be off by up to ``reach``, apart from their rounding. The standard errors are
-    those of the record's own shares, from its cycles. They bound those of the differences, as the
-    fit has followed the same record.
+
+def check_waits(found: Array) -> Check:
+    """Compare the work that the jobs of a log find. The first row of ``found`` is the log's."""
+    finding = "The fitted queue reproduces the waits that the log causes."
+    return _verdict(_of_levels(found, 0.0, 0.0, "work that a job finds"), finding)
+
+
+def compare_inflow(ensemble: Ensemble) -> Departure | None:
+    """Does as much work come to a long queue as in the simulations?
+
+    Bursts bring more and feedback less. A wrong service rate feigns either.
     """
-    # A fit through noise counts the cycles of the levels that it has restored.
-    noise = getattr(estimator, "noise_", None)
-    n_cycles = record.n_cycles if noise else getattr(estimator, "n_cycles_", record.n_cycles)
-    same_length = getattr(estimator, "n_observations_", None) == len(record.values)
-    if not same_length or abs(n_cycles - record.n_cycles) > _SAME_CYCLES * n_cycles:
-        finding = "The fit was made from other readings."
-        return Check("distribution", "skipped", None, finding, _ADVICE)
-    queue = getattr(estimator, "queue_", None)
-    if not isinstance(queue, LevyQueue):
-        return Check("distribution", "skipped", None, "There is no fitted model.", _ADVICE)
-    values, weights = record.values, _time_weights(record)
-    low = values <= np.quantile(values, _FRESH)
-    starts = np.union1d([0], np.flatnonzero(low[1:] & ~low[:-1]) + 1)
-    lengths = np.add.reduceat(weights, starts)
-    levels, cycles = [], []
-    for level in _levels(values):
-        above = np.add.reduceat(weights * (values > level), starts)
-        if above.sum() ** 2 >= _FEWEST_CYCLES * (above @ above) > 0:
-            levels.append(level)
-            cycles.append(above)
-    if not levels:
-        finding = "The queue empties too seldom for its distribution to show."
-        return Check("distribution", "skipped", None, finding, _ADVICE)
+    if not can_compare(ensemble):
+        return None
+    before, after = _transitions(ensemble)
+    long, drains = before > _median_busy(ensemble.levels), ensemble.drains
+    inputs = after - np.maximum(before - drains, 0.0)
+    # Readings far apart show the work of a part of their gap only.
+    unit = np.minimum(drains, _mean_where(np.abs(after - before), long)[0])
+    inflow = _mean_where(inputs, long) / np.maximum(_mean_where(unit, long), 1e-300)
+    return _departure("", inflow, _LOAD_SLACK)
 
-    # A base that had to be estimated through jitter may be off by as much again.
-    blur = reach * (2 if noise and noise.jitter else 1) + record.assessment.rounding.step
-    true_levels = np.array(levels) - (noise.base if noise else 0.0)
-    bounds = (true_levels + blur) * _LEVEL_TOLERANCE, (true_levels - blur) / _LEVEL_TOLERANCE
-    shares = np.ones((3, len(levels)))
-    if queue.is_stable:
-        shares = np.array(queue.workload().sf(np.maximum([*bounds, true_levels], 0.0)))
-    shares[1, bounds[1] < 0] = 1.0  # Noise can lift an idle reading above such a level.
-    worst = min(
-        _compare(level, above, lengths, *own)
-        for level, above, own in zip(true_levels, cycles, shares.T, strict=True)
+
+def feedback_pvalue(ensemble: Ensemble) -> float:
+    """For no less work coming the longer the queue is, over gaps in which it cannot empty.
+
+    Each input is capped at a typical one, so that the jobs are all but counted. Noise and a ceiling
+    make a slope too, which the simulations share.
+    """
+    before, after = _transitions(ensemble)
+    drains = ensemble.drains
+    busy, inputs = before > drains + ensemble.instrument.floor, after - before + drains
+    seen = inputs[0][busy[0] & (inputs[0] > _SCALE_SLACK * drains)]
+    if len(seen) < FEWEST:
+        return 1.0
+    cap = np.median(seen)
+    inputs = np.clip(inputs, -cap, cap)
+    levels = np.minimum(before, np.quantile(before, _QUANTILES[-1], axis=1, keepdims=True))
+    # Only a long queue lasts through a long gap, so each gap is compared with others like it.
+    strata = np.minimum(2 * drains // drains.mean(), _STRATA - 1) == np.arange(_STRATA)[:, None]
+    counts = np.maximum(1.0 * busy @ strata.T, 1)
+    levels, excess = (
+        busy * (x - (busy * x) @ strata.T / counts @ strata) for x in (levels, inputs)
     )
-    pvalue = min(1.0, len(levels) * worst.pvalue)
+    terms = levels * excess
+    scores = terms.sum(axis=1) / np.maximum(np.linalg.norm(terms, axis=1), 1e-300)
+    # What the slope takes off the input, from the lowest level to the highest.
+    falls = (
+        -terms.sum(axis=1) * np.ptp(levels, axis=1) / np.maximum((levels**2).sum(axis=1), 1e-300)
+    )
+    # The scores are standardised already, so a smaller scatter among the simulations is chance.
+    score = (scores[0] - scores[1:].mean()) / max(scores[1:].std(ddof=1), 1.0)
+    matters = falls[0] - falls[1:].mean() > _SCALE_SLACK * inputs[0][busy[0]].mean()
+    return float(special.stdtr(N_SIMULATIONS - 1, score)) if matters else 1.0
+
+
+def can_compare(ensemble: Ensemble) -> bool:
+    """Whether the record shows enough for a pass to mean anything."""
+    record = ensemble.record
+    return bool(record.n_transitions >= FEWEST and np.count_nonzero(record.values) >= FEWEST // 5)
+
+
+def not_compared(reason: str) -> Check:
+    """The check, skipped."""
+    return Check("distribution", "skipped", None, reason, _ADVICE)
+
+
+def _verdict(departures: Iterable[Departure], passed: str) -> Check:
+    worst, *others = sorted(departures)
+    pvalue = min(1.0, (1 + len(others)) * worst.pvalue)
     if pvalue >= LEVEL:
-        finding = "The fitted queue reproduces the distribution of the readings."
-        return Check("distribution", "passed", pvalue, finding, _ADVICE)
-    finding = message(
-        "The workload is above {level:.3g} for {seen:.1%} of the time, but in the fitted queue for "
-        "{fitted:.1%}.",
-        level=quantity(max(worst.level, 0.0), "work"),
-        seen=worst.seen,
-        fitted=worst.fitted,
-    )
-    return Check("distribution", "failed", pvalue, finding, _ADVICE)
+        return Check("distribution", "passed", pvalue, passed, _ADVICE)
+    return Check("distribution", "failed", pvalue, worst.finding, _ADVICE)
 
 
-def _time_weights(record: Record) -> Array:
-    """The time that each reading stands for. Poisson readings see time averages as they are."""
-    if not isinstance(record.steps, np.ndarray) or gaps_look_exponential(record.gaps):
-        return np.ones(len(record.values))
-    steps = record.steps if record.linked is None else np.where(record.linked, record.steps, 0.0)
-    return np.append(steps, 0.0) + np.append(0.0, steps)
+def _departure(
+    what: str, values: Array, slack: float, show: Callable[[float], Any] = "{:.2f}".format
+) -> Departure:
+    """Test the first of ``values`` against the others."""
+    seen, usual = values[0], values[1:].mean()
+    error = values[1:].std(ddof=1) * np.sqrt(1 + 1 / N_SIMULATIONS)
+    score = (abs(seen - usual) - slack) / max(error, 1e-12)
+    text = "{what} is {seen}, but {usual} in the fitted queue."
+    finding = message(text, what=what, seen=show(seen), usual=show(usual))
+    return Departure(float(special.stdtr(N_SIMULATIONS - 1, -score)), seen > usual, finding)
 
 
-def _levels(values: Array) -> Array:
-    higher = values[values > values.min()]
-    return np.unique([values.min(), *(np.quantile(higher, _QUANTILES) if len(higher) else [])])
+def _of_scale(what: str, sizes: Array, offset: float, error: float) -> Departure:
+    """Test an amount of work by its logarithm. ``offset`` keeps that of 0 finite."""
+
+    def show(logarithm: float) -> Message:
+        return message("{x:.3g}", x=quantity(max(np.exp(logarithm) - offset, 0.0), "work"))
+
+    slack = _SCALE_SLACK + np.log1p(error / (sizes[0] + offset))
+    return _departure(what, np.log(sizes + offset), slack, show)
 
 
-def _compare(
-    level: float, above: Array, lengths: Array, least: float, most: float, fitted: float
-) -> _Comparison:
-    """Test the share of time ``above`` a level, by cycles, against the nearest that would pass."""
-    seen = above.sum() / lengths.sum()
-    nearest = np.clip(seen, least / _SHARE_TOLERANCE, most * _SHARE_TOLERANCE)
-    error = np.linalg.norm(above - seen * lengths) / lengths.sum()
-    # A record that lacks its share of long cycles looks both low and calm.
-    error *= max(nearest / seen, 1.0)
-    freedom = above.sum() ** 2 / (above @ above) - 1
-    score = abs(seen - nearest) / max(error, 1e-12)
-    return _Comparison(float(2 * special.stdtr(freedom, -score)), level, float(seen), fitted)
+def _of_levels(levels: Array, floor: float, error: float, name: str) -> Iterator[Departure]:
+    busy = np.mean(levels > 0, axis=1)
+    # An error of the levels moves as many below the floor as lie that far above it.
+    doubtful = np.mean((levels > 0) & (levels <= floor + 2 * error))
+    what = f"The share of the time that the {name} is above 0"
+    yield _departure(what, busy, _SHARE_SLACK + doubtful, "{:.1%}".format)
+    if busy[0]:
+        shares, offset = 1 - busy[0] * (1 - _QUANTILES), _SCALE_SLACK * _median_busy(levels)
+        for share, sizes in zip(shares, np.quantile(levels, shares, axis=1), strict=True):
+            yield _of_scale(f"The {share:.1%} quantile of the {name}", sizes, offset, error)
+
+
+def _of_changes(ensemble: Ensemble) -> Iterator[Departure]:
+    before, after = _transitions(ensemble)
+    long, changes = before > _median_busy(ensemble.levels), after - before
+    offset = _SCALE_SLACK * np.abs(changes[0]).mean() or 1.0
+    for what, sizes, rows in (
+        ("The mean fall of a long queue", -changes, long),
+        ("The mean rise of a long queue", changes, long),
+        ("The mean rise of a short queue", changes, ~long),
+    ):
+        means = _mean_where(np.maximum(sizes, 0.0), rows)
+        yield _of_scale(what, means, offset, ensemble.instrument.error / 2)
+
+
+def _of_memory(levels: Array) -> Iterator[Departure]:
+    # Like ranks, these keep a few large jobs from deciding.
+    bounded = levels / (levels + _median_busy(levels))
+    bounded -= bounded.mean(axis=1, keepdims=True)
+    squares = np.maximum(np.sum(bounded**2, axis=1), 1e-300)
+    for lag in _LAGS:
+        memory = np.sum(bounded[:, lag:] * bounded[:, :-lag], axis=1) / squares
+        yield _departure(f"The correlation of readings {lag} apart", memory, _SHARE_SLACK)
+
+
+def _transitions(ensemble: Ensemble) -> tuple[Array, Array]:
+    linked = slice(None) if ensemble.record.linked is None else ensemble.record.linked
+    return ensemble.levels[:, :-1][:, linked], ensemble.levels[:, 1:][:, linked]
+
+
+def _median_busy(levels: Array) -> float:
+    return float(np.median(levels[0][levels[0] > 0]))
+
+
+def _mean_where(values: Array, chosen: Array) -> Array:
+    """The mean of the chosen values in each row, or of all in a row that has none."""
+    chosen = chosen | ~chosen.any(axis=1, keepdims=True)
+    return np.sum(values * chosen, axis=1) / chosen.sum(axis=1)

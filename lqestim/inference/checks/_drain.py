@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from lqestim._base import message
-from lqestim.inference.checks._balance import Imbalance
-from lqestim.inference.checks._results import LEVEL, NO_TIMES, USE_THE_RECORD, Check
+from lqestim.inference.checks._results import NO_TIMES, USE_THE_RECORD, Check
 from lqestim.records import FEWEST_FALLS, Drainage, ReadingNoise
 
 _ADVICE = message(
@@ -43,7 +42,7 @@ _NOISY = (
 
 
 def check_service_rate(
-    drainage: Drainage | None, imbalance: Imbalance, idles: bool, ignored: ReadingNoise | None
+    drainage: Drainage | None, idles: bool, ignored: ReadingNoise | None
 ) -> Check:
     """Test that the workload falls no faster than the service rate, and not clearly slower.
 
@@ -55,16 +54,11 @@ def check_service_rate(
     if drainage.n_falls < FEWEST_FALLS:
         finding = f"The workload falls only {drainage.n_falls} times; {FEWEST_FALLS} are needed."
         return Check("service_rate", "skipped", None, finding, _ADVICE)
-    pvalue = min(drainage.pvalue, 2 * imbalance.pvalue)
     verdict = "failed"
     advice: str = _ADVICE
     finding = drainage.finding
     if drainage.fault == "top_speed":
         advice = _CEILING
-    elif pvalue < LEVEL <= drainage.pvalue:
-        way = "more slowly" if imbalance.slow else "faster"
-        finding = f"A long queue drains {way} than the service rate and the idle time imply."
-        advice = _UNBALANCED
     elif drainage.fault is None and ignored is not None:
         verdict, finding, advice = "noted", ignored.description, _NOISY
     elif drainage.fault is None:
@@ -75,4 +69,11 @@ def check_service_rate(
         verdict, advice = "noted", _BROWNIAN
     elif drainage.fault == "lost_work":
         verdict, advice = "noted", _LOST
-    return Check("service_rate", verdict, pvalue, finding, advice)
+    return Check("service_rate", verdict, drainage.pvalue, finding, advice)
+
+
+def check_drift(is_slow: bool, pvalue: float) -> Check:
+    """The failed check, where a long queue drains otherwise than the fitted one does."""
+    way = "more slowly" if is_slow else "faster"
+    finding = f"A long queue drains {way} than the service rate and the idle time imply."
+    return Check("service_rate", "failed", pvalue, finding, _UNBALANCED, "wrong_drift")

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
 
 from lqestim._base import Array, either
-from lqestim.inference.checks._balance import Imbalance
 from lqestim.inference.checks._residuals import Residuals
 from lqestim.inference.checks._results import FEWEST, LEVEL, Check
 
@@ -19,8 +17,6 @@ _WINDOWS = 4 ** np.arange(9)
 _FITS = 40
 #: Waits grow about as the long-run variance does. A change by less than this factor passes.
 _TOLERANCE = 1.25
-#: Noise adds to the variance of a change, beside which the same bursts look smaller.
-_TOLERANCE_WITH_NOISE = 1.1
 
 #: What to do where the input is not of the model's kind.
 USE_A_REPLAY = either(
@@ -36,48 +32,20 @@ _SMOOTH = (
     "may drop work, or senders may slow down when the queue is long. The model then usually "
     "overstates long waits. "
 ) + USE_A_REPLAY
+_FEEDBACK = (
+    "Customers may turn away from a long wait, senders may slow down, or a full buffer may drop "
+    "work. Another server would then get other traffic, which no record can show."
+)
 
 
-def check_independence(series: list[Residuals], imbalance: Imbalance | None = None) -> Check:
+def check_independence(series: list[Residuals], simulated: Sequence[Residuals] = ()) -> Check:
     """Regress each residual on the sum of those before it, over windows of several lengths.
 
-    The residuals leave out what the level explains near zero. ``imbalance`` tests that part.
+    Noise in the readings makes neighbouring changes offset each other. Where there is any,
+    the ``simulated`` residuals of the fitted system show by how much.
     """
-    check = _check_memory(series)
-    if imbalance is None or not check.passed:
-        return check
-    if imbalance.pvalue >= LEVEL:
-        return replace(check, pvalue=check.pvalue and min(check.pvalue, imbalance.pvalue))
-    amount, advice = ("More", _BURSTS) if imbalance.slow else ("Less", _SMOOTH)
-    finding = f"{amount} work arrives when the queue is long than when it is short."
-    return Check("independence", "failed", imbalance.pvalue, finding, advice)
-
-
-def check_bursts(inputs: Array, changes: Array, busy: Array, excess_pvalue: float) -> Check | None:
-    """The failed check, if readings with errors show bursts all the same.
-
-    ``inputs`` are the residuals of the ``busy`` transitions, and ``changes`` those of all. An error
-    ties only two neighbouring changes, so the latest is left out of the past. ``excess_pvalue`` is
-    for no more work arriving at a long queue than on average.
-    """
-    totals = np.append(np.zeros(2), np.cumsum(changes[:-2]))
-    windows = _WINDOWS[len(changes) >= _WINDOWS * _FITS] if len(busy) >= FEWEST else _WINDOWS[:0]
-    for window in windows:
-        past = totals[busy] - totals[np.maximum(busy - window, 0)]
-        past -= past.mean()
-        score, variance = inputs @ past, max(inputs**2 @ past**2, inputs.var() * (past @ past))
-        pvalue = len(windows) * float(special.ndtr(-score / np.sqrt(variance or np.inf)))
-        if pvalue < LEVEL and 1 + 2 * score / (inputs @ inputs) > _TOLERANCE_WITH_NOISE:
-            finding = "The changes of the workload cluster, by more than their noise explains."
-            return Check("independence", "failed", pvalue, finding, _BURSTS)
-    if excess_pvalue < LEVEL:
-        finding = "More work arrives when the queue is long than when it is short."
-        return Check("independence", "failed", excess_pvalue, finding, _BURSTS)
-    return None
-
-
-def _check_memory(series: list[Residuals]) -> Check:
-    tests = [(*test, each.label) for each in series for test in _window_tests(each)]
+    usual = _usual_slopes(simulated)
+    tests = [(*test, each.label) for each in series for test in _window_tests(each, usual)]
     if not tests:
         finding = f"This needs {FEWEST} readings or jobs that vary."
         return Check("independence", "skipped", None, finding, _BURSTS)
@@ -98,19 +66,38 @@ def _check_memory(series: list[Residuals]) -> Check:
     return Check("independence", "passed", pvalue, finding, _BURSTS)
 
 
-def _window_tests(series: Residuals) -> Iterator[tuple[float, float]]:
-    """Yield a p-value for each window, and the long-run variance over the one-step variance."""
+def check_inflow(is_more: bool, pvalue: float) -> Check:
+    """The failed check, where a long queue gets more or less work than the model gives it."""
+    if is_more:
+        finding = "More work arrives when the queue is long than when it is short."
+        return Check("independence", "failed", pvalue, finding, _BURSTS)
+    finding = "Less work arrives the longer the queue is."
+    return Check("independence", "failed", pvalue, finding, _FEEDBACK, "feedback")
+
+
+def _usual_slopes(simulated: Sequence[Residuals]) -> Array:
+    """For each window, the mean score over the sum of squares. The longest stands for the rest."""
+    slopes = [[score for score, _ in _scores(each)] for each in simulated]
+    known = np.mean(slopes, axis=0) if slopes and slopes[0] else np.zeros(1)
+    return np.pad(known, (0, len(_WINDOWS) - len(known)), "edge")
+
+
+def _window_tests(series: Residuals, usual: Array) -> Iterator[tuple[float, float]]:
+    """Yield a p-value for each window, and the long-run variance over the one to be expected."""
+    for (score, error), expected in zip(_scores(series), usual, strict=False):
+        if error > 0:
+            pvalue = 2 * special.ndtr(-abs(score - expected) / error)
+            yield float(pvalue), float(1 + 2 * (score - expected) / max(1 + 2 * expected, 0.1))
+
+
+def _scores(series: Residuals) -> Iterator[tuple[float, float]]:
+    """Yield for each window the sum of the autocorrelations within it, and its standard error."""
     values, n = series.values, len(series.values)
     squares, totals = values**2, np.append(0.0, np.cumsum(values[:-1]))
-    for window in _WINDOWS:
-        if window * _FITS > n:
-            return
+    for window in _WINDOWS[n >= _WINDOWS * _FITS]:
         past = totals.copy()
         past[window:] -= totals[:-window]
         past = series.project(past)
-        score = values @ past
         # The first form allows for a changing variance, but is too small if jumps are rare.
         variance = max(squares @ past**2, squares.mean() * (past @ past))
-        if variance > 0:
-            pvalue = 2 * special.ndtr(-abs(score) / np.sqrt(variance))
-            yield float(pvalue), float(1 + 2 * score / squares.sum())
+        yield values @ past / squares.sum(), np.sqrt(variance) / squares.sum()

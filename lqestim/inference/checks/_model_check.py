@@ -6,34 +6,52 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array
+from lqestim._base import Array, message_of, silenced
 from lqestim.inference._refitting import stages, transform
-from lqestim.inference.checks._balance import Imbalance, compare_long_and_short
 from lqestim.inference.checks._constancy import check_constant_input
 from lqestim.inference.checks._cycles import check_busy_periods, check_cycles
-from lqestim.inference.checks._distribution import check_distribution
-from lqestim.inference.checks._drain import check_service_rate
-from lqestim.inference.checks._independence import check_bursts, check_independence
-from lqestim.inference.checks._log_waits import check_log_waits
-from lqestim.inference.checks._residuals import (
-    Residuals,
-    busy_residuals,
-    job_residuals,
-    thinned_past_noise,
-    workload_residuals,
+from lqestim.inference.checks._distribution import (
+    check_readings,
+    check_waits,
+    compare_inflow,
+    feedback_pvalue,
+    not_compared,
 )
-from lqestim.inference.checks._results import Check, ModelCheck
+from lqestim.inference.checks._drain import check_drift, check_service_rate
+from lqestim.inference.checks._independence import check_independence, check_inflow
+from lqestim.inference.checks._residuals import Residuals, job_residuals, workload_residuals
+from lqestim.inference.checks._results import LEVEL, NO_TIMES, Check, ModelCheck
+from lqestim.inference.checks._simulation import (
+    MOST_JOBS,
+    Instrument,
+    above_base,
+    simulate_readings,
+    simulate_waits,
+)
 from lqestim.inference.checks._timing import check_arrival_times, check_probe_times
-from lqestim.methods import busy_excess, read_scheme
-from lqestim.records import JobLog, ReadingNoise, Record, gaps_look_exponential
+from lqestim.methods import FEEDBACK_LEVEL, best_curve
+from lqestim.models import LevyQueue
+from lqestim.records import (
+    Diagnosis,
+    Drainage,
+    JobLog,
+    ReadingNoise,
+    Record,
+    SampledRecord,
+    diagnose,
+    prepare,
+)
 
 #: The methods that learn the load from the share of idle readings alone.
 _IDLE_METHODS = ("direct", "probe", "all_points", "hansen_pitts")
 #: With fewer readings of 0 than this, the queue is not known to rest there.
 _FEWEST_IDLE = 3
+#: A fit was made from a record if it shares this much of its readings and of its span.
+_SAME = 0.9
+#: So many simulated records show what noise does to the residuals.
+_FOR_NOISE = 8
 #: Days and months differ in length, so a rounded time may stand for this much more than the least.
 _UNEVEN_CALENDAR = 1.15
 
@@ -103,10 +121,10 @@ def check_model(fitted: Any, X: Any) -> ModelCheck:
     >>> report.passed, report["independence"].verdict
     (True, 'passed')
     """
-    estimator, X, jitter = _unwrap(fitted, X)
+    estimator, X, idle_band = _unwrap(fitted, X)
     if getattr(estimator, "reads_job_log", False):
         return _check_jobs(estimator, X)
-    return _check_workloads(estimator, X, jitter)
+    return _check_workloads(estimator, X, idle_band)
 
 
 def _unwrap(fitted: Any, X: Any) -> tuple[Any, Any, float]:
@@ -124,76 +142,107 @@ def _unwrap(fitted: Any, X: Any) -> tuple[Any, Any, float]:
     return estimator, transform(transformers, X), max(bands, default=0.0)
 
 
-def _service_rate(estimator: Any) -> float:
-    """The rate that the fit used, or else the one that a user's own estimator states."""
-    return float(getattr(estimator, "service_rate_", estimator.service_rate))
-
-
-def _noise(estimator: Any, record: Record, service_rate: float) -> ReadingNoise | None:
-    """The noise that the fit allowed for, or else that which the record shows."""
-    blur = record.assessment.noise_model(service_rate)
-    return getattr(estimator, "noise_", None) or (None if blur is None else blur.noise)
-
-
-def _check_workloads(estimator: Any, X: Any, jitter: float) -> ModelCheck:
-    idle_tol, service_rate = getattr(estimator, "idle_tol", 0.0), _service_rate(estimator)
+def _diagnosis_of(estimator: Any, X: Any) -> tuple[Diagnosis, bool]:
+    """The diagnosis of ``X`` as the estimator would read it, and whether it was fitted to ``X``."""
+    sampled = prepare(X, idle_tol=getattr(estimator, "idle_tol", 0.0))
+    own = getattr(estimator, "diagnosis_", None)
+    if own is not None and _is_made_from(own.record, sampled.record):
+        return own, True
     step = getattr(estimator, "grid_step_", None)
     rate = getattr(estimator, "sampling_rate_", None) if step is None else None
-    record = read_scheme(X, None, None, idle_tol, required=False).record
-    if record.steps is None and step is not None:
-        record = replace(record, steps=float(step))
-    if len(getattr(estimator, "set_aside_", ())):
-        record = record.without_outliers(service_rate, rate and 1 / rate)
-    buffer = getattr(estimator, "buffer_", None)
-    noise, jitter = _noise(estimator, record, service_rate), max(jitter, idle_tol)
-    # A reading may be off by the width of an idle band, or of the record's own noise.
-    reach = max(jitter, 0.0 if noise is None else noise.reach)
-    queued = record
-    if buffer is None and noise is not None and noise.base > noise.reach:
-        queued = replace(record, values=np.maximum(record.values - noise.base, 0.0))
-    series = workload_residuals(queued, service_rate, buffer)
-    idleness = record.assessment.idleness
-    idles = idleness.usable and idleness.n_idle >= _FEWEST_IDLE
-    drainage, imbalance, ignored = None, Imbalance(), None
-    gaps = None if rate is None else np.full(record.n_transitions, 1 / rate)
-    gaps = gaps if record.steps is None else record.gaps
-    if gaps is not None:
-        drainage = record.assessment.drainage(service_rate, reach, gaps.mean())
-        allowed_for = buffer is not None or getattr(estimator, "noise_", None) is not None
-        if not allowed_for and record.assessment.drainage(service_rate, jitter, gaps.mean()).fault:
-            ignored = noise
-        # The balance needs all the work to be let in, and the idle readings to be the idle time.
-        if idles and buffer is None and noise is None:
-            poisson = record.steps is None or gaps_look_exponential(gaps)
-            imbalance = compare_long_and_short(record, service_rate * gaps, poisson)
-    # An imbalance is blamed on the input if the falls vouch for the service rate, or if the input
-    # is known to be at fault anyway.
-    vouched = drainage is not None and drainage.confirms_rate
-    independence = check_independence(series, imbalance if vouched else None)
-    feigned = 0.0 if drainage is None else drainage.noise_variance
-    if noise is not None:
-        feigned = max(feigned, 2 * (noise.jitter**2 + noise.step**2 / 12))
-    if feigned and not independence.passed:
-        sparse = thinned_past_noise(queued, feigned)
-        independence = check_independence(workload_residuals(sparse, service_rate, buffer))
-    if noise is not None and independence.passed and buffer is None and record.steps is not None:
-        # Short bursts are lost among the thinned readings, or are offset by the noise.
-        blurred = record.assessment.noise_model(service_rate) is not None
-        pvalue = float(special.ndtr(-busy_excess(record, service_rate))) if blurred else 1.0
-        bursts = check_bursts(*busy_residuals(queued, service_rate, reach + noise.step), pvalue)
-        independence = bursts or independence
-    constancy = check_constant_input(series)
-    if vouched or not (independence.passed and constancy.passed):
-        imbalance = Imbalance()
+    record = sampled.record
+    if record.steps is None:
+        record = replace(record, steps=step)
+    elif rate is None:
+        step = float(record.gaps.mean())
+    else:
+        rate = float(1 / record.gaps.mean())
+    # A user's own estimator only states its service rate.
+    service_rate = float(getattr(estimator, "service_rate_", estimator.service_rate))
+    buffer = "auto" if getattr(estimator, "buffer_", None) else None
+    return diagnose(SampledRecord(record, rate, step), service_rate, buffer=buffer), False
+
+
+def _is_made_from(fitted: Record, record: Record) -> bool:
+    """Whether ``fitted`` is ``record``, but for its outliers and any thinning."""
+    if (fitted.times is None) != (record.times is None):
+        return False
+    clock, whole = (replace(each, steps=None).clock for each in (fitted, record))
+    rows = np.minimum(np.searchsorted(whole, clock), len(whole) - 1)
+    # Readings with tied times may swap places, and thinning may drop some at either end.
+    same = (whole[rows] == clock) & (record.values[rows] == fitted.values)
+    return bool(min(same.mean(), np.ptp(clock) / np.ptp(whole)) > _SAME)
+
+
+def _check_workloads(estimator: Any, X: Any, idle_band: float) -> ModelCheck:
+    diagnosis, is_own = _diagnosis_of(estimator, X)
+    record, service_rate = diagnosis.record, diagnosis.service_rate
+    buffer = diagnosis.buffer.size if diagnosis.buffer else None
+    idle_band = max(idle_band, getattr(estimator, "idle_tol", 0.0))
+    drainage, drain = _check_drain(diagnosis, estimator, idle_band)
+    queue, noise, reason = None, diagnosis.noise, "It rests on the service rate."
+    if drainage is None:
+        reason = NO_TIMES
+    elif drain.passed:
+        try:
+            queue, noise = _fitted_system(estimator if is_own else None, diagnosis)
+        except ValueError as error:
+            reason = message_of(error)
+    # Errors of the clock, too slight for the fit to mind, show in the falls alone.
+    jitter = np.sqrt(drainage.noise_variance / 2) if drainage else 0.0
+    instrument = Instrument(noise or ReadingNoise(jitter, 0.0, 0.0, 0.0), idle_band)
+    ensemble = queue and simulate_readings(queue, diagnosis, instrument)
+
+    series = workload_residuals(above_base(record, instrument), service_rate, buffer)
+    others = ensemble.simulated(_FOR_NOISE) if ensemble and instrument.error else []
+    simulated = [x for other in others for x in workload_residuals(other, service_rate, buffer)]
+    independence, constancy = check_independence(series, simulated), check_constant_input(series)
+    inflow = ensemble and compare_inflow(ensemble)
+    if inflow and 2 * inflow.pvalue < LEVEL and independence.passed:
+        # The input is at fault if the falls vouch for the service rate. Otherwise either may be.
+        if drainage and drainage.confirms_rate:
+            independence = check_inflow(inflow.is_above, 2 * inflow.pvalue)
+        elif constancy.passed:
+            drain = check_drift(inflow.is_above, 2 * inflow.pvalue)
+    elif (
+        ensemble and independence.passed and (pvalue := feedback_pvalue(ensemble)) < FEEDBACK_LEVEL
+    ):
+        independence = check_inflow(False, pvalue)
     checks = [
         independence,
         constancy,
-        check_service_rate(drainage, imbalance, idles, ignored),
-        check_probe_times(record, poisson=rate is not None),
+        drain,
+        check_probe_times(record, poisson=diagnosis.sampling_rate is not None),
         check_cycles(record, getattr(estimator, "method_", None) in _IDLE_METHODS),
-        check_distribution(record, estimator, reach),
+        check_readings(ensemble) if ensemble else not_compared(reason),
     ]
     return _collect(checks, series)
+
+
+def _check_drain(
+    diagnosis: Diagnosis, estimator: Any, idle_band: float
+) -> tuple[Drainage | None, Check]:
+    if diagnosis.sampling_rate is None and diagnosis.grid_step is None:
+        return None, check_service_rate(None, False, None)
+    assessment, noise = diagnosis.record.assessment, diagnosis.noise
+    # A reading may be off by the width of an idle band, or of the record's own noise.
+    drainage, as_exact = (
+        assessment.drainage(diagnosis.service_rate, error, diagnosis.gap)
+        for error in (max(idle_band, noise.reach if noise else 0.0), idle_band)
+    )
+    is_allowed_for = diagnosis.buffer or getattr(estimator, "noise_", None)
+    ignored = noise if as_exact.fault and not is_allowed_for else None
+    idles = assessment.idleness.usable and assessment.idleness.n_idle >= _FEWEST_IDLE
+    return drainage, check_service_rate(drainage, idles, ignored)
+
+
+def _fitted_system(estimator: Any, diagnosis: Diagnosis) -> tuple[LevyQueue, ReadingNoise | None]:
+    """The estimator's model and noise, or if it has no model those of the default method."""
+    if isinstance(queue := getattr(estimator, "queue_", None), LevyQueue):
+        return queue, getattr(estimator, "noise_", None) or diagnosis.noise
+    with silenced():
+        curve = best_curve(diagnosis, brownian=True)
+        return curve.queue, curve.noise or diagnosis.noise
 
 
 def _check_jobs(estimator: Any, X: Any) -> ModelCheck:
@@ -204,10 +253,21 @@ def _check_jobs(estimator: Any, X: Any) -> ModelCheck:
         check_constant_input(parts),
         check_arrival_times(gaps),
         check_busy_periods(gaps, sizes, estimator.service_rate),
-        *check_log_waits(estimator, X),
+        _check_log_waits(estimator, gaps[: MOST_JOBS - 1], sizes[:MOST_JOBS]),
     ]
     per_job = [replace(each, values=each.values[1::2] + each.values[2::2]) for each in net]
     return _collect(checks, per_job or parts)
+
+
+def _check_log_waits(estimator: Any, gaps: Array, sizes: Array) -> Check:
+    known = sizes[~np.isnan(sizes)]
+    if len(gaps) < 2 or not known.any():
+        return not_compared("This needs the times of the jobs.")
+    sizes = np.where(np.isnan(sizes), np.resize(known, len(sizes)), sizes)
+    fitted = sizes
+    if getattr(estimator, "sizes", None) == "erlang":  # The other laws keep the logged sizes.
+        fitted = estimator.size_.ppf((np.arange(len(sizes)) + 0.5) / len(sizes))
+    return check_waits(simulate_waits(estimator.service_rate * gaps, sizes, fitted))
 
 
 def _untied(log: JobLog, max_gap: float | str) -> tuple[Array, Array]:

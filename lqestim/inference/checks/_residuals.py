@@ -12,8 +12,6 @@ from lqestim.inference.checks._results import FEWEST
 from lqestim.records import Record
 
 _MOST_KNOTS = 5
-# Errors with this share of the variance of the changes pass the check of independence with room.
-_NOISE_SHARE = 0.05
 # Rises that a buffer has cut off look smaller, so its zone reaches down this many times their cap.
 _CUT_OFF = 2.0
 
@@ -75,39 +73,6 @@ def workload_residuals(
     project = Projection(_design(record, level, zone, service_rate))
     capped = np.clip(changes, -max(deep, cap), cap)
     return residuals_of("changes of the workload", capped, project)
-
-
-def thinned_past_noise(record: Record, feigned: float) -> Record:
-    """Every so many readings, such that the errors are a small part of the changes between them.
-
-    An error enters one change with a plus and the next with a minus, as if the input were paced.
-    ``feigned`` is what errors add to the variance of a change.
-    """
-    true = max(np.var(record.after - record.before) - feigned, _NOISE_SHARE * feigned)
-    every = min(np.ceil(feigned / true / _NOISE_SHARE), len(record.values) / (2 * FEWEST))
-    kept = np.arange(0, len(record.values), max(int(every), 1))
-    linked = np.diff(np.searchsorted(record.holes, kept)) == 0
-    steps = None if record.steps is None else np.diff(record.clock[kept]).astype(float)
-    return Record(record.values[kept], steps, None if linked.all() else linked)
-
-
-def busy_residuals(record: Record, service_rate: float, reach: float) -> tuple[Array, Array, Array]:
-    """The residuals of the surely busy transitions, the changes of all, and which those are.
-
-    Each is chosen by the reading before its start, which may be off by ``reach``.
-    """
-    drains, changes = service_rate * record.gaps, record.after - record.before
-    lasts = record.before[:-1] - drains[:-1] - drains[1:] > reach
-    busy = 1 + np.flatnonzero(lasts & (record.after[:-1] == record.before[1:]))
-    if len(busy) < FEWEST or not (changes > 0).any():
-        return np.empty(0), changes, busy[:0]
-    cap = _cap(changes[changes > 0]) + drains.mean()
-    inputs, drains = np.clip(changes + drains, -cap, cap)[busy], drains[busy]
-    # A cap bends the mean input as a function of the gap.
-    share = drains / drains.mean()
-    design = np.column_stack([np.ones(len(busy)), share, share / (1 + share)])
-    inputs -= design @ np.linalg.lstsq(design, inputs, rcond=1e-6)[0]
-    return inputs, np.clip(changes, -cap, cap), busy
 
 
 def job_residuals(gaps: Array, sizes: Array) -> tuple[list[Residuals], list[Residuals]]:

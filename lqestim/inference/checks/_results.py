@@ -19,6 +19,15 @@ FEWEST = 50
 USE_THE_RECORD = "Take waits from the record itself" + either(", with service_level") + "."
 NO_TIMES = message("{X} has no times.")
 
+_CODES = {
+    "independence": "dependent_input",
+    "constant_input": "changing_input",
+    "service_rate": "wrong_service_rate",
+    "timing": "not_poisson",
+    "cycles": "few_cycles",
+    "distribution": "model_misfit",
+}
+_DECIDING = ("independence", "distribution")
 _WIDTH = 100
 
 
@@ -39,6 +48,8 @@ class Check(Persistent):
         What was seen.
     advice : str
         What a failure or a note means for the results, and what to do.
+    code : str
+        That of the finding which a failure is in a report.
     """
 
     name: str
@@ -46,13 +57,19 @@ class Check(Persistent):
     pvalue: float | None
     finding: str
     advice: str
+    code: str = ""
 
     def __post_init__(self) -> None:
         _as_messages(vars(self))
+        vars(self)["code"] = self.code or _CODES.get(self.name, "unclassified")
 
     @staticmethod
     def _from_format_1(state: dict[str, Any]) -> None:
         _as_messages(state)
+
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        state["code"] = _CODES[state["name"]]
 
     @property
     def passed(self) -> bool:
@@ -78,8 +95,13 @@ class ModelCheck(Persistent):
 
     @property
     def passed(self) -> bool:
-        """Whether no check failed."""
-        return not self.failures
+        """Whether the record was compared with the fitted queue, and no check failed."""
+        return not self.failures and self.is_conclusive
+
+    @property
+    def is_conclusive(self) -> bool:
+        """Whether the checks were run without which a pass would mean little."""
+        return all(self[name].verdict != "skipped" for name in _DECIDING if name in self)
 
     @property
     def failures(self) -> list[Check]:
@@ -102,9 +124,9 @@ class ModelCheck(Persistent):
         return self.passed
 
     def __repr__(self) -> str:
-        lines = [f"Model check: {'passed' if self.passed else 'FAILED'}"]
-        if self.passed and "independence" in self and self["independence"].verdict == "skipped":
-            lines[0] += ", but the record shows too little for that to mean much"
+        undecided = "not passed, as the record shows too little"
+        outcome = "passed" if self.passed else "FAILED" if self.failures else undecided
+        lines = [f"Model check: {outcome}"]
         lines.append(f"{'check':<16}{'verdict':<9}{'p-value':<9}finding")
         for check in self:
             head = f"{check.name:<16}{check.verdict:<9}{_format_pvalue(check.pvalue):<9}"

@@ -21,7 +21,7 @@ import numpy as np
 import sklearn
 from threadpoolctl import ThreadpoolController
 
-from lqestim._base import Array, Message, collecting, either, is_collecting, message_of
+from lqestim._base import Array, Message, either, is_collecting, message_of, silenced
 from lqestim.exceptions import UnstableQueueError
 from lqestim.inference._refitting import Refitter, doubt_of, load_of, stages
 from lqestim.inference.resampling._cluster import dask_client, fetch, kept_on_workers
@@ -71,7 +71,7 @@ _MUTED = _ProcessSetting(lambda: warnings.catch_warnings(action="ignore"))
 @contextmanager
 def isolation(mute: bool) -> Iterator[None]:
     """Refit on one thread, and without findings. ``mute`` silences the user's own code too."""
-    with ONE_THREAD, collecting(), np.errstate(all="ignore"), _MUTED if mute else nullcontext():
+    with ONE_THREAD, silenced(), np.errstate(all="ignore"), _MUTED if mute else nullcontext():
         yield
 
 

@@ -15,16 +15,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from lqestim._base import Array, message, quantity
+from lqestim._base import Array, cannot_tell, message, quantity
 from lqestim.distributions import least_sufficient, log_excess
 from lqestim.methods._further_error import with_further_error
 from lqestim.methods._gamma_mixture import best_mixture, shortest_mixture
 from lqestim.methods._whitening import whitener
-from lqestim.methods.buffer._ceiling import Buffer
 from lqestim.methods.buffer._equations import POINTS, Equations, censored_equations
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.models import CompoundPoisson, GammaSizes, LevyQueue
 from lqestim.persistence import Persistent, stored_result
+from lqestim.records import Buffer
 
 # Each Gamma shape, and its number of mean sizes to the octave. The last stands for constant sizes.
 _SHAPES = dict.fromkeys([0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 6.0, 10.0], 5)
@@ -125,12 +125,13 @@ class CensoredCurve(ExponentCurve):
             equations = censored_equations(record, gaps, self.service_rate, self.buffer)
             if equations is not None:
                 return _best_streams(equations)
-        raise ValueError(
+        raise cannot_tell(
+            "work_lost",
             message(
                 "The readings say too little about the work that was offered to a buffer of "
                 "{size:.4g}. Record for longer, or with finer readings.",
                 size=quantity(self.buffer.size, "work"),
-            )
+            ),
         )
 
 

@@ -23,8 +23,7 @@ import numpy as np
 
 from lqestim._base import Array
 from lqestim.methods._variance import block_starts
-from lqestim.methods.buffer._ceiling import Buffer
-from lqestim.records import Record
+from lqestim.records import Buffer, Record
 
 _N_POINTS, _SPAN = 128, 1000.0
 #: E and the integral of M are tabulated at these shares of the largest size that matters.

@@ -19,7 +19,7 @@ from statistics import fmean
 
 import numpy as np
 
-from lqestim._base import Array, chunks, message, parameter, quantity
+from lqestim._base import Array, cannot_tell, chunks, message, parameter, quantity
 from lqestim.methods._empirical_transform import Decay, LaplaceSum, decay, discounted
 from lqestim.methods._variance import block_groups, block_starts
 from lqestim.methods.exponent._curve import ExponentCurve
@@ -148,13 +148,14 @@ class LevelCurve(ExponentCurve):
         lowest = self.record.values.min()
         seen = alpha[alpha * lowest <= _OUT_OF_SIGHT]
         if len(seen) < min(_FEWEST_ALPHAS, len(alpha)):
-            raise ValueError(
+            raise cannot_tell(
+                "method_does_not_apply",
                 message(
                     "The workload never falls below {lowest}, and this method learns the input "
                     "from readings near empty. For a queue that stays full, give the times of the "
                     "readings and use the default method.",
                     lowest=quantity(lowest, "work"),
-                )
+                ),
             )
         return seen
 

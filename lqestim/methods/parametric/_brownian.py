@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, special
 
-from lqestim._base import Array, chunks
+from lqestim._base import Array, cannot_tell, chunks
 from lqestim.methods.parametric._families import FamilyFit
 from lqestim.methods.parametric._minimum_distance import jacobian
 from lqestim.models import BrownianMotion
@@ -74,8 +74,9 @@ class _Likelihood:
         trend = changes.mean() / gap
         self.unit = float(np.std(changes - trend * (gap if self.gaps is None else self.gaps)))
         if not self.unit > 1e-9 * np.abs(changes).max():
-            raise ValueError(
-                "The workload changes at one steady pace, so the input has no Brownian part."
+            raise cannot_tell(
+                "method_does_not_apply",
+                "The workload changes at one steady pace, so the input has no Brownian part.",
             )
         self.start = np.array([trend * gap / self.unit - self.unit / (2 * self.after.mean()), 0.0])
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from lqestim._base import Array
+from lqestim._base import Array, cannot_tell
 from lqestim.methods._variance import covariance
 from lqestim.methods._whitening import whitener
 from lqestim.methods.exponent._curve import ExponentCurve
@@ -42,8 +42,9 @@ def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) 
     capacity = curve.service_rate - family.has_jobs * sums.offset / gap
     mean = capacity - curve.service_rate * (1 - curve.load)
     if not min(mean, curve.load) > 0:
-        raise ValueError(
-            "The load is estimated as 0, so there is no input to fit. Record for longer."
+        raise cannot_tell(
+            "no_input",
+            "The load is estimated as 0, so there is no input to fit. Record for longer.",
         )
     grain = max(sums.floor, curve.record.assessment.rounding.step / 2)
     halfway, highest = _alpha_range(curve, gap, grain)

@@ -21,8 +21,6 @@ _MAX_WEIGHT = 10.0
 
 def psi_grid(record: Record) -> Array:
     """Every ψ that the record could tell apart, a few to the octave."""
-    if record.mean_change == 0:
-        raise ValueError("The workload never changes, so there is nothing to estimate ψ from.")
     return np.geomspace(1e-2 / record.values.max(), 1e4 / record.mean_change, 120)
 
 

@@ -19,7 +19,7 @@ from lqestim.records import correlation
 #: With fewer steps than this nothing is concluded.
 _FEWEST = 100
 #: A sign must be significant at this level, since a false alarm withholds good answers.
-_LEVEL = 1e-3
+FEEDBACK_LEVEL = 1e-3
 #: The top of the record is the quantile, and the share of that from which a buffer may be full.
 _TOP, _NEAR_TOP = 0.99, 0.9
 #: The input matches the service rate if it is within this share of it,
@@ -91,7 +91,10 @@ def _slows_down(implied: ImpliedInput) -> str | None:
         ramp -= ramp @ drains / drains.sum()
         score, spread = ramp @ excess, ramp**2 @ drains
         variance = max(ramp**2 @ excess**2, spread * (excess @ excess) / drains.sum())
-        if score < special.ndtri(_LEVEL) * np.sqrt(variance) and -score > least * rate * spread:
+        if (
+            score < special.ndtri(FEEDBACK_LEVEL) * np.sqrt(variance)
+            and -score > least * rate * spread
+        ):
             return message(
                 "Less work arrives the longer the queue is: about {fall:.0%} less at a backlog of "
                 "{high:.3g} than at {low:.3g}.",
@@ -175,7 +178,10 @@ def _stays_up(implied: ImpliedInput) -> str | None:
     may_empty = np.append(0, np.cumsum(levels[:-1] <= _reach(implied)))
     emptied = np.count_nonzero(may_empty[swings.highs] > may_empty[swings.lows])
     count, chance = len(swings.lows), 1 - low / high
-    if emptied * _CONTRAST > chance * count or special.bdtr(emptied, count, chance) > _LEVEL:
+    if (
+        emptied * _CONTRAST > chance * count
+        or special.bdtr(emptied, count, chance) > FEEDBACK_LEVEL
+    ):
         return None
     return message(
         "The backlog is held between about {low:.3g} and {high:.3g}: it falls {count:,} times, "

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lqestim._base import Array
-from lqestim.records import Record, correlation, gaps_look_exponential
+from lqestim.records import Record, correlation
 
 #: A hole counts as watched if the queue can have been idle for at most this many usual gaps of it.
 #: Lost probes and stalls then do not cut a backlog in two, while a night or an outage does.
@@ -60,7 +60,7 @@ class Timeline:
         shortest = float(np.quantile(record.gaps, 0.25)) if paced else self.usual_gap
         self._inner = np.maximum(busy - shortest, 0.0) * (self.watched & (holes | paced))
         self._ends = self.lengths - self._inner
-        if not paced and gaps_look_exponential(record.gaps) and not _traces_path(record):
+        if not paced and record.is_poisson and not _traces_path(record):
             self._ends = np.where(holes, self._ends, self.usual_gap)
 
     @cached_property

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lqestim._base import Message, check_positive, message
-from lqestim.exceptions import UnknownServiceRateError
-from lqestim.methods.buffer._ceiling import find_ceiling
+from lqestim._base import Message, cannot_tell, check_positive, message
+from lqestim.exceptions import CannotTellError
 from lqestim.methods.service_rate._idle_share import rate_from_idle_share
 from lqestim.persistence import Persistent
-from lqestim.records import NoiseModel, RateEstimate, Record, gaps_look_exponential, give_times
+from lqestim.records import NoiseModel, RateEstimate, Record, find_ceiling, give_times
 
 # An atom that gives the rate within this share needs no second opinion.
 _SHARP = 0.01
@@ -87,7 +86,7 @@ def resolve_service_rate(setting: Any, record: Record, mean_gap: float | None) -
         raise _unknown("the workload never falls.")
     record = record.without_outliers()
     gaps = np.full(record.n_transitions, mean_gap) if record.steps is None else record.gaps
-    poisson = record.steps is None or gaps_look_exponential(gaps)
+    poisson = record.is_poisson
     blur, atom = record.assessment.noise_model(None), record.assessment.top_speed
     if blur is not None and blur.counts:  # A count of 0 is an empty queue.
         blur = None
@@ -130,11 +129,9 @@ def _relative_error(rate: ServiceRate) -> float:
     return rate.standard_error / rate.value
 
 
-def _unknown(reason: str) -> UnknownServiceRateError:
-    return UnknownServiceRateError(
-        message(
-            "The readings do not tell how fast the queue drains: {reason} If you know the rate, "
-            "give it as {service_rate}.",
-            reason=Message(reason),
-        )
+def _unknown(reason: str) -> CannotTellError:
+    return cannot_tell(
+        "unknown_service_rate",
+        "The readings do not tell how fast the queue drains: " + Message(reason),
+        message("If you know the rate, give it as {service_rate}."),
     )

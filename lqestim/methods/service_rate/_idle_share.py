@@ -11,10 +11,9 @@ import numpy as np
 from scipy import special, stats
 
 from lqestim._base import Array, Message
-from lqestim.methods._identification import times
 from lqestim.methods._variance import block_starts, half_width
 from lqestim.methods.exponent._balance_equation import idle_time
-from lqestim.records import NoiseModel, RateEstimate, Record
+from lqestim.records import NoiseModel, RateEstimate, Record, times
 
 # The fewest returns to empty, and the fewest transitions from a long queue.
 _FEWEST_CYCLES, _FEWEST_LONG = 10, 20

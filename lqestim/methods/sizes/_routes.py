@@ -6,12 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqestim._base import either, message, parameter, quantity, setting, warn
-from lqestim.methods._identification import CannotTell
-from lqestim.methods._sampling_scheme import TIMES_ADVICE, SampledRecord, require_increments
+from lqestim._base import (
+    collecting,
+    either,
+    message,
+    parameter,
+    pass_on,
+    quantity,
+    setting,
+    silenced,
+    warn,
+)
+from lqestim.methods._applicability import choose_method
 from lqestim.methods._variance import standard_error
-from lqestim.methods.buffer._ceiling import Buffer
 from lqestim.methods.exponent._curve import ExponentCurve
+from lqestim.methods.exponent._estimate import best_curve, estimate_curve, jump_methods
 from lqestim.methods.sizes._decompounding import (
     LatticeEstimate,
     busy_share,
@@ -37,11 +46,11 @@ from lqestim.methods.sizes._likelihood import (
     stationary_weight,
 )
 from lqestim.models import GammaSizes, PiecewiseSizes
-from lqestim.records import DELAY_ADVICE, Record
+from lqestim.records import FEWEST_CYCLES, Diagnosis, Record
 
 # The stationary law is blended in once the readings are worth this many independent ones.
 _MIN_INDEPENDENT = 20
-_MIN_SUMS, _FEW_SUMS, _FEW_CYCLES = 3, 10, 5
+_MIN_SUMS, _FEW_SUMS = 3, 10
 # Two arrival rates are far apart beyond this factor, and this many standard errors.
 _FAR_RATE, _CLEAR = 1.25, 4.0
 # Noise hides the single jobs once it reaches beyond this share of the typical work in a rise.
@@ -70,26 +79,22 @@ class Jobs(NamedTuple):
     start: SmoothStart | None = None
 
 
-def through_noise(
-    scheme: SampledRecord, service_rate: float, method: str
-) -> Jobs | CannotTell | None:
-    """Estimate the jobs behind blurred readings. None if the other routes can take the record.
+def is_noisy_for_sizes(diagnosis: Diagnosis) -> bool:
+    """Whether noise keeps the other routes from taking a record without a buffer.
 
-    They can if rounding leaves the increments exact, and is fine or counts whole units of work.
-    If the record does not tell the load, this warns and returns why.
+    Rounding does not if it leaves the increments exact, and is fine or counts whole units of work.
     """
-    record = scheme.record
-    blur = record.assessment.noise_model(service_rate)
-    if blur is None:
-        return None
-    exact = record.assessment.idleness.usable and bool(blur.noise.step) and not blur.noise.jitter
-    exact = exact and job_sums(record, service_rate).floor < _EXACT * blur.noise.step
-    if exact and (blur.counts or blur.noise.reach <= _MOST_NOISE * record.work_scale):
-        return None
-    diagnosis = scheme.diagnose(service_rate)
-    curve = diagnosis.noisy_curve()
-    if (verdict := diagnosis.judge(curve)) is not None:
-        return verdict
+    record, model = diagnosis.record, diagnosis.noise_model
+    if model is None or diagnosis.buffer is not None:
+        return False
+    exact = record.assessment.idleness.usable and bool(model.noise.step) and not model.noise.jitter
+    exact = exact and job_sums(record, diagnosis.service_rate).floor < _EXACT * model.noise.step
+    return not (exact and (model.counts or model.noise.reach <= _MOST_NOISE * record.work_scale))
+
+
+def through_noise(curve: ExponentCurve, method: str) -> Jobs:
+    """Estimate the jobs behind noisy readings, from their estimate of the exponent."""
+    assert curve.noise is not None
     noise, scale = curve.noise, curve.record.work_scale
     if noise.reach > _MOST_NOISE * scale or not curve.load > 0:
         raise ValueError(
@@ -116,40 +121,27 @@ def through_noise(
     return Jobs(rate, nearest_sizes(curve, 4 * top, rate), "noisy", noise.reach, load_curve=curve)
 
 
-def by_censoring(scheme: SampledRecord, service_rate: float, buffer: Buffer) -> Jobs:
+def by_censoring(diagnosis: Diagnosis) -> Jobs:
     """Estimate the jobs that were offered to a buffer, as the smooth law of that fit's queue."""
-    scheme.require_input()
-    curve = scheme.exponent_curve(service_rate, buffer)
+    curve = best_curve(diagnosis)
     smooth: GammaSizes = getattr(curve.queue.input, "size")  # noqa: B009 (its input is jobs)
     edges = smooth.isf(_LEFT_OUT) * np.linspace(0, 1, _N_PIECES + 1) ** 3
     size = PiecewiseSizes(edges[:-1], edges[1:], np.diff(smooth.cdf(edges)))
-    return Jobs(service_rate * curve.load / size.mean(), size, "censored", load_curve=curve)
+    return Jobs(curve.service_rate * curve.load / size.mean(), size, "censored", load_curve=curve)
 
 
 def by_decompounding(
-    scheme: SampledRecord,
-    service_rate: float,
-    kernel: bool,
-    step: float | None,
-    bandwidth: float | None,
+    diagnosis: Diagnosis, kernel: bool, step: float | None, bandwidth: float | None
 ) -> Jobs:
     """Estimate the jobs by taking the stationary law apart, as Hansen and Pitts (2006) do.
 
     A ``step`` or ``bandwidth`` of None is set from the data.
     """
-    scheme.require_input()
-    record = scheme.record
-    values, load = record.values, busy_share(record.values)
-    record.assessment.reject_base_delay()
-    if record.assessment.idleness.jittery:
-        warn(
-            "idle_level_unclear",
-            "Many readings are just above 0 rather than idle. They raise the load and pass for "
-            "tiny jobs. " + DELAY_ADVICE,
-        )
+    values = diagnosis.record.values
+    load = busy_share(values)
     n_idle = np.count_nonzero(values == 0)
     # An overloaded queue leaves some idle readings too, from before it filled up.
-    if min(n_idle, len(values) - n_idle) < _FEW_CYCLES or n_idle < min(len(values) / 200, 100):
+    if min(n_idle, len(values) - n_idle) < FEWEST_CYCLES or n_idle < min(len(values) / 200, 100):
         _warn_of_few(f"Only {n_idle} of the {len(values)} readings are idle")
     check_scales(values, step, bandwidth if kernel else None)
     if kernel:
@@ -159,14 +151,14 @@ def by_decompounding(
     else:
         bandwidth, lattice = None, inverse_panjer(values, step or 1.5 * local_scale(values, 1 / 3))
         size = grenander_sizes(lattice, values.max())
-    rate = service_rate * load / size.mean()
-    _warn_of_rate(rate, scheme, service_rate)
+    rate = diagnosis.service_rate * load / size.mean()
+    _warn_of_rate(rate, diagnosis)
     return Jobs(rate, size, "hansen_pitts", lattice=lattice, bandwidth=bandwidth)
 
 
-def _warn_of_rate(rate: float, scheme: SampledRecord, service_rate: float) -> None:
+def _warn_of_rate(rate: float, diagnosis: Diagnosis) -> None:
     """Hold the rate, which hangs on one slope at 0, against what the order of the readings says."""
-    if (seen := _rate_from_order(scheme, service_rate)) is None:
+    if (seen := _rate_from_order(diagnosis)) is None:
         return
     other, error = seen
     if abs(np.log(rate / other)) > max(np.log(_FAR_RATE), _CLEAR * error):
@@ -184,30 +176,30 @@ def _warn_of_rate(rate: float, scheme: SampledRecord, service_rate: float) -> No
         )
 
 
-def _rate_from_order(scheme: SampledRecord, service_rate: float) -> tuple[float, float] | None:
+def _rate_from_order(diagnosis: Diagnosis) -> tuple[float, float] | None:
     """The arrival rate that neighbouring readings show, and its relative error, if they do."""
-    if scheme.record.steps is not None:
-        sums = job_sums(scheme.record, service_rate)
+    record, service_rate = diagnosis.record, diagnosis.service_rate
+    if record.steps is not None:
+        sums = job_sums(record, service_rate)
         # The rarer of the gaps with and without jobs set the precision.
         count = min(np.count_nonzero(sums.inputs), np.count_nonzero(sums.inputs == 0))
         pilot = sums.pilot_rate() if count >= _FEW_SUMS else None
         return None if pilot is None else (service_rate * pilot, float(count**-0.5))
-    if scheme.sampling_rate is None or scheme.record.n_cycles < _FEW_SUMS:
+    if diagnosis.sampling_rate is None or record.n_cycles < _FEW_SUMS:
         return None
-    curve = scheme.two_step_curve(service_rate)
+    curve = estimate_curve(diagnosis, "two_step")
     alpha = np.array([choose_alpha(curve, 0.0)])
     rate = float(jump_exponent(curve, alpha)[0])
     error = alpha[0] * standard_error(curve.influence(alpha)[1])[0]
     return (rate, float(error / rate)) if rate > 0 else None
 
 
-def by_exponent(scheme: SampledRecord, service_rate: float, alpha_max: float | None) -> Jobs:
+def by_exponent(diagnosis: Diagnosis, alpha_max: float | None) -> Jobs:
     """Read the jobs off the most accurate estimate of the exponent that the record allows.
 
     The rate and the transform of the sizes are (75) and (76) of Ravner, Boxma and Mandjes (2019).
     """
-    scheme.require_input()
-    curve, floor = scheme.exponent_curve(service_rate), job_sums(scheme.record, service_rate).floor
+    curve, floor = _exact_curve(diagnosis), job_sums(diagnosis.record, diagnosis.service_rate).floor
     if not curve.load > 0:
         raise ValueError("The load is estimated as 0, so no jobs were seen. Record for longer.")
     top = alpha_max or choose_alpha(curve, floor)
@@ -228,46 +220,35 @@ def by_exponent(scheme: SampledRecord, service_rate: float, alpha_max: float | N
 
 
 def by_likelihood(
-    scheme: SampledRecord,
-    service_rate: float,
-    method: str,
-    idle_tol: float,
-    start: SmoothStart | None = None,
+    diagnosis: Diagnosis, method: str, idle_tol: float, start: SmoothStart | None
 ) -> Jobs:
     """Estimate the jobs by penalised maximum likelihood.
 
     "likelihood" uses the exact increments, "blend" adds the stationary law, and "auto" chooses.
     """
-    scheme.require_input()
-    record, diagnosis = scheme.record, scheme.diagnose(service_rate)
+    record, service_rate = diagnosis.record, diagnosis.service_rate
+    # That curve rests on the same sources, and warns if they contradict the service rate.
+    curve = _exact_curve(diagnosis)
     if record.steps is None:
-        diagnosis.rely_on_idle_readings("Without times, this estimator", TIMES_ADVICE)
-        fit = fit_transitions(record, 1 / (service_rate * scheme.gap), idle_tol)
-        return Jobs(
-            service_rate * fit.rate,
-            fit.size,
-            "likelihood",
-            load_curve=scheme.two_step_curve(service_rate),
-        )
+        fit = fit_transitions(record, 1 / (service_rate * diagnosis.gap), idle_tol)
+        return Jobs(service_rate * fit.rate, fit.size, "likelihood", load_curve=curve)
 
     sums = job_sums(record, service_rate)
     n_sums = np.count_nonzero(sums.inputs)
     weight = 0.0 if method == "likelihood" else stationary_weight(record)
     if method == "auto":
-        enough = weight * len(record.values) >= _MIN_INDEPENDENT and diagnosis.idle_usable
+        enough = (
+            weight * len(record.values) >= _MIN_INDEPENDENT and record.assessment.idleness.usable
+        )
         idle_only = n_sums < _FEW_SUMS and record.n_cycles > 0
         method = "blend" if enough or idle_only else "likelihood"
 
     if method == "blend":
         busy_share(record.values)
-        if not diagnosis.idle_usable:
-            diagnosis.rely_on_idle_readings(
-                either("method='blend'", "The estimate of the job sizes"),
-                either("Or use method='likelihood'."),
-            )
+        with silenced():  # It needs no cycles, as it has the increments too.
+            choose_method(diagnosis, ["all_points"], message("{method=}", method=method))
     else:
         weight = 0.0
-        require_increments(diagnosis)
         if n_sums < _MIN_SUMS:
             raise ValueError(
                 message(
@@ -282,8 +263,6 @@ def by_likelihood(
             )
         if n_sums < _FEW_SUMS:
             _warn_of_few(f"Jobs were seen to arrive in only {n_sums} gaps")
-    # That curve rests on the same two sources, and warns if they contradict the service rate.
-    curve = diagnosis.efficient_curve(checked=start is not None)
 
     fit = fit_sizes(record, service_rate, sums, weight, idle_tol, start)
     if not _countable(record, sums, fit, blended=bool(weight)):
@@ -302,6 +281,14 @@ def by_likelihood(
     return Jobs(
         service_rate * fit.rate, fit.size, method, sums.floor, load_curve=curve, start=fit.start
     )
+
+
+def _exact_curve(diagnosis: Diagnosis) -> ExponentCurve:
+    """The estimate of the exponent from readings whose rounding, if any, has been allowed for."""
+    with collecting() as found:
+        method = choose_method(diagnosis, jump_methods(diagnosis)[-1:])
+    pass_on(*(each for each in found if each.code != "noise_ignored"))
+    return estimate_curve(diagnosis, method)
 
 
 def _countable(record: Record, sums: JobSums, fit: SizeFit, blended: bool) -> bool:

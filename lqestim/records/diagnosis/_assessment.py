@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lqestim._base import Array, chunks, message, quantity
-from lqestim.records._advice import DELAY_ADVICE
+from lqestim._base import Array, chunks
 from lqestim.records._increments import Increments
 from lqestim.records.diagnosis._drain import (
     Drainage,
@@ -75,18 +74,6 @@ class Assessment:
         rows = busy[spread_runs(len(busy))]
         ends = self._before[rows], self._after[rows]
         return find_top_speed(*ends, self._gaps[rows], self.rounding.step)
-
-    def reject_base_delay(self) -> None:
-        """Raise if the readings rest on a base delay, so that they are not workloads."""
-        if self.idleness.base is not None:
-            raise ValueError(
-                message(
-                    "No reading is idle (0), but many rest at about {base}, as if on a base "
-                    "delay. {advice}",
-                    base=quantity(self.idleness.base, "work"),
-                    advice=DELAY_ADVICE,
-                )
-            )
 
     def noise_model(self, service_rate: float | None) -> NoiseModel | None:
         """The jitter, rounding and base of the readings, or None if they can be taken as exact.

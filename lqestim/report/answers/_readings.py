@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lqestim.inference import service_level, trend, wait_as_read
+from lqestim.records import ReadingNoise
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import Estimate, Readings, Waits
 from lqestim.report.answers._waits import levels_of, percentiles_of, summary_of
@@ -20,7 +21,6 @@ def withhold_answers(analysis: Analysis[Any], reason: str, *, timed: bool = True
     Unless they are ``timed``, each counts alike.
     """
     report = analysis.report
-    report.answers_reason = analysis.words("Cannot tell. " + reason)
     for part in ("load", "exponent", "stability", "jobs", "wait"):
         analysis.omit(part, reason)
     analysis.omit_questions(reason)
@@ -30,12 +30,21 @@ def withhold_answers(analysis: Analysis[Any], reason: str, *, timed: bool = True
         )
 
 
-def waits_as_read(analysis: Analysis[Any], workloads: Any, **settings: Any) -> Waits:
-    """Return the present waits from the workloads alone."""
+def waits_as_read(
+    analysis: Analysis[Any], workloads: Any, noise: ReadingNoise | None, **settings: Any
+) -> Waits:
+    """Return the present waits from the workloads alone. Any ``noise`` widens their intervals."""
+    reach = 0.0
+    if noise is not None:
+        workloads, reach = pd.DataFrame(workloads).copy(), noise.reach / settings["service_rate"]
+        above = workloads.iloc[:, -1] - noise.base
+        workloads[workloads.columns[-1]] = above.where(above > noise.reach, 0.0)
     levels, law = levels_of(analysis), wait_as_read(workloads, **settings)
     values = _percentiles(workloads, analysis, **settings)
+    values.interval = np.maximum(np.add(values.interval, [-reach, reach]), 0.0).tolist()
     seen = summary_of(law, levels)
-    return Waits("time", percentiles_of(levels), values, Estimate(seen.mean), observed=seen)
+    mean = Estimate(seen.mean, [max(seen.mean - reach, 0.0), seen.mean + reach] if reach else None)
+    return Waits("time", percentiles_of(levels), values, mean, observed=seen)
 
 
 def _percentiles(workloads: Any, analysis: Analysis[Any], **settings: Any) -> Estimate:
@@ -53,8 +62,9 @@ def _percentiles(workloads: Any, analysis: Analysis[Any], **settings: Any) -> Es
 
 
 def _describe(data: pd.DataFrame, analysis: Analysis[Any]) -> Readings:
-    # The tools for waits take no negative readings, and a shift changes nothing else.
+    # The tools for waits take no negative readings, nor only idle ones. A shift is harmless.
     floor = min(float(data.iloc[:, -1].min()), 0.0)
+    floor -= 1.0 * (data.iloc[:, -1].max() == floor)
     shifted = data.copy()
     shifted[data.columns[-1]] = data.iloc[:, -1] - floor
     above = _percentiles(shifted, analysis)

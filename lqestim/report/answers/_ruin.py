@@ -22,7 +22,7 @@ _WIDEST = 20
 
 
 def wants_ruin(options: JobOptions) -> bool:
-    """Tell whether the user asks about ruin, which only the model can answer."""
+    """Tell whether the user asks about ruin."""
     return bool(options.insurer or options.reserve or options.horizon)
 
 

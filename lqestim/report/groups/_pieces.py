@@ -65,7 +65,7 @@ def _of_readings(
     whole: Report, options: Any, periods: list[Period]
 ) -> tuple[dict[str, Any], list[Piece]]:
     """A busy period has no idle reading to show the base delay, so that is taken off before."""
-    data, stated = whole.data, dict[str, Any](delay=False, baseline=None)
+    data, stated = whole.data, dict[str, Any](delay=False, baseline=None, servers=1)
     if whole.delay is not None:
         workloads = pd.DataFrame(transform(stages(whole.model)[0], data)).iloc[:, -1]
         data, stated["idle_tol"] = data.copy(), None

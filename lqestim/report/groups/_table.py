@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lqestim.inference import stages
 from lqestim.report._figures import exact
 from lqestim.report._parts import Estimate, Waits
 from lqestim.report.presentation._phrases import each_of
@@ -68,16 +67,11 @@ def needed_capacity(report: Report) -> tuple[Estimate, str | None]:
             aim = f"backlog within {units.amount(target.level or 0.0)}"
         return target.service_rate or Estimate(None), f"{exact(target.percentile)}% {aim}"
     load, rate = report.deciding_load, report.service_rate
-    if "target" in report.omitted or feedback_in(report) or load.value is None or rate is None:
+    reacts = any(finding.code == "feedback" for finding in report.findings)
+    if "target" in report.omitted or reacts or load.value is None or rate is None:
         return Estimate(None), None
     limits = load.interval and [limit * rate / PLANNED_LOAD for limit in load.interval]
     return Estimate(load.value * rate / PLANNED_LOAD, limits), f"a load of {PLANNED_LOAD}"
-
-
-def feedback_in(report: Report) -> str | None:
-    """Return why the traffic would differ at another server, if the replay has found that."""
-    is_replayed = report.command == "fit" and report.replay is not None
-    return stages(report.replay)[1].feedback_ if is_replayed else None
 
 
 def frame_of(groups: Sequence[Group]) -> pd.DataFrame:

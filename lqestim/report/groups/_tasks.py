@@ -17,7 +17,6 @@ from lqestim.report._units import Units
 from lqestim.report._wording import in_command_terms
 from lqestim.report.groups._pieces import Piece, divide
 from lqestim.report.groups._result import Group
-from lqestim.report.groups._table import feedback_in
 
 #: What the report of a period takes over from that of its whole series.
 _INHERITED = ("delay", "service_rate_assumed", "service_rate_interval")
@@ -126,8 +125,6 @@ def _analyze_piece(task: PeriodTask, analysis: Analysis[Any]) -> None:
 
 def _slim(report: Report) -> Report:
     """Drop all that grows with the length of the record."""
-    if feedback := feedback_in(report):
-        report.omitted.setdefault("target", in_command_terms(feedback, report.units))
     report.model = report.replay = report.data = None
     report._drawing = Drawing()
     return report

@@ -45,7 +45,7 @@ def sections(report: Report) -> Iterator[tuple[str, Section]]:
     for title, name, write in outline:
         if name in report.omitted:
             # The first line has the reason for all that cannot be told.
-            if not report.answers_reason.endswith(report.omitted[name]):
+            if report.omitted[name] not in report.answers_reason:
                 yield title, [f"Not given. {report.omitted[name]}"]
         elif (part := getattr(report, name)) is not None:
             yield title, write(part, report)

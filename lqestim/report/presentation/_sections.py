@@ -192,16 +192,15 @@ def write_model_check(findings: Findings, report: Report) -> Section:
     section: Section = []
     if having("failed"):
         if report.answers_from == "model":
-            section.append("FAILED. The data do not behave as the model assumes.")
+            section.append("The data depart from what the model assumes.")
             section += [f"- {n.capitalize()}: {c.finding} {c.advice}" for n, c in having("failed")]
         else:
             section.append("The model does not fit, so its answers are not used.")
             section += [f"- {name.capitalize()}: {c.finding}" for name, c in having("failed")]
     if having("passed"):
         section.append(f"Passed: {', '.join(name for name, _ in having('passed'))}.")
-    if report.answers_from != "model":
-        return section
-    section += [f"Note on {name}: {c.finding} {c.advice}" for name, c in having("noted")]
+    if report.answers_from == "model":
+        section += [f"Note on {name}: {c.finding} {c.advice}" for name, c in having("noted")]
     section += [f"Not checked, {name}: {c.finding}" for name, c in having("skipped")]
     return section
 

@@ -14,7 +14,7 @@ from scipy import special
 
 from lqestim._base import Array, check_positive, message, quantity
 from lqestim.persistence import Persistent
-from lqestim.records import Record
+from lqestim.records._record import Record
 
 # At most this share of the busy readings lie above a ceiling.
 _MOST_ABOVE = 0.05
@@ -75,8 +75,6 @@ def resolve_buffer(setting: Any, record: Record, service_rate: float) -> Buffer 
     if size is None:
         return None
     found = find_ceiling(record, service_rate)
-    if found is not None or not isinstance(size, str):
-        record.assessment.reject_base_delay()
     if isinstance(size, str):
         return found
     values, step = record.values, record.assessment.rounding.step

@@ -1,23 +1,21 @@
-"""Whether a record can tell the load at all, and if not, what would help."""
+"""Whether the readings show a queue at all, and if not, what would help."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from lqestim._base import Message, message, quantity
-from lqestim.methods._variance import half_width
-from lqestim.methods.exponent._curve import ExponentCurve
-from lqestim.methods.exponent._efficient import EfficientCurve
-from lqestim.methods.exponent._noisy import NoisyCurve
+from lqestim._base import Message, Notice, message, notice, quantity
 from lqestim.persistence import Persistent
-from lqestim.records import MIN_READINGS, Record, follow_base, use_delay_step
+from lqestim.records._advice import use_delay_step
+from lqestim.records._record import MIN_READINGS, Record
+from lqestim.records.diagnosis._moving_base import follow_base
+from lqestim.records.diagnosis._noise import ReadingNoise
 
-# A load from blurred readings says nothing if its 95% interval reaches further than this.
-_USELESS = 0.25
-# A record with fewer arrivals and fewer emptyings than these shows too little of its input.
-_FEWEST_ARRIVALS, _FEWEST_CYCLES = 10, 5
+#: A queue that is seen to empty less often than this has shown too little of its idle time.
+FEWEST_CYCLES = 5
 # If this share of the readings is exactly 0, that is their base.
 _RESTS_AT_ZERO = 0.02
 # A base that moves by less than this share of a typical rise passes for part of the noise.
@@ -29,8 +27,6 @@ _SELDOM_IDLE, _TOO_FAST = 0.05, 3.0
 _FEWEST_DRAINS, _AT_RATE = 3, 0.02
 # The changes of a random walk have less than this share of its variance. Those of noise have twice.
 _WANDERS = 0.6
-# A queue that keeps emptying reaches at least this many times as far above its median as below.
-_LOPSIDED = 1.35
 # Readings lie on two bases if they jump this often among the first so many, and less than the
 # third share of the upper ones is below half their median. For a queue it is a tenth or more.
 _FEWEST_JUMPS, _SAMPLE, _IN_BETWEEN = 40, 2048, 0.02
@@ -38,7 +34,7 @@ _FEWEST_JUMPS, _SAMPLE, _IN_BETWEEN = 40, 2048, 0.02
 _RECORD_LONGER = Message(
     "Record for longer, until the queue has filled and emptied dozens of times."
 )
-_STEADY_BASE = Message("Take a part of the record in which the base is steady.")
+STEADY_BASE = Message("Take a part of the record in which the base is steady.")
 
 
 @dataclass(frozen=True)
@@ -53,28 +49,33 @@ class CannotTell(Persistent):
         The one step that would help.
     load_range : tuple of float
         The loads that the readings allow. The upper end may be infinite.
+    code : str
+        That of its finding.
     """
 
     reason: Message
     remedy: Message
     load_range: tuple[float, float]
+    code: str = "not_a_queue"
+
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        state["code"] = "not_a_queue"
+
+    @property
+    def finding(self) -> Notice:
+        """The same, as a finding."""
+        return notice(self.code, self.reason, self.remedy)
 
 
-def why_not_identified(curve: ExponentCurve) -> CannotTell | None:
-    """What keeps the record of ``curve`` from telling the load, if anything does."""
-    if isinstance(curve, NoisyCurve):
-        return (
-            _on_a_moving_base(curve)
-            or _lost_in_noise(curve)
-            or _on_two_bases(curve.record, curve.noise.step)
-        )
-    if isinstance(curve, EfficientCurve):
-        return why_not_a_queue(curve.record, curve.service_rate)
-    return _too_short(curve.record, curve.service_rate) or _on_two_bases(curve.record)
-
-
-def why_not_a_queue(record: Record, service_rate: float) -> CannotTell | None:
-    """What keeps readings that count as exact, and whose gaps are known, from telling the load."""
+def why_not_a_queue(
+    record: Record, service_rate: float, noise: ReadingNoise | None, has_buffer: bool
+) -> CannotTell | None:
+    """What keeps the readings from telling the load, whatever the method."""
+    if has_buffer:  # Lost work and noise may both make a long queue fall fast.
+        return _too_short(record, service_rate) or _on_two_bases(record)
+    if noise is not None:
+        return on_a_moving_base(record) or _on_two_bases(record, noise.step)
     return (
         _without_evidence(record, service_rate)
         or _too_short(record, service_rate)
@@ -92,26 +93,30 @@ def _any_load(record: Record) -> tuple[float, float]:
 
 
 def _too_short(record: Record, service_rate: float) -> CannotTell | None:
-    if record.n_cycles >= _FEWEST_CYCLES or not record.values.any():
+    if record.n_cycles >= FEWEST_CYCLES or not record.values.any():
         return None
     rises = record.after - record.before
     if record.steps is not None:
         rises = record.increments(service_rate).least_inputs
     # Far smaller rises than the service over a gap are errors of the clock or of the reading.
     n_arrivals = int(np.count_nonzero(rises > np.median(np.abs(record.after - record.before)) / 4))
-    if n_arrivals >= min(_FEWEST_ARRIVALS, record.n_transitions / 2):
+    if n_arrivals >= min(MIN_READINGS, record.n_transitions / 2):
         return None
     reason = Message(
         f"The record is too short to tell the load: work is seen to arrive {times(n_arrivals)}, "
         f"and the queue to empty {times(record.n_cycles)}."
     )
-    return CannotTell(reason, _RECORD_LONGER, _any_load(record))
+    return CannotTell(reason, _RECORD_LONGER, _any_load(record), "too_short")
 
 
 def _without_evidence(record: Record, service_rate: float) -> CannotTell | None:
     """A few readings of 0 may be the lowest of some noise, unless the queue is seen to drain."""
     n_cycles, idle_share = record.n_cycles, record.assessment.idleness.n_idle / record.n_transitions
-    if not n_cycles or (n_cycles >= _FEWEST_CYCLES and not _hurries_back(record, service_rate)):
+    if (
+        record.steps is None
+        or not n_cycles
+        or (n_cycles >= FEWEST_CYCLES and not _hurries_back(record, service_rate))
+    ):
         return None
     exactness, exact = record.assessment.exactness(service_rate), record.increments(service_rate)
     at_rate = np.abs(exact.timed_inputs) < _AT_RATE * exact.drains[exact.timed]
@@ -120,20 +125,20 @@ def _without_evidence(record: Record, service_rate: float) -> CannotTell | None:
     # With many jobs in each gap, a queue that seldom empties moves like a random walk.
     wanders = np.var(record.after - record.before) < _WANDERS * np.var(record.values)
     drains = exactness.n_unreflected >= MIN_READINGS - 1 and not exactness.loses_work
-    if wanders and drains and n_cycles < _FEWEST_CYCLES:
+    if wanders and drains and n_cycles < FEWEST_CYCLES:
         return None
     if idle_share > 1 / 2:
         reason = Message(
             f"The queue is seen to empty only {times(n_cycles)}, and too seldom to drain at the "
             "service rate, so its few busy readings cannot be told from noise."
         )
-        return CannotTell(reason, _RECORD_LONGER, _any_load(record))
+        return CannotTell(reason, _RECORD_LONGER, _any_load(record), "too_short")
     reason = Message(
         f"Only {idle_share:.1%} of the readings are idle, and the others do not move as those of "
         "so busy a queue would, so they cannot be told from noise."
     )
-    remedy = _RECORD_LONGER if exactness.loses_work else _read_faster(record, service_rate, 0.0)
-    return CannotTell(reason, remedy, _any_load(record))
+    remedy = _RECORD_LONGER if exactness.loses_work else read_faster(record, service_rate, 0.0)
+    return CannotTell(reason, remedy, _any_load(record), "lost_in_noise")
 
 
 def _hurries_back(record: Record, service_rate: float) -> bool:
@@ -174,54 +179,26 @@ def _on_two_bases(record: Record, step: float = 0.0) -> CannotTell | None:
     return CannotTell(reason, remedy, (0.0, 1.0))
 
 
-def _on_a_moving_base(curve: NoisyCurve) -> CannotTell | None:
-    readings, blur = curve.readings, curve.fit.noise_model
-    values = readings.unclipped().values
+def on_a_moving_base(record: Record) -> CannotTell | None:
+    """The verdict on noisy readings whose idle level moves by more than a trace."""
+    values = record.unclipped().values
     base = follow_base(values) if np.mean(values == 0) < _RESTS_AT_ZERO else None
-    if base is not None and np.ptp(base) > _SLIGHT_MOVE * readings.work_scale:
-        reason = message(
-            "The level at which the readings rest moves between {low:.4g} and {high:.4g}, which "
-            "cannot be told from a queue.",
-            low=quantity(base.min(), "work"),
-            high=quantity(base.max(), "work"),
-        )
-        if values.min() > 0:
-            remedy = message("To follow that base, {step}.", step=use_delay_step())
-            return CannotTell(reason, remedy, (0.0, 1.0))
-        return CannotTell(reason, _STEADY_BASE, (0.0, 1.0))
-    if (blur.idle_mode is not None and blur.idle_mode.is_sharp) or not curve.fit.has_evidence:
+    if base is None or np.ptp(base) <= _SLIGHT_MOVE * record.work_scale:
         return None
-    low, median, high = np.quantile(values, [0.01, 0.5, 0.99])
-    if blur.reverts and high - median < _LOPSIDED * (median - low):
-        sign = "wander as far below their middle as above it, whereas a queue has a floor"
-    elif 1 - curve.load - _load_width(curve) > blur.most_idle:
-        sign = "stay high for far longer than a queue would that drains as they do"
-    else:
-        return None
-    reason = Message(f"The readings {sign}. A base that moves cannot be told from a queue.")
-    return CannotTell(reason, _STEADY_BASE, (0.0, 1.0))
-
-
-def _load_width(curve: NoisyCurve) -> float:
-    return float(half_width(curve.influence(np.zeros(1))[1], 0.95)[0]) / curve.service_rate
-
-
-def _lost_in_noise(curve: NoisyCurve) -> CannotTell | None:
-    fit, low, high = curve.fit, 0.0, 1.0
-    if fit.has_evidence:
-        width = _load_width(curve)
-        if width <= _USELESS or (fit.noise_model.counts and fit.noise_model.idle_mode is not None):
-            return None
-        low, high = max(curve.load - width, 0.0), curve.load + width
-    reason = (
-        "The readings cannot separate a queue from their own noise, so they do not tell the load. "
-        + curve.noise.description
+    reason = message(
+        "The level at which the readings rest moves between {low:.4g} and {high:.4g}, which "
+        "cannot be told from a queue.",
+        low=quantity(base.min(), "work"),
+        high=quantity(base.max(), "work"),
     )
-    remedy = _read_faster(curve.readings, curve.service_rate, curve.noise.base, curve.noise.reach)
-    return CannotTell(reason, remedy, (low, high))
+    follow = message("To follow that base, {step}.", step=use_delay_step())
+    return CannotTell(
+        reason, follow if values.min() > 0 else STEADY_BASE, (0.0, 1.0), "moving_base"
+    )
 
 
-def _read_faster(readings: Record, service_rate: float, base: float, reach: float = 0.0) -> Message:
+def read_faster(readings: Record, service_rate: float, base: float, reach: float = 0.0) -> Message:
+    """The advice for readings whose queue is lost in their noise."""
     if readings.steps is None:
         return Message("Give the times of the readings.")
     # The drift shows once the queue outlasts a few gaps, from well above the noise.
