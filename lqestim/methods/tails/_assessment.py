@@ -17,7 +17,6 @@ from lqestim.methods.tails._pareto_fit import (
     ParetoFit,
     choose_threshold,
     largest_values,
-    may_be_heavy,
 )
 from lqestim.methods.tails._rises import lasting_rises
 from lqestim.models import ParetoSizes, Queue
@@ -130,10 +129,9 @@ class TailAssessment(Persistent):
 
     @cached_property
     def is_heavy(self) -> bool:
-        if not may_be_heavy(self._largest) or self._fit is None:
+        if self._fit is None or self.index >= 1 / MILD_SHAPE or self.pvalue >= _LEVEL:
             return False
-        # The gain must pay Akaike's price for the shape.
-        if self.index >= 1 / MILD_SHAPE or self.pvalue >= _LEVEL or self._fit.gain_over_lumps <= 1:
+        if self._fit.gain_over_lumps <= 1:  # Akaike's price for the shape.
             return False
         return not self._in_bursts or self._shape_limits[0] > 1 / _INDEX_BEYOND_BURSTS
 
@@ -324,7 +322,7 @@ def assess_rises(
         load * service_rate,
         service_rate,
         mean_gap,
-        may_be_heavy(largest) and rises.come_in_bursts(),
+        len(largest) > 0 and rises.come_in_bursts(),
     )
 
 

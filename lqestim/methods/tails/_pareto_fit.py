@@ -161,18 +161,6 @@ def largest_values(values: Array, most: int = _MOST_EXCESSES) -> Array:
     return np.sort(values)[::-1]
 
 
-def may_be_heavy(largest: Array) -> bool:
-    """A quick screen: whether the excesses over some threshold vary more than exponential ones."""
-    counts = _candidate_counts(largest)
-    if not len(counts):
-        return False
-    y, u = largest / largest[0], _thresholds(largest, counts) / largest[0]
-    mean, square = np.cumsum(y)[counts - 1] / counts, np.cumsum(y * y)[counts - 1] / counts
-    # The score for ξ at 0, which is standard normal there. The likelihood ratio is slower to rise.
-    scores = np.sqrt(counts) * (square - mean**2 - (mean - u) ** 2)
-    return bool((scores > 2 * 2 * (mean - u) ** 2).any())
-
-
 class Choice(NamedTuple):
     """The fit to extrapolate, and the one to test, which may rest on more values."""
 
