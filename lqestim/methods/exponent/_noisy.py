@@ -325,7 +325,7 @@ class NoisyFit(Persistent):
     def _is_a_queue(self, model: NoiseModel) -> bool:
         """Whether the readings above the mode are a queue, rather than the tail of the noise."""
         mode, record = model.idle_mode, self.record
-        if mode is None or (record.steps is not None and self._falls_back_too_fast(mode)):
+        if mode is None:
             return False
         if model.counts or self._drift is not None:
             return True
@@ -340,19 +340,6 @@ class NoisyFit(Persistent):
         ordered, later = np.sort(record.after), record.after[lasting]
         ranks = np.searchsorted(ordered, later, "left") + np.searchsorted(ordered, later, "right")
         return bool((ranks / len(ordered) - 1).sum() > _MEMORY * np.sqrt(len(later) / 3))
-
-    def _falls_back_too_fast(self, mode: IdleMode) -> bool:
-        """Whether high readings fall faster than a queue can that is idle as seldom as that.
-
-        On average no level of a queue falls faster than c(1 − load). Noise falls back at once.
-        """
-        record = self.record
-        high = record.before > max(mode.top, float(np.median(record.before)))
-        fastest = self.service_rate * (mode.below + 2 * mode.error)
-        excess = (record.before - record.after - fastest * record.gaps)[
-            high
-        ] - self.noise_model.noise.reach
-        return bool(excess.sum() > _CONTRADICTION * np.linalg.norm(excess))
 
     def _cut(self, mode: IdleMode | None) -> Array:
         """Where the blocks start: at the lowest readings, where a queue forgets."""

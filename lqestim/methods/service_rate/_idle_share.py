@@ -8,12 +8,12 @@ hardly idles. The two sums give θ and c.
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lqestim._base import Array, Message
 from lqestim.methods._variance import block_starts, half_width
 from lqestim.methods.exponent._balance_equation import idle_time
-from lqestim.records import NoiseModel, RateEstimate, Record, times
+from lqestim.records import NoiseModel, RateEstimate, Record, rank_correlation, times
 
 # The fewest returns to empty, and the fewest transitions from a long queue.
 _FEWEST_CYCLES, _FEWEST_LONG = 10, 20
@@ -153,18 +153,17 @@ def _level_that_lasts(before: Array, ends_idle: Array) -> float:
 def _objection(before: Array, falls: Array) -> Message | None:
     """Whether a queue that is too long to empty falls otherwise than by independent amounts."""
     long = before > np.quantile(falls[falls > 0], _FALLS_COVERED)
-    n_long = np.count_nonzero(long)
-    if n_long < _FEWEST_LONG:
-        return None
-    ranks = np.zeros((2, len(falls)))
-    ranks[:, long] = stats.rankdata([falls[long], before[long]], axis=1) - (n_long + 1) / 2
-    size, level = ranks / np.maximum(ranks[:, long].std(axis=1, keepdims=True), 1.0)
-    n_pairs = np.count_nonzero(long[:-1] & long[1:])
-    if size[:-1] @ size[1:] > max(_SURE * np.sqrt(n_pairs), _CORRELATED * n_pairs):
+    pairs = long[:-1] & long[1:]
+    if _rises_with(falls[:-1][pairs], falls[1:][pairs]):
         return Message("the input comes in bursts, or the pace of the server varies.")
-    if size @ level > max(_SURE * np.sqrt(n_long), _CORRELATED * n_long):
+    if _rises_with(falls[long], before[long]):
         return Message(
             "the longer the queue, the faster it falls, as when servers are added, senders hold "
             "back or work is dropped."
         )
     return None
+
+
+def _rises_with(x: Array, y: Array) -> bool:
+    """Whether their rank correlation is beyond chance, and large enough to matter."""
+    return rank_correlation(x, y) > max(_SURE / np.sqrt(max(len(x), 1)), _CORRELATED)

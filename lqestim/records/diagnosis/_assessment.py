@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from lqestim._base import Array, chunks
 from lqestim.records._increments import Increments
-from lqestim.records.diagnosis._drain import (
-    Drainage,
-    Exactness,
-    assess_exactness,
-)
+from lqestim.records.diagnosis._drain import Drainage, Exactness, assess_exactness, piles_at_rate
 from lqestim.records.diagnosis._falls import Falls
 from lqestim.records.diagnosis._idleness import Idleness, assess_idleness
 from lqestim.records.diagnosis._noise import (
@@ -27,10 +23,23 @@ from lqestim.records.diagnosis._noise import (
 from lqestim.records.diagnosis._rounding import Jitter, Rounding, assess_jitter, assess_rounding
 from lqestim.records.diagnosis._top_speed import RateEstimate, find_top_speed
 
-_Part = TypeVar("_Part")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 # Readings and times come from long sums, so they may be off by this many units in the last place.
 _LAST_PLACES = 64
+
+
+def _once(assess: _Method) -> _Method:
+    """Keep what a method of the assessment gives for each list of arguments."""
+
+    @wraps(assess)
+    def kept(self: Assessment, *arguments: Any, **named: Any) -> Any:
+        key = (assess, *arguments, *named.items())
+        if key not in self._parts:
+            self._parts[key] = assess(self, *arguments, **named)
+        return self._parts[key]
+
+    return cast(_Method, kept)
 
 
 class Assessment:
@@ -75,29 +84,45 @@ class Assessment:
         ends = self._before[rows], self._after[rows]
         return find_top_speed(*ends, self._gaps[rows], self.rounding.step)
 
+    @_once
     def noise_model(self, service_rate: float | None) -> NoiseModel | None:
         """The jitter, rounding and base of the readings, or None if they can be taken as exact.
 
         Without a service rate, or without gaps, only their distribution is judged.
         """
-        return self._once(Assessment._noise_model, service_rate)
+        falls = self.falls(service_rate)
+        return noise_that_matters(self._readings, falls, self.rounding.step, self.idleness)
 
-    def assumed_noise_model(self, service_rate: float | None) -> NoiseModel:
+    def assumed_noise_model(self, service_rate: float) -> NoiseModel:
         """The same, even for readings that could be taken as exact."""
-        return self.noise_model(service_rate) or assess_noise(*self._evidence(service_rate))
+        falls, step = self.falls(service_rate), self.rounding.step
+        return self.noise_model(service_rate) or assess_noise(self._readings, falls, step)
 
-    def falls(self, service_rate: float) -> Falls:
-        """The falls that exceed the service, and whether they are noise. Needs the gaps."""
-        return self._once(Assessment._falls, service_rate)
+    @_once
+    def falls(self, service_rate: float | None) -> Falls | None:
+        """The falls that exceed the service. None without a service rate, or without gaps."""
+        if self._gaps is None or service_rate is None:
+            return None
+        before, after = self._readings.before, self._readings.after
+        gaps = self._gaps[spread_runs(len(self._gaps))]
+        return Falls(Increments(before, after, gaps, service_rate), self.rounding.step)
 
+    @_once
     def jitter(self, service_rate: float) -> Jitter:
         """What a gap without jobs seems to bring. Needs the gaps."""
-        return self._once(Assessment._jitter, service_rate)
+        exact = self._increments(service_rate)
+        if not len(exact.timed):
+            return Jitter(0.0, 0.0)
+        largest = exact.before[exact.timed].max() + service_rate * exact.gaps.sum()
+        return assess_jitter(exact.timed_inputs, _LAST_PLACES * np.finfo(float).eps * largest)
 
+    @_once
     def exactness(self, service_rate: float) -> Exactness:
         """How far the changes of the workload give the exact input. Needs the gaps."""
-        return self._once(Assessment._exactness, service_rate)
+        parts = (self._increments(service_rate, rows) for rows in chunks(len(self._before)))
+        return assess_exactness(parts)
 
+    @_once
     def drainage(
         self, service_rate: float, jitter: float = 0.0, mean_gap: float | None = None
     ) -> Drainage:
@@ -105,53 +130,21 @@ class Assessment:
 
         Unknown gaps count as exponential ones of mean ``mean_gap``.
         """
-        return self._once(Assessment._drainage, service_rate, jitter, mean_gap)
-
-    def _once(self, assess: Callable[..., _Part], *arguments: Any) -> _Part:
-        key = (assess, *arguments)
-        if key not in self._parts:
-            self._parts[key] = assess(self, *arguments)
-        return self._parts[key]
-
-    def _increments(self, service_rate: float, rows: slice = slice(None)) -> Increments:
-        assert self._gaps is not None
-        return Increments(self._before[rows], self._after[rows], self._gaps[rows], service_rate)
+        gaps, top = self._gaps, None
+        if gaps is None:
+            assert mean_gap is not None
+            gaps = np.broadcast_to(mean_gap, self._before.shape)
+        elif not piles_at_rate(self._increments(service_rate, spread_runs(len(gaps)))):
+            top = self.top_speed
+        noise, falls = 2 * jitter + self.rounding.error, self.falls(service_rate)
+        transitions = Increments(self._before, self._after, gaps, service_rate)
+        return Drainage(transitions, service_rate, noise, jitter > 0, falls, top)
 
     @cached_property
     def _readings(self) -> Readings:
         rows, (before, after) = spread_runs(len(self._before)), self._unclipped
         return Readings(before[rows], after[rows], len(before))
 
-    def _evidence(self, service_rate: float | None) -> tuple[Readings, Falls | None, float]:
-        falls = None if self._gaps is None or service_rate is None else self.falls(service_rate)
-        return self._readings, falls, self.rounding.step
-
-    def _noise_model(self, service_rate: float | None) -> NoiseModel | None:
-        return noise_that_matters(*self._evidence(service_rate), self.idleness)
-
-    def _falls(self, service_rate: float) -> Falls:
+    def _increments(self, service_rate: float, rows: slice | Array = slice(None)) -> Increments:
         assert self._gaps is not None
-        readings, gaps = self._readings, self._gaps[spread_runs(len(self._gaps))]
-        transitions = Increments(readings.before, readings.after, gaps, service_rate)
-        return Falls(transitions, self.rounding.step)
-
-    def _jitter(self, service_rate: float) -> Jitter:
-        exact = self._increments(service_rate)
-        if not len(exact.timed):
-            return Jitter(0.0, 0.0)
-        largest = exact.before[exact.timed].max() + service_rate * exact.gaps.sum()
-        return assess_jitter(exact.timed_inputs, _LAST_PLACES * np.finfo(float).eps * largest)
-
-    def _exactness(self, service_rate: float) -> Exactness:
-        parts = (self._increments(service_rate, rows) for rows in chunks(len(self._before)))
-        return assess_exactness(parts)
-
-    def _drainage(self, service_rate: float, jitter: float, mean_gap: float | None) -> Drainage:
-        gaps, timed = self._gaps, self._gaps is not None
-        if gaps is None:
-            assert mean_gap is not None
-            gaps = np.broadcast_to(mean_gap, self._before.shape)
-        noise = 2 * jitter + self.rounding.error
-        falls = self.falls(service_rate) if timed else None
-        transitions = Increments(self._before, self._after, gaps, service_rate)
-        return Drainage(transitions, service_rate, noise, jitter > 0, falls, lambda: self.top_speed)
+        return Increments(self._before[rows], self._after[rows], self._gaps[rows], service_rate)

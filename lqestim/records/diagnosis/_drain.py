@@ -5,7 +5,7 @@ Estimators warn by it and ``check_model`` reports it, so the two cannot disagree
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -27,14 +27,12 @@ _SLACK = 0.03
 _GLITCHES = 0.03
 # Increments are no longer the input if more than this share of the capacity vanishes from them.
 _TOLERATED_SHORTFALL = 0.01
-# This share of it spoils the results, however it vanished.
+# So the top speed may lie between these multiples of the service rate.
+_SLOWEST, _FASTEST = 1 - _SLACK, 1 + _TOLERATED_SHORTFALL
+# This share of the capacity spoils the results, however it vanished.
 _GROSS_SHORTFALL = 0.1
-# Noise puts at least this many falls just below the service for each one just above it.
-_MIRRORED = 0.8
 # A queue counts as long above this quantile of the readings.
 _LONG = 0.6
-# The size of the noise is judged at this quantile, above which glitches may lie.
-_BULK = 0.9
 # A fall shows its speed if it is this many times its possible error.
 _TELLING = 4
 
@@ -62,6 +60,14 @@ def assess_exactness(parts: Iterable[Increments]) -> Exactness:
     return Exactness(count, float(lost / capacity) if capacity else 0.0)
 
 
+def piles_at_rate(transitions: Increments) -> bool:
+    """Whether so many falls are at the service rate that their top speed need not be sought."""
+    sizes, speeds = transitions.before - transitions.after, (1 - 2 * _SLACK, _SLOWEST, _FASTEST)
+    above = [np.count_nonzero(sizes > speed * transitions.drains) for speed in speeds]
+    slower, at_rate, faster = -np.diff(above, append=0)
+    return bool(at_rate >= max(FEWEST_FALLS / 2, slower, 2 * faster))
+
+
 class Evidence(NamedTuple):
     """One way in which the falls may contradict the service rate."""
 
@@ -86,8 +92,8 @@ class Drainage:
     falls : Falls or None
         Those that exceed the service. If None, the gaps are exponential, and ``transitions`` holds
         their mean.
-    top_speed : callable
-        Finds the speed at which the falls pile up. Falls at just the service rate make it needless.
+    top_speed : RateEstimate or None
+        The speed at which the falls pile up, unless that is plainly the service rate.
     """
 
     def __init__(
@@ -97,10 +103,10 @@ class Drainage:
         noise: float,
         jittery: bool,
         falls: Falls | None,
-        top_speed: Callable[[], RateEstimate | None],
+        top_speed: RateEstimate | None,
     ) -> None:
         self._service_rate, self._noise = service_rate, noise
-        self._falls, self._timed, self._find_top_speed = falls, falls is not None, top_speed
+        self._falls, self._timed, self._top = falls, falls is not None, top_speed
         transitions, self._earlier = _sample(transitions, service_rate, noise * jittery)
         self._transitions = transitions
         sizes = transitions.before - transitions.after
@@ -128,11 +134,11 @@ class Drainage:
             return "top_speed"
         if self.shortfall > _GROSS_SHORTFALL and self.confirms_rate:
             return "lost_work"
-        if self._faster is self._on_average:
+        if 2 * self._on_average.pvalue < LEVEL:
             return "too_fast"
         rejected = self.pvalue < LEVEL
         are_noise = rejected and self._falls is not None and self._falls.are_noise
-        if rejected and (are_noise is False or 2 * self._vanishing.pvalue < LEVEL):
+        if rejected and are_noise is False:
             return "too_fast"
         if not are_noise and self.shortfall > _GROSS_SHORTFALL and self._vanishes_beyond_noise():
             return "lost_work"
@@ -191,27 +197,9 @@ class Drainage:
 
     @property
     def _faster(self) -> Evidence:
-        """The signs of a drain that is faster than stated, from the plainest to the finest."""
-        for evidence in (self._too_fast, self._vanishing, self._on_average):
-            if 2 * evidence.pvalue < LEVEL:
-                return evidence
-        return min(self._too_fast, self._vanishing)
-
-    @cached_property
-    def _vanishing(self) -> Evidence:
-        """Against negative inputs being noise, which would make as many small positive ones."""
-        exact = self._transitions
-        if self.shortfall <= _TOLERATED_SHORTFALL:
-            return Evidence()
-        inputs, drains = exact.timed_inputs, exact.drains[exact.timed]
-        lost = inputs < -self._noise
-        n_lost = int(lost.sum())
-        if not n_lost:
-            return Evidence()
-        reach = np.quantile(-inputs[lost], _BULK)
-        n_mirrored = np.count_nonzero((inputs > self._noise) & (inputs <= reach))
-        pvalue = special.bdtr(n_mirrored, n_lost + n_mirrored, _MIRRORED / (1 + _MIRRORED))
-        return Evidence(float(pvalue), float(np.median(1 - inputs[lost] / drains[lost])), n_lost)
+        """The plainest sign of a drain that is faster than stated."""
+        finer = 2 * self._on_average.pvalue < LEVEL <= 2 * self._too_fast.pvalue
+        return self._on_average if finer else self._too_fast
 
     @cached_property
     def _too_fast(self) -> Evidence:
@@ -231,16 +219,12 @@ class Drainage:
 
     @cached_property
     def _top_speed(self) -> Evidence:
-        """Against the top speed being the stated one, up to the slack."""
-        slower, at_rate, faster = -np.diff(
-            [np.sum(self._sizes > (1 + k * _SLACK) * self._service) for k in (-3, -1, 1)], append=0
-        )
-        plain = at_rate >= max(FEWEST_FALLS / 2, slower, 2 * faster)
-        if plain or self.n_falls < FEWEST_FALLS or not (top := self._find_top_speed()):
+        """Against the top speed being the stated one, or within its tolerance."""
+        if self._top is None or self.n_falls < FEWEST_FALLS:
             return Evidence()
-        excess = abs(top.value - self._service_rate) - _SLACK * self._service_rate
-        pvalue = min(2 * float(special.ndtr(-excess / top.error)), 1.0)
-        return Evidence(pvalue, top.value / self._service_rate)
+        speed, error = self._top.value / self._service_rate, self._top.error / self._service_rate
+        pvalue = 2 * special.ndtr(min(speed - _SLOWEST, _FASTEST - speed) / error)
+        return Evidence(min(float(pvalue), 1.0), speed)
 
     @cached_property
     def _on_average(self) -> Evidence:
