@@ -10,6 +10,7 @@ import pytest
 import lqestim as lq
 from benchmarks.gauge_cases import JOB, RATE, Case
 from lqestim.exceptions import UnknownServiceRateError
+from tests.simulated import SERVICE_RATE, STEP, grid_model, poisson_model
 
 #: An estimate is this far off once in 2,000 records.
 SURE = 3.5
@@ -51,10 +52,24 @@ def test_exact_readings_give_the_exact_rate_and_the_same_fit(case):
     ],
     ids=str,
 )
-def test_a_blurred_atom_gives_the_rate_within_its_error(case):
+def test_a_noisy_atom_gives_the_rate_within_its_error(case):
     fit, _ = fitted(case)
     assert fit.service_rate_standard_error_ < 0.01 * case.service_rate
     assert abs(fit.service_rate_ - case.service_rate) < SURE * fit.service_rate_standard_error_
+
+
+@pytest.mark.filterwarnings("ignore::lqestim.exceptions.ServiceRateWarning")
+@pytest.mark.parametrize("scheme", ["grid", "poisson"])
+def test_the_interval_covers_when_every_gap_brings_small_jobs(scheme):
+    queue, hits = lq.LevyQueue(lq.InverseGaussianProcess(1.8, 1.0), SERVICE_RATE), []
+    model = (grid_model if scheme == "grid" else poisson_model)(service_rate="auto")
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        times = STEP * np.arange(2000) if scheme == "grid" else lq.poisson_times(3, 2000, rng)
+        model.fit(np.column_stack([times, queue.simulate(times, random_state=rng)]))
+        low, high = model.service_rate_interval()
+        hits.append(low <= SERVICE_RATE <= high)
+    assert np.mean(hits) > 0.95 - SURE * np.sqrt(0.95 * 0.05 / len(hits))
 
 
 @pytest.mark.filterwarnings("ignore::lqestim.exceptions.ServiceRateWarning")

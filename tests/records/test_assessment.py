@@ -10,6 +10,7 @@ import lqestim as lq
 from lqestim._base import Message, _chunks, message_of
 from lqestim.exceptions import ServiceRateWarning
 from lqestim.records._record import read_record
+from lqestim.records.diagnosis._assessment import Assessment
 
 RATE = 2.5
 
@@ -72,7 +73,52 @@ def test_fit_warns_just_when_the_check_blames_the_rate(n, factor, jitter, wrong)
         assert_allclose(read_record(X).assessment.drainage(factor * RATE).speed, RATE, rtol=0.01)
 
 
-def test_drop_outs_too_many_to_be_wild_are_lost_work_and_no_wrong_rate():
+def scattered(sigma, jitter, step, poisson, seed):
+    rng = np.random.default_rng(seed)
+    jobs = lq.CompoundPoisson(1.75, stats.expon())
+    queue = lq.LevyQueue(jobs + lq.BrownianMotion(sigma) if sigma else jobs, RATE)
+    times = lq.poisson_times(1 / step, 2000, rng) if poisson else step * np.arange(2000)
+    values = queue.simulate(times, random_state=rng) + np.abs(rng.normal(0, jitter, 2000))
+    return read_record(np.column_stack([times, values]), poisson=poisson).assessment
+
+
+@pytest.mark.parametrize("poisson", [False, True])
+@pytest.mark.parametrize("size", [0.1, 0.4])
+def test_the_falls_tell_jitter_from_a_brownian_part(size, poisson):
+    assert scattered(0, size, 0.1, poisson, seed=0).falls(RATE).are_noise is True
+    assert scattered(size, 0, 0.1, poisson, seed=0).falls(RATE).are_noise is False
+
+
+def test_the_test_for_noise_keeps_its_level():
+    pvalues = np.array([scattered(0.3, 0, 0.1, False, k).falls(RATE).pvalue for k in range(60)])
+    assert stats.binom.sf(np.sum(pvalues < 0.1) - 1, len(pvalues), 0.1) > 1e-3
+
+
+@pytest.mark.parametrize("step", [0.1, 0.4, 1.0])
+@pytest.mark.parametrize("sigma", [0.1, 0.3, 1.0])
+def test_a_brownian_part_with_jumps_is_no_measurement_noise(sigma, step):
+    assert scattered(sigma, 0, step, False, seed=0).noise_model(RATE) is None
+
+
+@pytest.mark.parametrize("factor", [0.8, 1, 1.3])
+def test_rounding_does_not_hide_the_top_speed(factor):
+    X = readings()
+    X[:, 1] = np.round(X[:, 1] / 0.23) * 0.23
+    drainage = read_record(X).assessment.drainage(factor * RATE)
+    assert drainage.fault == (None if factor == 1 else "top_speed")
+
+
+def test_a_stored_fit_answers_even_if_its_noise_no_longer_matters(monkeypatch):
+    X = readings()
+    X[:, 1] += np.random.default_rng(1).normal(0, 0.05, len(X))
+    fitted = lq.GridProbeExponentEstimator(service_rate="auto").fit(X)
+    stored, expected = pickle.dumps(fitted), fitted.confidence_interval(0.5)
+    assert fitted.method_ == "noisy" and fitted.service_rate_standard_error_ > 1e-3 * RATE
+    monkeypatch.setattr(Assessment, "noise_model", lambda self, service_rate: None)
+    assert_allclose(pickle.loads(stored).confidence_interval(0.5), expected)
+
+
+def test_drop_outs_too_many_to_be_outliers_are_lost_work_and_no_wrong_rate():
     X = readings(step=0.05)
     X[::8, 1] = 0
     with pytest.warns(ServiceRateWarning, match="on average by"):

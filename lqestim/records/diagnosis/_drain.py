@@ -138,7 +138,7 @@ class Drainage:
             return "too_fast"
         rejected = self.pvalue < LEVEL
         are_noise = rejected and self._falls is not None and self._falls.are_noise
-        if rejected and are_noise is False:
+        if rejected and are_noise is False:  # None leaves them the benefit of the doubt.
             return "too_fast"
         if not are_noise and self.shortfall > _GROSS_SHORTFALL and self._vanishes_beyond_noise():
             return "lost_work"

@@ -110,7 +110,7 @@ class Falls:
         return log_ratio > 0 if abs(log_ratio) > -math.log(_ERROR_RATE) else None
 
     def stop_below(self, level: float) -> bool:
-        """Whether few of the falls that end below ``level`` have used all the service."""
+        """Whether under a fifth of the falls that end below ``level`` used all the service."""
         ends = (self._after < level) & (self._after <= self._before)
         return bool(5 * np.sum(self._at_rate[ends]) < ends.sum())
 

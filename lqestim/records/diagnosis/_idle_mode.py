@@ -191,7 +191,7 @@ def _mode_below(ordered: Array, top: float, step: float, counts: bool) -> IdleMo
     miss = hidden * (_LEAST_MISS * max(ratio - _STEEPEST_COUNT + 1, 1) + _MISS_BY_WIDTH * share)
     if reach > step:
         density = near / width * ratio ** (0.5 + reach / width)
-        # Jitter blurs the lattice, so that the way of rounding shows less.
+        # Jitter softens the lattice, so that the way of rounding shows less.
         error = math.hypot(_SKEW * reach, step / 4)
         return IdleMode(centre, top, width, below, near, far, hidden, miss, error, density)
     # The level may end anywhere from just above idle (rounding up) to a step above it (down).

@@ -210,9 +210,8 @@ def _zeros_mislead(readings: Readings, falls: Falls | None, step: float) -> bool
     top = ordered[n_zeros] + max(ordered[n_zeros], undershoot) * (1 - 1e-6)
     was_low, is_low = ((ends > 0) & (ends < top) for ends in (readings.before, readings.after))
     n_visits = np.count_nonzero(is_low & ~was_low)
-    if is_low.sum() > negligible and n_visits > (
-        _FEWEST_KNOWN if undershoot or step else _FEWEST_VISITS
-    ):
+    fewest = _FEWEST_KNOWN if undershoot or step else _FEWEST_VISITS
+    if is_low.sum() > negligible and n_visits > fewest:
         return True
     if falls is None or not falls.deviation or falls.are_noise is False:
         return False
@@ -227,7 +226,7 @@ def _is_a_path(readings: Readings, falls: Falls | None) -> bool:
     at 0 by itself, which noise on a base has no reason to do.
     """
     lowest, n = readings.ordered[0], len(readings.ordered)
-    # A quarter of the lowest tenth in its lower half is half of what a flat density puts there.
+    # A flat density from 0 has its 10% quantile at four times its 2.5% one. Two leaves a margin.
     from_zero = lowest >= 0 and 2 * readings.ordered[n // 40] < readings.ordered[n // 10]
     if falls and falls.are_noise is not None:
         return not falls.are_noise and (from_zero or not readings.reverts)
