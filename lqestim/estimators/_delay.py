@@ -292,9 +292,17 @@ def _ceiling(delays: Array) -> float | None:
 
 
 def _is_wide(delays: Array, ceiling: float) -> bool:
-    """Whether a band up to ``ceiling`` would swallow much work, as the band above it is full."""
-    width = ceiling - np.median(delays[delays <= ceiling])
-    return bool(np.mean((delays > ceiling) & (delays <= ceiling + width)) > _MOST_SWALLOWED)
+    """Whether a band up to ``ceiling`` would swallow much work.
+
+    It would if as wide a band above it is well filled, or if the delays within it move in far
+    smaller steps than jitter would.
+    """
+    idle = delays[delays <= ceiling]
+    width = ceiling - np.median(idle)
+    if np.mean((delays > ceiling) & (delays <= ceiling + width)) > _MOST_SWALLOWED:
+        return True
+    wanders = len(idle) > 1 and np.abs(np.diff(idle)).mean() < np.abs(idle - np.median(idle)).mean()
+    return bool(wanders and width > np.abs(np.diff(delays)).mean())
 
 
 def _base_without_band(delays: Array) -> float:

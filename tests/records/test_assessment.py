@@ -100,6 +100,12 @@ def test_a_brownian_part_with_jumps_is_no_measurement_noise(sigma, step):
     assert scattered(sigma, 0, step, False, seed=0).noise_model(RATE) is None
 
 
+def test_the_reflection_of_a_long_brownian_record_is_no_noise():
+    times = 0.05 * np.arange(60_000)
+    values = lq.LevyQueue(lq.BrownianMotion(1.5, drift=1.0), RATE).simulate(times, random_state=0)
+    assert read_record(np.column_stack([times, values])).assessment.noise_model(RATE) is None
+
+
 @pytest.mark.parametrize("factor", [0.8, 1, 1.3])
 def test_rounding_does_not_hide_the_top_speed(factor):
     X = readings()

@@ -28,6 +28,8 @@ _MEDIAN_DIFFERENCE = math.sqrt(2) * special.ndtri(0.75)
 _QUIET, _GLITCH = 3, 8
 # The lag-one autocorrelation that noise gives those inputs. Choosing them weakens it from −1/2.
 _NOISE_CORRELATION = -0.3
+# A Brownian queue that empties all the same takes up to this much off that correlation.
+_REFLECTION = 0.02
 # The rank correlation that a Brownian part gives the excess of a fall with its exponential gap.
 _BROWNIAN_GROWTH = 0.45
 
@@ -87,7 +89,9 @@ class Falls:
 
         Slight noise shows best among the small inputs, and noise as large as the jobs among all.
         """
-        scores = [r * math.sqrt(n) for r, n in (self._quiet_lag_one, self._lag_one(np.inf))]
+        # A large fall may have emptied the queue, which shortens the next. So those start higher.
+        among_all = self._lag_one(np.inf, 2 * self._size[1])
+        scores = [(r + _REFLECTION) * math.sqrt(n) for r, n in (self._quiet_lag_one, among_all)]
         return min(2 * float(special.ndtr(min(scores))), 1.0)
 
     @cached_property
@@ -116,13 +120,16 @@ class Falls:
 
     @cached_property
     def _quiet_lag_one(self) -> tuple[float, int]:
-        return self._lag_one(_QUIET * self._size[0])
+        return self._lag_one(_QUIET * self._size[0], self._size[1])
 
-    def _lag_one(self, limit: float) -> tuple[float, int]:
-        """The correlation of a long queue's neighbouring inputs within ``limit``, and its pairs."""
+    def _lag_one(self, limit: float, margin: float) -> tuple[float, int]:
+        """The correlation of a long queue's neighbouring inputs within ``limit``, and its pairs.
+
+        The queue is long if it would stay ``margin`` above its floor without any input.
+        """
         before, drains, small = self._before, self._drains, np.abs(self._inputs) < limit
         pairs = small[:-1] & small[1:] & (self._after[:-1] == before[1:])
-        pairs &= before[:-1] - drains[:-1] - drains[1:] > np.quantile(before, 0.01) + self._size[1]
+        pairs &= before[:-1] - drains[:-1] - drains[1:] > np.quantile(before, 0.01) + margin
         first, second = self._inputs[:-1][pairs], self._inputs[1:][pairs]
         return rank_correlation(first, second), len(first)
 

@@ -204,19 +204,17 @@ def _zeros_mislead(readings: Readings, falls: Falls | None, step: float) -> bool
     ordered, n_zeros, undershoot = readings.ordered, readings.n_zeros, readings.undershoot
     if undershoot > _DEEP * ordered[(len(ordered) + n_zeros) // 2]:
         return True
-    counts = step == 1 and ordered[0] == 0
-    negligible = _NEGLIGIBLE * readings.zeros_error * (1 + counts)
     # As many busy readings may have been taken for idle as lie this far above the lowest.
     top = ordered[n_zeros] + max(ordered[n_zeros], undershoot) * (1 - 1e-6)
     was_low, is_low = ((ends > 0) & (ends < top) for ends in (readings.before, readings.after))
     n_visits = np.count_nonzero(is_low & ~was_low)
     fewest = _FEWEST_KNOWN if undershoot or step else _FEWEST_VISITS
-    if is_low.sum() > negligible and n_visits > fewest:
-        return True
-    if falls is None or not falls.deviation or falls.are_noise is False:
-        return False
-    widths = (2, 4) if falls.are_noise else (2,)
-    return max(_spike(ordered, width * falls.deviation) for width in widths) > negligible
+    misplaced = float(is_low.sum()) if n_visits > fewest else 0.0
+    if falls and falls.deviation and falls.are_noise is not False:
+        widths = (2, 4) if falls.are_noise else (2,)
+        misplaced = max(misplaced, *(_spike(ordered, width * falls.deviation) for width in widths))
+    counts = step == 1 and ordered[0] == 0
+    return misplaced > 0 and misplaced > _NEGLIGIBLE * readings.zeros_error * (1 + counts)
 
 
 def _is_a_path(readings: Readings, falls: Falls | None) -> bool:
