@@ -32,7 +32,6 @@ from lqestim.methods.exponent._balance_equation import (
 )
 from lqestim.methods.exponent._curve import ExponentCurve, WarmStart
 from lqestim.methods.exponent._estimate import best_curve, estimate_curve, jump_methods, why_no_load
-from lqestim.methods.exponent._noisy import busy_excess
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
 from lqestim.methods.parametric._brownian import fit_brownian
 from lqestim.methods.parametric._families import JUMP_FAMILIES, FamilyFit, family_name
@@ -102,7 +101,6 @@ __all__ = [
     "at_service_rate",
     "best_curve",
     "block_starts",
-    "busy_excess",
     "busy_share_influence",
     "by_censoring",
     "by_decompounding",

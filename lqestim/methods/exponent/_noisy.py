@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -24,7 +24,7 @@ from lqestim._base import Array
 from lqestim.methods.exponent._busy_drift import BusyDrift
 from lqestim.methods.exponent._curve import ExponentCurve
 from lqestim.persistence import Persistent, stored_result
-from lqestim.records import IdleMode, NoiseModel, ReadingNoise, Record, gaps_look_exponential
+from lqestim.records import IdleMode, NoiseModel, ReadingNoise, Record
 
 # The errors that resampling cannot see. They follow the blocks in each vector of errors.
 _HIDDEN, _CENTRE, _UNSEEN_JOBS, _DETAIL = range(-4, 0)
@@ -37,8 +37,6 @@ _MOST_BLOCKS, _FEWEST_BLOCKS = 200, 8
 _RESOLUTION, _DETAIL_ERROR = 1.5, 0.03
 # Two estimates that are this many standard errors apart contradict each other.
 _CONTRADICTION = 4.0
-# The standard error of the hidden share is at most this share of it, towards more hidden work.
-_MOST_MISSED = 0.6
 # Readings remember a queue if their ranks are this many standard errors above the middle.
 _MEMORY = 4.0
 # Without an idle mode, its centre is known to this share of the noise's reach.
@@ -95,8 +93,6 @@ class NoisyFit(Persistent):
         Whether either estimate exists. If not, the fit is that no work arrives.
     loads_at_odds : tuple of float, or None
         The load by the idle readings and by the drift, if they contradict each other.
-    busy_excess : float
-        By how many standard errors the drift gives a higher load than the idle readings do.
     spiked : float
         The share of the readings that a long tail of the noise takes beyond its reach.
     """
@@ -114,7 +110,6 @@ class NoisyFit(Persistent):
         self._n_blocks = len(self._starts)
         self.has_evidence = mode is not None or self._drift is not None
         self.loads_at_odds: tuple[float, float] | None = None
-        self.busy_excess = 0.0
 
         by_drift = self._by_drift(0.0)
         self._at_zero = by_drift or BlockEstimate(
@@ -129,6 +124,10 @@ class NoisyFit(Persistent):
         self._empties &= self._at_zero.value > 0
         placed = self._empties and model.idle_mode is None
         self.noise = replace(model.noise, base=self._centre.value) if placed else model.noise
+
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        del state["busy_excess"]
 
     @cached_property
     def record(self) -> Record:
@@ -261,12 +260,6 @@ class NoisyFit(Persistent):
         errors += mode.density * centre.errors
         below = float(self._weights @ (cells == 0))
         by_mode = BlockEstimate(rate * max(below - mode.hidden + spikes, 0.0), rate * errors)
-        if by_drift is not None:
-            # What makes a mode doubtful beyond its hidden share is noise that passes for work.
-            difference = by_mode - by_drift
-            errors = difference.errors.copy()
-            errors[_HIDDEN] = min(errors[_HIDDEN], rate * (_MOST_MISSED * mode.hidden + spikes))
-            self.busy_excess = difference.value / max(float(np.linalg.norm(errors)), 1e-300)
         if by_drift is not None and by_mode.contradicts(by_drift):
             if (
                 not mode.is_sharp
@@ -362,15 +355,6 @@ class NoisyFit(Persistent):
         errors = np.zeros(self._n_blocks + _N_GUESSES)
         errors[which] = error
         return errors
-
-
-def busy_excess(record: Record, service_rate: float) -> float:
-    """By how many standard errors more work arrives at a long queue than on average.
-
-    The record must be noisy. It is 0 if either is not known.
-    """
-    poisson = record.steps is None or gaps_look_exponential(record.gaps)
-    return NoisyFit(record, service_rate, poisson, any_input=False).busy_excess
 
 
 def _time_shares(record: Record, poisson: bool) -> Array:
