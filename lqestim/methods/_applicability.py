@@ -178,6 +178,17 @@ def _stated_rate(diagnosis: Diagnosis, name: str) -> Notice | None:
 
 
 def _rate_without_model(diagnosis: Diagnosis, name: str) -> Notice | None:
+    if (
+        diagnosis.rate_method == "falls"
+        and diagnosis.n_cycles < FEWEST_CYCLES
+        and not _rests(diagnosis)
+    ):
+        return notice(
+            "unknown_service_rate",
+            "The readings do not tell how fast the queue drains: it seldom empties, so its fastest "
+            "falls may be those of the least input or of the most outflow.",
+            message("Give {service_rate}."),
+        )
     if diagnosis.rate_method != "idle_share":
         return None
     return notice(
@@ -251,6 +262,11 @@ def _near_empty(diagnosis: Diagnosis, name: str) -> Notice | None:
         "estimate nor its interval can be trusted.",
         "The default method needs no such readings, if it is given their times.",
     )
+
+
+def _rests(diagnosis: Diagnosis) -> bool:
+    model = diagnosis.noise_model
+    return bool(model and model.idle_mode and model.idle_mode.is_sharp)
 
 
 def _unfit(text: str, advice: str = "") -> Notice:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqestim._base import Notice, find_unit, message, message_of, notice, pass_on, warn
+from lqestim._base import Notice, find_unit, message, message_of, notice, pass_on, silenced, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
 from lqestim.inference import service_level, stability_test, wait_as_read
 from lqestim.io import read_workload, seconds_of
@@ -106,7 +106,7 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
 
 def _gather_evidence(fit: WorkloadModel) -> Evidence:
     """Fit and check the model and, unless that will answer, the replay."""
-    analysis, wish = fit.analysis, fit.analysis.options.answers
+    analysis, report, wish = fit.analysis, fit.analysis.report, fit.analysis.options.answers
     try:
         found = attempt(fit.fit)
     except ValueError as error:
@@ -116,13 +116,15 @@ def _gather_evidence(fit: WorkloadModel) -> Evidence:
     analysis.add_model_check()
     of_check = analysis.of_checks
     diagnosis = analysis.estimator.diagnosis_
-    if feedback := feedback_in(diagnosis):
+    may_be_levy = "independence" not in report.failed_checks
+    if feedback := feedback_in(diagnosis, may_be_levy):
         found.append(notice("feedback", feedback))
-    evidence = Evidence(found + of_check)
+    codes = {each.code for each in found}
+    evidence = Evidence(found + [each for each in of_check if each.code not in codes])
     if question := _question_of_servers(fit, is_sound=not objections(evidence.model)):
         return Evidence([question, *evidence.model])
     if wish != "model" and choose_route(evidence, wish) is None:
-        of_drain = [each for each in of_check if each.code in _OF_THE_RATE]
+        of_drain = [each for each in of_check if each.code in _OF_THE_RATE - codes]
         evidence.replay = attempt(fit.fit_replay) + of_drain
     return evidence
 
@@ -168,7 +170,7 @@ def _add_waits_as_read(fit: WorkloadModel) -> None:
     analysis = fit.analysis
     analysis.report.omitted.pop("wait", None)
     with analysis.part("wait"):
-        analysis.report.wait = waits_as_read(analysis, fit.workloads, fit.noise, **_as_read(fit))
+        analysis.report.wait = waits_as_read(analysis, fit.workloads, **_as_read(fit))
         analysis.report.answers_reason += " The present waits are those that were read."
 
 
@@ -261,7 +263,8 @@ def _add_stability(route: Route, fit: WorkloadModel) -> None:
         idle_tol=fit.settings["idle_tol"],
     )
     is_plain = not (route.is_replay or fit.ceiling or report.service_rate_interval or fit.noise)
-    route.analysis.add_stability(test if is_plain else None)
+    with silenced():  # It would repeat the findings of the fit.
+        route.analysis.add_stability(test if is_plain else None)
 
 
 def _add_exponent(questions: Questions, fit: WorkloadModel) -> None:

@@ -75,7 +75,7 @@ def compare_inflow(ensemble: Ensemble) -> Departure | None:
     # Readings far apart show the work of a part of their gap only.
     unit = np.minimum(drains, _mean_where(np.abs(after - before), long)[0])
     inflow = _mean_where(inputs, long) / np.maximum(_mean_where(unit, long), 1e-300)
-    return _departure("", inflow, _LOAD_SLACK)
+    return _departure("", inflow, _LOAD_SLACK + ensemble.instrument.error / 2 / unit.mean())
 
 
 def feedback_pvalue(ensemble: Ensemble) -> float:
@@ -93,6 +93,7 @@ def feedback_pvalue(ensemble: Ensemble) -> float:
     cap = np.median(seen)
     inputs = np.clip(inputs, -cap, cap)
     levels = np.minimum(before, np.quantile(before, _QUANTILES[-1], axis=1, keepdims=True))
+    levels **= 2  # People and senders mind a long wait more than in proportion.
     # Only a long queue lasts through a long gap, so each gap is compared with others like it.
     strata = np.minimum(2 * drains // drains.mean(), _STRATA - 1) == np.arange(_STRATA)[:, None]
     counts = np.maximum(1.0 * busy @ strata.T, 1)
@@ -160,8 +161,14 @@ def _of_levels(levels: Array, floor: float, error: float, name: str) -> Iterator
     yield _departure(what, busy, _SHARE_SLACK + doubtful, "{:.1%}".format)
     if busy[0]:
         shares, offset = 1 - busy[0] * (1 - _QUANTILES), _SCALE_SLACK * _median_busy(levels)
-        for share, sizes in zip(shares, np.quantile(levels, shares, axis=1), strict=True):
+        quantiles = np.quantile(levels, shares, axis=1)
+        for share, sizes in zip(shares, quantiles, strict=True):
             yield _of_scale(f"The {share:.1%} quantile of the {name}", sizes, offset, error)
+        # They rise and fall together by chance, so their ratio shows a short tail sooner.
+        ratios = np.log((quantiles[-1] + offset) / (quantiles[0] + offset))
+        what = f"The ratio of a long to a typical {name}"
+        slack = _SCALE_SLACK + np.log1p(error / (quantiles[0, 0] + offset))
+        yield _departure(what, ratios, slack, lambda ratio: f"{np.exp(ratio):.3g}")
 
 
 def _of_changes(ensemble: Ensemble) -> Iterator[Departure]:

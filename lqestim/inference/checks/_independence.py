@@ -38,14 +38,17 @@ _FEEDBACK = (
 )
 
 
-def check_independence(series: list[Residuals], simulated: Sequence[Residuals] = ()) -> Check:
+def check_independence(
+    series: list[Residuals], simulated: Sequence[Residuals] = (), counts: bool = False
+) -> Check:
     """Regress each residual on the sum of those before it, over windows of several lengths.
 
     Noise in the readings makes neighbouring changes offset each other. Where there is any,
-    the ``simulated`` residuals of the fitted system show by how much.
+    the ``simulated`` residuals of the fitted system show by how much. For ``counts`` of jobs that
+    is only the most: their steps are rounding if the jobs are alike, and else they are not.
     """
     usual = _usual_slopes(simulated)
-    tests = [(*test, each.label) for each in series for test in _window_tests(each, usual)]
+    tests = [(*test, each.label) for each in series for test in _window_tests(each, usual, counts)]
     if not tests:
         finding = f"This needs {FEWEST} readings or jobs that vary."
         return Check("independence", "skipped", None, finding, _BURSTS)
@@ -82,9 +85,11 @@ def _usual_slopes(simulated: Sequence[Residuals]) -> Array:
     return np.pad(known, (0, len(_WINDOWS) - len(known)), "edge")
 
 
-def _window_tests(series: Residuals, usual: Array) -> Iterator[tuple[float, float]]:
+def _window_tests(series: Residuals, usual: Array, or_less: bool) -> Iterator[tuple[float, float]]:
     """Yield a p-value for each window, and the long-run variance over the one to be expected."""
     for (score, error), expected in zip(_scores(series), usual, strict=False):
+        if or_less:
+            expected = np.clip(score, min(expected, 0.0), max(expected, 0.0))
         if error > 0:
             pvalue = 2 * special.ndtr(-abs(score - expected) / error)
             yield float(pvalue), float(1 + 2 * (score - expected) / max(1 + 2 * expected, 0.1))

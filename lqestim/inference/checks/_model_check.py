@@ -50,6 +50,8 @@ _IDLE_METHODS = ("direct", "probe", "all_points", "hansen_pitts")
 _FEWEST_IDLE = 3
 #: A fit was made from a record if it shares this much of its readings and of its span.
 _SAME = 0.9
+#: The level at which a sign of feedback counts, once the fitted queue has failed.
+_EXPLAINS = 0.05
 #: So many simulated records show what noise does to the residuals.
 _FOR_NOISE = 8
 #: Days and months differ in length, so a rounded time may stand for this much more than the least.
@@ -196,25 +198,30 @@ def _check_workloads(estimator: Any, X: Any, idle_band: float) -> ModelCheck:
     series = workload_residuals(above_base(record, instrument), service_rate, buffer)
     others = ensemble.simulated(_FOR_NOISE) if ensemble and instrument.error else []
     simulated = [x for other in others for x in workload_residuals(other, service_rate, buffer)]
-    independence, constancy = check_independence(series, simulated), check_constant_input(series)
-    inflow = ensemble and compare_inflow(ensemble)
-    if inflow and 2 * inflow.pvalue < LEVEL and independence.passed:
-        # The input is at fault if the falls vouch for the service rate. Otherwise either may be.
-        if drainage and drainage.confirms_rate:
-            independence = check_inflow(inflow.is_above, 2 * inflow.pvalue)
-        elif constancy.passed:
-            drain = check_drift(inflow.is_above, 2 * inflow.pvalue)
-    elif (
-        ensemble and independence.passed and (pvalue := feedback_pvalue(ensemble)) < FEEDBACK_LEVEL
-    ):
-        independence = check_inflow(False, pvalue)
+    independence, constancy = (
+        check_independence(series, simulated, diagnosis.counts_jobs),
+        check_constant_input(series),
+    )
+    distribution = check_readings(ensemble) if ensemble else not_compared(reason)
+    if ensemble and independence.passed:
+        inflow = compare_inflow(ensemble)
+        # A slighter sign of feedback will do to explain a misfit than to allege one.
+        level = FEEDBACK_LEVEL if distribution.passed else _EXPLAINS
+        if (pvalue := feedback_pvalue(ensemble)) < level:
+            independence = check_inflow(False, pvalue)
+        if inflow and 2 * inflow.pvalue < LEVEL:
+            # Unless the falls vouch for the service rate, that may be at fault.
+            if not (drainage and drainage.confirms_rate) and constancy.passed:
+                drain = check_drift(inflow.is_above, 2 * inflow.pvalue)
+            elif distribution.passed or not inflow.is_above:
+                independence = check_inflow(inflow.is_above, 2 * inflow.pvalue)
     checks = [
         independence,
         constancy,
         drain,
         check_probe_times(record, poisson=diagnosis.sampling_rate is not None),
         check_cycles(record, getattr(estimator, "method_", None) in _IDLE_METHODS),
-        check_readings(ensemble) if ensemble else not_compared(reason),
+        distribution,
     ]
     return _collect(checks, series)
 
@@ -228,7 +235,7 @@ def _check_drain(
     # A reading may be off by the width of an idle band, or of the record's own noise.
     drainage, as_exact = (
         assessment.drainage(diagnosis.service_rate, error, diagnosis.gap)
-        for error in (max(idle_band, noise.reach if noise else 0.0), idle_band)
+        for error in (max(idle_band, diagnosis.fall_error), idle_band)
     )
     is_allowed_for = diagnosis.buffer or getattr(estimator, "noise_", None)
     ignored = noise if as_exact.fault and not is_allowed_for else None

@@ -14,7 +14,7 @@ from lqestim.records import Diagnosis, ReadingNoise, Record
 #: So many records are simulated. Student's law allows for their scatter being an estimate.
 N_SIMULATIONS = 40
 #: Each has at most so many readings and jobs. A longer record is thinned, and then cut short.
-_MOST_READINGS, MOST_JOBS = 2**13, 2**17
+_MOST_READINGS, MOST_JOBS = 2**13, 2**16
 #: A verdict must not change from one call to the next.
 _SEED = 20190701
 
@@ -85,8 +85,15 @@ def simulate_readings(queue: LevyQueue, diagnosis: Diagnosis, instrument: Instru
         row[:] = queue.simulate(np.append(0.0, np.cumsum(gaps)), first, rng)
     levels = instrument.read(workloads, rng)
     levels = np.vstack([record.values, levels * (levels > instrument.floor)])
-    drains = diagnosis.service_rate * (steps if record.linked is None else steps[record.linked])
-    return Ensemble(record, levels, drains, instrument)
+    drains = diagnosis.service_rate * steps
+    if record.steps is not None:
+        # A spike of the instrument is higher than the next reading allows. The drain has its own
+        # check, so here each is cut down to that, in all rows alike.
+        allowed = levels[:, 1:] + drains + diagnosis.fall_error + instrument.floor
+        levels[:, :-1] = np.minimum(levels[:, :-1], allowed)
+    return Ensemble(
+        record, levels, drains if record.linked is None else drains[record.linked], instrument
+    )
 
 
 def _sample(record: Record, most_gaps: float) -> tuple[Record, int]:

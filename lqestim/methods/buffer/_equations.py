@@ -126,7 +126,9 @@ def _noise(inputs: Array, step: float) -> float:
     negative = -inputs[inputs < 0]
     if len(negative) < _FEWEST:
         return step
-    return max(step, _NOISE_REACH * float(np.quantile(negative, _NOISE_BULK)))
+    # Beyond where exponential errors have that quantile lie spikes.
+    median, bulk = np.quantile(negative, [0.5, _NOISE_BULK])
+    return max(step, _NOISE_REACH * float(min(bulk, -np.log2(1 - _NOISE_BULK) * median)))
 
 
 def _levels(record: Record, noise: float, clear: float) -> Array:

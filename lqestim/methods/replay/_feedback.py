@@ -7,6 +7,7 @@ buffer also makes them match, so the levels near the top of the record never cou
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,13 +53,22 @@ _CONSEQUENCE = (
 )
 
 
-def find_feedback(implied: ImpliedInput) -> Message | None:
-    """Say why the input seems to follow the queue, or return None."""
+def find_feedback(implied: ImpliedInput, may_be_levy: bool = True) -> Message | None:
+    """Say why the input seems to follow the queue, or return None.
+
+    A Lévy input at a load near 1 matches the service rate by itself. Other input has no reason to.
+    """
     if np.count_nonzero(implied.gaps.before) < _FEWEST:
         return None
     if implied.record.assessment.drainage(implied.service_rate).fault not in (None, "noise"):
         return None  # Against a wrong service rate, any input can seem to match it.
-    for sign in (_slows_down, _matches_server, _stays_up, _creeps_and_backs_off):
+    tolerance = min(_MATCH, (1 - implied.load) / _NEARER) if may_be_levy else _CREEP
+    for sign in (
+        _slows_down,
+        partial(_matches_server, tolerance=tolerance),
+        _stays_up,
+        _creeps_and_backs_off,
+    ):
         if finding := sign(implied):
             return Message(finding, _CONSEQUENCE)
     return None
@@ -112,11 +122,10 @@ def _persistence(excess: Array) -> float:
     return max(each[1:] @ each[:-1] / (each @ each or 1.0) for each in sums)
 
 
-def _matches_server(implied: ImpliedInput) -> str | None:
-    """For most of the busy time the backlog hardly moves, although there is capacity to spare."""
+def _matches_server(implied: ImpliedInput, tolerance: float) -> str | None:
+    """For most of the busy time the backlog hardly moves, beside the work that is served."""
     levels, timeline = implied.levels, implied.timeline
     capacity = np.append(0.0, np.cumsum(timeline.lengths)) * implied.service_rate
-    tolerance = min(_MATCH, (1 - implied.load) / _NEARER)
     ceiling = _NEAR_TOP * np.quantile(levels, _TOP)
     for steps in _STRETCHES[len(levels) > _STRETCHES * _FEWEST / 10]:
         window = {"size": steps + 1, "origin": -((steps + 1) // 2)}
@@ -127,7 +136,7 @@ def _matches_server(implied: ImpliedInput) -> str | None:
         if share > 1 / 2:
             return (
                 f"If the service rate is right, the input matches it to within {tolerance:.1%} "
-                f"for {share:.0%} of the busy time, although the load is {implied.load:.2f}."
+                f"for {share:.0%} of the busy time, at a load of {implied.load:.2f}."
             )
     return None
 

@@ -108,10 +108,19 @@ class Diagnosis(Persistent):
         return None if found is None else found.size
 
     @property
+    def fall_error(self) -> float:
+        """How far a reading may be off, in a test of the falls.
+
+        Unless each takes the same time, the jobs served in a gap scatter like a Poisson count.
+        """
+        varies = self.counts_jobs and self.record.assessment.top_speed is None
+        scatter = np.sqrt(self.service_rate * self.gap) * varies
+        return float(max(scatter, 0.0 if self.noise is None else self.noise.reach))
+
+    @property
     def drainage(self) -> Drainage:
         """The falls, held against the service rate, with room for the noise."""
-        reach = 0.0 if self.noise is None else self.noise.reach
-        return self.record.assessment.drainage(self.service_rate, reach, self.gap)
+        return self.record.assessment.drainage(self.service_rate, self.fall_error, self.gap)
 
     @cached_property
     def wrong_drain(self) -> Notice | None:

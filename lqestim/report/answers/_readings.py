@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from lqestim.inference import service_level, trend, wait_as_read
-from lqestim.records import ReadingNoise
 from lqestim.report._analysis import Analysis
 from lqestim.report._parts import Estimate, Readings, Waits
 from lqestim.report.answers._waits import levels_of, percentiles_of, summary_of
@@ -30,15 +29,14 @@ def withhold_answers(analysis: Analysis[Any], reason: str, *, timed: bool = True
         )
 
 
-def waits_as_read(
-    analysis: Analysis[Any], workloads: Any, noise: ReadingNoise | None, **settings: Any
-) -> Waits:
-    """Return the present waits from the workloads alone. Any ``noise`` widens their intervals."""
-    reach = 0.0
-    if noise is not None:
-        workloads, reach = pd.DataFrame(workloads).copy(), noise.reach / settings["service_rate"]
-        above = workloads.iloc[:, -1] - noise.base
-        workloads[workloads.columns[-1]] = above.where(above > noise.reach, 0.0)
+def waits_as_read(analysis: Analysis[Any], workloads: Any, **settings: Any) -> Waits:
+    """Return the present waits from the workloads alone. Any noise widens their intervals."""
+    diagnosis, workloads = analysis.estimator.diagnosis_, pd.DataFrame(workloads).copy()
+    base, reach = (diagnosis.noise.base, diagnosis.noise.reach) if diagnosis.noise else (0.0, 0.0)
+    # Only a glitch lies above a ceiling.
+    above = workloads.iloc[:, -1].clip(upper=diagnosis.ceiling) - base
+    workloads[workloads.columns[-1]] = above.mask(above <= reach, 0.0)
+    reach /= diagnosis.service_rate
     levels, law = levels_of(analysis), wait_as_read(workloads, **settings)
     values = _percentiles(workloads, analysis, **settings)
     values.interval = np.maximum(np.add(values.interval, [-reach, reach]), 0.0).tolist()
