@@ -15,12 +15,15 @@ from functools import cache, cached_property, partial
 from types import MemberDescriptorType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from lqestim._stored_classes import STORED_CLASSES
-
 __all__ = ["FORMAT_VERSION", "restore"]
 
 #: Raise this when a class or a stored attribute of a release is renamed, added or reinterpreted.
 FORMAT_VERSION = 3
+
+#: Our classes that have been imported, under their bare names.
+_CLASSES: dict[str, type] = {}
+#: Importing these defines them all. The lighter ones come first.
+_PACKAGES = ("models", "estimators", "inference", "plotting", "report")
 
 
 class _StoredResult(cached_property):  # type: ignore[type-arg]
@@ -51,6 +54,11 @@ class Persistent:
     #: The names under which earlier formats stored this very class.
     _former_names: ClassVar[tuple[str, ...]] = ()
 
+    def __init_subclass__(cls, **settings: Any) -> None:
+        super().__init_subclass__(**settings)
+        if cls.__module__.partition(".")[0] == "lqestim":
+            _CLASSES[cls.__name__] = cls
+
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         cls: Any = type(self)
         for result in _stored_results(cls):
@@ -58,7 +66,7 @@ class Persistent:
             with contextlib.suppress(Exception):
                 getattr(self, result)
         # A user's subclass is pickled by reference, as usual.
-        name = cls.__name__ if STORED_CLASSES.get(cls.__name__) == cls.__module__ else cls
+        name = cls.__name__ if cls in _CLASSES.values() else cls
         # A class that extends this method adds its own arguments.
         arguments = _new_arguments(self) if cls.__reduce_ex__ is Persistent.__reduce_ex__ else ()
         return restore, (name, FORMAT_VERSION, *arguments), self.__getstate__()
@@ -133,9 +141,12 @@ def _migrate(cls: type, version: int, state: dict[str, Any]) -> None:
 
 
 def _find_class(name: str) -> type:
-    if name in STORED_CLASSES:
-        return getattr(importlib.import_module(STORED_CLASSES[name]), name)
-    for cls in map(_find_class, STORED_CLASSES):
+    for package in _PACKAGES:
+        if name not in _CLASSES:
+            importlib.import_module(f"lqestim.{package}")
+    if name in _CLASSES:
+        return _CLASSES[name]
+    for cls in _CLASSES.values():
         if name in vars(cls).get("_former_names", ()):
             return cls
     raise ValueError(f"This pickle holds a {name!r}, which lqestim does not know.")

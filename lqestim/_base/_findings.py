@@ -37,6 +37,7 @@ _CODES_BY_WARNING: dict[type[Warning], tuple[str, ...]] = {
     kinds.BootstrapWarning: ("few_blocks", "few_replicates", "replicates_failed"),
     kinds.BoundaryWarning: ("all_idle", "infinite_mean", "no_pareto_tail", "on_boundary"),
     kinds.CannotTellWarning: (
+        "brownian_part",
         "lost_in_noise",
         "no_replay",
         "one_server_or_pool",

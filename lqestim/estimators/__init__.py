@@ -12,18 +12,3 @@ from lqestim.estimators._psi_mle import PsiMLE
 from lqestim.estimators._regression_psi import RegressionPsi
 from lqestim.estimators._replay import ReplayEstimator
 from lqestim.estimators._threshold_psi import ThresholdPsi
-
-__all__ = [
-    "DelayToWorkload",
-    "Estimator",
-    "GridProbeExponentEstimator",
-    "JobSizeEstimator",
-    "LogReplay",
-    "MG1Estimator",
-    "ParametricEstimator",
-    "PoissonProbeExponentEstimator",
-    "PsiMLE",
-    "RegressionPsi",
-    "ReplayEstimator",
-    "ThresholdPsi",
-]

@@ -114,10 +114,9 @@ class ReplayEstimator(_WorkloadEstimator):
 
     ``predict``, ``score`` and ``exponent`` treat the rebuilt jobs as Poisson arrivals.
 
-    The signs of feedback are these: less work arrives the longer the queue is; the input matches
-    the service rate for most of the busy time at a load well below 1; the backlog keeps turning
-    back before it is gone; or it creeps up to one level and falls fast, again and again. Weak
-    feedback goes unseen. A Brownian part, or Poisson readings without times, cannot be replayed.
+    There are two signs of feedback: less work arrives the longer the queue is, or the input matches
+    the service rate for most of the busy time, where chance does not explain that. Weak feedback
+    goes unseen. A Brownian part, or Poisson readings without times, cannot be replayed.
 
     Examples
     --------

@@ -18,31 +18,3 @@ from lqestim.inference.resampling._expectation import bootstrap_expectation
 from lqestim.inference.resampling._replicates import ONE_THREAD, progress_bar
 from lqestim.inference.resampling._result import BootstrapResult, ConfidenceInterval
 from lqestim.inference.resampling._varied_percentile import varied_percentile_interval
-
-__all__ = [
-    "ONE_THREAD",
-    "BootstrapResult",
-    "Check",
-    "ConfidenceInterval",
-    "GoodnessOfFitResult",
-    "ModelCheck",
-    "ServiceLevel",
-    "StabilityResult",
-    "asymptotic_variance",
-    "bootstrap",
-    "bootstrap_expectation",
-    "check_model",
-    "dask_client",
-    "goodness_of_fit",
-    "on_cluster",
-    "optimal_sampling_rate",
-    "progress_bar",
-    "required_observations",
-    "service_level",
-    "stability_test",
-    "stages",
-    "transform",
-    "trend",
-    "varied_percentile_interval",
-    "wait_as_read",
-]

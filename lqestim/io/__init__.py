@@ -8,18 +8,3 @@ from lqestim.io._split import Split, split_series
 from lqestim.io._times import to_seconds
 from lqestim.io._workload import read_workload
 from lqestim.io.formats._ping import FORMAT
-
-__all__ = [
-    "FORMAT",
-    "SeriesPart",
-    "Split",
-    "count_of",
-    "notes_of",
-    "quote",
-    "read_jobs",
-    "read_jobs_and_waits",
-    "read_workload",
-    "seconds_of",
-    "split_series",
-    "to_seconds",
-]

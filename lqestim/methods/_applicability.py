@@ -138,7 +138,8 @@ def _increments(diagnosis: Diagnosis, name: str) -> Notice | None:
         sign, way = "it could have emptied between nearly all readings at {service_rate=:g}", "high"
     else:
         return None
-    return _unfit(
+    return notice(
+        "brownian_part",
         name + message(f" cannot be used: the queue is never idle, and {sign}.", service_rate=rate),
         message(
             "Either the input has a Brownian part, which needs {brownian}, or {service_rate} is "
@@ -323,7 +324,7 @@ def choose_method(diagnosis: Diagnosis, methods: Sequence[str], name: str | None
         For a need of the last method that is for this kind of record. If the user left the choice
         to us, it is a ``CannotTellError``.
     """
-    words = name or "This method"
+    words = name or "The default method"
     lacks = []
     for method in methods:
         row = METHODS[method]
@@ -336,6 +337,6 @@ def choose_method(diagnosis: Diagnosis, methods: Sequence[str], name: str | None
                 pass_on(*filter(None, (want(diagnosis, words) for want in row.wants)))
             return method
     lack = max(reversed(lacks), key=itemgetter(0))[1]
-    if name is not None and lack.code == "method_does_not_apply":
+    if name is not None and lack.code in ("method_does_not_apply", "brownian_part"):
         raise ValueError(lack.text)
     raise cannot_tell(lack.code, lack.message, lack.advice)

@@ -24,35 +24,3 @@ from lqestim.models.sizes._pareto import ParetoSizes
 from lqestim.models.sizes._piecewise import ExcessSizes, PiecewiseSizes
 from lqestim.models.sizes._size_law import JobSizeLaw
 from lqestim.models.trace._laws import SawtoothLaw
-
-__all__ = [
-    "Admission",
-    "BrownianMotion",
-    "CompoundPoisson",
-    "DiscreteSizes",
-    "ExcessSizes",
-    "GammaProcess",
-    "GammaSizes",
-    "InverseGaussianProcess",
-    "JobSizeLaw",
-    "LevyInput",
-    "LevyQueue",
-    "NetInput",
-    "ParetoSizes",
-    "PiecewiseSizes",
-    "Queue",
-    "SawtoothLaw",
-    "TraceQueue",
-    "gamma_complement",
-    "idle_probability",
-    "job_streams",
-    "lindley_recursion",
-    "mix_sizes",
-    "optimal_admission",
-    "poisson_times",
-    "run_copies",
-    "transition_mean",
-    "transition_second_moment",
-    "work_found",
-    "workload_from_jobs",
-]

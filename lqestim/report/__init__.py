@@ -9,20 +9,3 @@ from lqestim.report._wording import in_command_terms, visible
 from lqestim.report.groups._presentation import save as save_table_plot
 from lqestim.report.groups._result import Group, GroupReport
 from lqestim.report.presentation._plots import save_plots
-
-__all__ = [
-    "Estimate",
-    "Group",
-    "GroupReport",
-    "Progress",
-    "Report",
-    "analyze_jobs",
-    "analyze_workload",
-    "count",
-    "in_command_terms",
-    "positive",
-    "run_command",
-    "save_plots",
-    "save_table_plot",
-    "visible",
-]

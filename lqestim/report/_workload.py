@@ -106,7 +106,7 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
 
 def _gather_evidence(fit: WorkloadModel) -> Evidence:
     """Fit and check the model and, unless that will answer, the replay."""
-    analysis, report, wish = fit.analysis, fit.analysis.report, fit.analysis.options.answers
+    analysis, wish = fit.analysis, fit.analysis.options.answers
     try:
         found = attempt(fit.fit)
     except ValueError as error:
@@ -116,8 +116,7 @@ def _gather_evidence(fit: WorkloadModel) -> Evidence:
     analysis.add_model_check()
     of_check = analysis.of_checks
     diagnosis = analysis.estimator.diagnosis_
-    may_be_levy = "independence" not in report.failed_checks
-    if feedback := feedback_in(diagnosis, may_be_levy):
+    if feedback := feedback_in(diagnosis):
         found.append(notice("feedback", feedback))
     codes = {each.code for each in found}
     evidence = Evidence(found + [each for each in of_check if each.code not in codes])

@@ -15,6 +15,7 @@ from lqestim.estimators import (
     PoissonProbeExponentEstimator,
     ReplayEstimator,
 )
+from lqestim.exceptions import CannotTellError
 from lqestim.io import FORMAT as PING
 from lqestim.io import count_of, seconds_of
 from lqestim.methods import family_name
@@ -33,6 +34,8 @@ _SCHEME_OF_METHOD = {
 }
 #: A ceiling within this share of a stated buffer is that buffer.
 _SAME_BUFFER = 0.1
+#: This share of regular times, picked at random, is close enough to a Poisson process.
+_THINNED = 1 / 6
 #: Up to this share of zeros among delays are lost probes, not an idle queue.
 _MOST_ZEROS = 0.02
 
@@ -105,8 +108,12 @@ class WorkloadModel:
         is_brownian = options.family is not None and family_name(options.family) == "brownian"
         self._looks = options.buffer != "none"
         censors = self._looks and options.method in ("auto", "efficient") and not is_brownian
-        estimator = self._estimator().set_params(buffer="auto" if censors else None)
-        estimator.fit(self.workloads)
+        try:
+            estimator = self._fitted(censors)
+        except CannotTellError as error:
+            if error.finding.code != "brownian_part" or not self._thin_to_poisson():
+                raise
+            estimator = self._fitted(censors)
         self.ceiling, self.noise = estimator.buffer_, estimator.noise_
         # Some methods find that they cannot give a queue only when it is asked for.
         if estimator.cannot_tell_ is None:
@@ -127,8 +134,22 @@ class WorkloadModel:
         scheme = "grid" if rate is None else "poisson"
         report.sampling = Sampling(scheme, self._chosen_from, rate, step)
         if self.spacing["sampling_rate"] and estimator.n_observations_ < len(self.workloads):
-            text = "Those were thinned from {n:,} to fit {sampling_rate}."
-            analysis.note(message(text, n=len(report.data)))
+            aim = message(
+                "fit {sampling_rate}" if options.sampling_rate else "allow a Brownian part"
+            )
+            analysis.note(f"Those were thinned at random from {len(report.data):,} to " + aim + ".")
+
+    def _fitted(self, censors: bool) -> Any:
+        return self._estimator().set_params(buffer="auto" if censors else None).fit(self.workloads)
+
+    def _thin_to_poisson(self) -> bool:
+        """Only Poisson times allow a Brownian part, and a random few of any times are nearly so."""
+        report, options = self.analysis.report, self.analysis.options
+        if self._chosen_from != "times" or options.family or not report.input.duration:
+            return False
+        self.spacing["sampling_rate"] = _THINNED * len(report.data) / report.input.duration
+        self._scheme = "poisson"
+        return True
 
     def fit_replay(self) -> None:
         """Fit the replay, behind the same first step as the model."""

@@ -151,7 +151,6 @@ def test_the_first_line_says_what_follows_from_a_failed_check(tmp_path):
     assert outcome.out.startswith("Answers       From a replay") and outcome.err == ""
     outcome = report("fit", path, "--answers", "model")
     assert outcome.out.startswith("Answers       From the model, as asked. It is ruled out")
-    assert "go by that column" in outcome.words
     assert "lqestim: warning:" in outcome.err
     found = facts("fit", path, "--answers", "model")["findings"]
     assert ("dependent_input", "warning") in [(each["code"], each["severity"]) for each in found]

@@ -21,8 +21,8 @@ def feedback(source, gap=3.0):
     [
         (cases.closed_loop(50, 1.3), "Less work arrives the longer"),
         (cases.aimd(), "Less work arrives the longer"),
-        (cases.tcp(2, 25, 20), "held between"),
-        (cases.tcp(1, 15, 40), "creeps up to one level"),
+        (cases.tcp(2, 25, 20), "the input matches it"),
+        (cases.tcp(1, 15, 40), "the input matches it"),
     ],
 )
 def test_each_kind_of_feedback_is_named(source, finding):

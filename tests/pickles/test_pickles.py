@@ -17,7 +17,6 @@ from sklearn.pipeline import make_pipeline
 
 import lqestim as lq
 from lqestim import persistence
-from lqestim._stored_classes import STORED_CLASSES
 from tests.pickles.examples import FOLDER, N, answers, build
 from tests.simulated import poisson_model, record
 
@@ -163,7 +162,7 @@ def test_stored_objects_can_be_printed_drawn_cloned_and_stored_again(version):
             assert any(ax.has_data() for ax in figure.axes), name
 
 
-def test_the_table_lists_every_stored_class_under_a_name_of_its_own():
+def test_a_fresh_process_finds_every_stored_class_under_a_name_of_its_own():
     for module in pkgutil.walk_packages(lq.__path__, "lqestim."):
         if module.name != "lqestim.__main__":
             importlib.import_module(module.name)
@@ -171,6 +170,7 @@ def test_the_table_lists_every_stored_class_under_a_name_of_its_own():
     while pending:
         pending += (children := pending.pop().__subclasses__())
         found |= {cls for cls in children if cls.__module__.startswith("lqestim.")}
-    assert sorted((cls.__name__, cls.__module__) for cls in found) == sorted(STORED_CLASSES.items())
     names = [name for cls in found for name in (cls.__name__, *vars(cls).get("_former_names", ()))]
     assert len(set(names)) == len(names)
+    finder = "import sys, lqestim.persistence as p; list(map(p._find_class, sys.argv[1:]))"
+    subprocess.run([sys.executable, "-c", finder, *names], check=True, cwd=FOLDER.parents[1])

@@ -35,10 +35,10 @@ def workloads_for_replay(diagnosis: Diagnosis) -> Workloads:
     return Workloads(curve.record, why_no_load(diagnosis, curve), curve.noise, curve.guess_error)
 
 
-def feedback_in(diagnosis: Diagnosis, may_be_levy: bool) -> Message | None:
+def feedback_in(diagnosis: Diagnosis) -> Message | None:
     """Why the senders seem to react to the queue, if the changes of the workload show that."""
     if diagnosis.record.steps is None or (diagnosis.may_be_brownian and not diagnosis.noise):
         return None
     with silenced():
         record = workloads_for_replay(diagnosis).record
-    return find_feedback(ImpliedInput(record, diagnosis.service_rate), may_be_levy)
+    return find_feedback(ImpliedInput(record, diagnosis.service_rate))

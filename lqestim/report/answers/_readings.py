@@ -32,7 +32,10 @@ def withhold_answers(analysis: Analysis[Any], reason: str, *, timed: bool = True
 def waits_as_read(analysis: Analysis[Any], workloads: Any, **settings: Any) -> Waits:
     """Return the present waits from the workloads alone. Any noise widens their intervals."""
     diagnosis, workloads = analysis.estimator.diagnosis_, pd.DataFrame(workloads).copy()
-    base, reach = (diagnosis.noise.base, diagnosis.noise.reach) if diagnosis.noise else (0.0, 0.0)
+    model = diagnosis.noise_model
+    base, reach = (
+        (model.noise.base * bool(model.idle_mode), model.noise.reach) if model else (0, 0.0)
+    )
     # Only a glitch lies above a ceiling.
     above = workloads.iloc[:, -1].clip(upper=diagnosis.ceiling) - base
     workloads[workloads.columns[-1]] = above.mask(above <= reach, 0.0)

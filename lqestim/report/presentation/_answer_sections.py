@@ -11,7 +11,6 @@ from lqestim.report._parts import (
     BusyPeriod,
     Estimate,
     HeavyTail,
-    ObservedWaits,
     Ruin,
     Target,
     Waits,
@@ -33,7 +32,7 @@ from lqestim.report.presentation._phrases import (
 if TYPE_CHECKING:
     from lqestim.report._report import Report
 
-#: A mean wait in the data that is off by this factor is pointed out.
+#: Recorded waits that are off the replayed ones by this factor are pointed out.
 _NOTABLE = 1.5
 
 
@@ -82,12 +81,6 @@ def write_wait(wait: Waits, report: Report) -> Section:
     ]
     if is_probes:
         section.append("The jobs of a burst wait longer than that, as they meet each other.")
-    if report.answers_from == "model" and (ratio := _departure(wait, wait.observed)):
-        where = "When the log is replayed" if report.command == "jobs" else "In the readings"
-        advice = "Either the record is too short to be typical, or the model is off."
-        if report.failed_checks:
-            advice = "Since the model failed its check, go by that column."
-        section.append(f"{where}, the mean wait is {figure(ratio)} times the model's. {advice}")
     if _differs_from_recorded(wait):
         section.append(
             "The recorded waits differ from these. So the real queue does not work quite as one "
@@ -95,14 +88,6 @@ def write_wait(wait: Waits, report: Report) -> Section:
             "recorded waits, and expect the other answers to be off likewise."
         )
     return section
-
-
-def _departure(wait: Waits, seen: ObservedWaits | None) -> float | None:
-    """The ratio of the mean that was seen to the estimate, if it is worth a word."""
-    if seen is None or not 0 < wait.mean.value < math.inf or wait.mean.lower_limit:
-        return None
-    (low, high), ratio = wait.mean.interval or (math.inf, 0.0), seen.mean / wait.mean.value
-    return None if low <= seen.mean <= high or 1 / _NOTABLE < ratio < _NOTABLE else ratio
 
 
 def _differs_from_recorded(wait: Waits) -> bool:
