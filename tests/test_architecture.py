@@ -3,6 +3,7 @@
 import ast
 import collections
 import graphlib
+import importlib
 import inspect
 import re
 from pathlib import Path

@@ -36,6 +36,7 @@ CONTENTS = {
         "docs/reference/api",
         "docs/reference/command-line",
         "docs/reference/json",
+        "docs/reference/findings",
         "docs/reference/distributions",
         "docs/benchmarks",
     ],

@@ -20,49 +20,26 @@ from lqestim._base._messages import Message, joined
 from lqestim.persistence import Persistent
 
 #: Each code, under the warning that stands for it. docs/reference/findings.md says what they mean.
-_CODES_BY_WARNING: dict[type[Warning], tuple[str, ...]] = {
-    kinds.AccuracyWarning: (
-        "changing_input",
-        "dependent_input",
-        "feedback",
-        "model_misfit",
-        "replay_misfit",
-        "unchecked",
-        "family_misfit",
-        "inexact_inversion",
-        "noise_ignored",
-        "rough_approximation",
-        "small_jobs_unseen",
-    ),
-    kinds.BootstrapWarning: ("few_blocks", "few_replicates", "replicates_failed"),
-    kinds.BoundaryWarning: ("all_idle", "infinite_mean", "no_pareto_tail", "on_boundary"),
-    kinds.CannotTellWarning: (
-        "brownian_part",
-        "lost_in_noise",
-        "no_replay",
-        "one_server_or_pool",
-        "pool",
-        "tied_times",
-        "method_does_not_apply",
-        "moving_base",
-        "negative_readings",
-        "no_input",
-        "not_a_queue",
-        "too_short",
-        "unknown_service_rate",
-        "work_lost",
-    ),
-    kinds.LqestimWarning: ("unclassified",),
-    kinds.FewCyclesWarning: ("few_cycles",),
-    kinds.IdleReadingsWarning: ("base_delay", "idle_level_unclear"),
-    kinds.NoIntervalWarning: ("no_interval",),
-    kinds.ReadingWarning: ("missing_sizes", "reading"),
-    kinds.RowOrderWarning: ("shuffled_rows",),
-    kinds.SamplingWarning: ("hole_in_log", "mistaken_column", "not_poisson", "sparse_readings"),
-    kinds.ServiceRateWarning: ("idle_time_mismatch", "wrong_drift", "wrong_service_rate"),
-    kinds.WildRowsWarning: ("outliers",),
+_CODES_BY_WARNING: dict[type[Warning], str] = {
+    kinds.AccuracyWarning: "changing_input dependent_input family_misfit feedback "
+    "inexact_inversion model_misfit noise_ignored replay_misfit rough_approximation "
+    "small_jobs_unseen unchecked",
+    kinds.BootstrapWarning: "few_blocks few_replicates replicates_failed",
+    kinds.BoundaryWarning: "all_idle infinite_mean no_pareto_tail on_boundary",
+    kinds.CannotTellWarning: "brownian_part lost_in_noise method_does_not_apply moving_base "
+    "negative_readings no_input no_replay not_a_queue one_server_or_pool pool tied_times "
+    "too_short unknown_service_rate work_lost",
+    kinds.FewCyclesWarning: "few_cycles",
+    kinds.IdleReadingsWarning: "base_delay idle_level_unclear",
+    kinds.LqestimWarning: "unclassified",
+    kinds.NoIntervalWarning: "no_interval",
+    kinds.ReadingWarning: "missing_sizes reading",
+    kinds.RowOrderWarning: "shuffled_rows",
+    kinds.SamplingWarning: "hole_in_log mistaken_column not_poisson sparse_readings",
+    kinds.ServiceRateWarning: "idle_time_mismatch wrong_drift wrong_service_rate",
+    kinds.WildRowsWarning: "outliers",
 }
-CODES = {code: kind for kind, codes in _CODES_BY_WARNING.items() for code in codes}
+CODES = {code: kind for kind, codes in _CODES_BY_WARNING.items() for code in codes.split()}
 
 # These lie between the user's call and ours: pipelines, searches and cached properties.
 _LOOKED_THROUGH = ("lqestim", "sklearn", "joblib", "functools", "contextlib")

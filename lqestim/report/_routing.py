@@ -23,6 +23,7 @@ _FAULTS = {
     "family_misfit": "the family does not fit it",
     "model_misfit": "the model does not reproduce the record's own waits",
     "idle_time_mismatch": "the model does not reproduce the record's own waits",
+    "shuffled_rows": "the rows seem to be shuffled",
     "noise_ignored": "the method does not allow for the noise",
     "few_cycles": "the queue empties too seldom for the method",
     "on_boundary": "the model's fit ends on a boundary",
@@ -63,6 +64,8 @@ def settle_route(analysis: Analysis[Any], evidence: Evidence) -> None:
     report, wish = analysis.report, analysis.options.answers
     route = report.answers_from = choose_route(evidence, wish)
     of_model, of_replay = objections(evidence.model), objections(evidence.replay or [])
+    if route == "model":
+        of_replay = []
     if route is None and wish == "replay" and of_replay and not _has_error(of_model):
         text = message("{answers=} is not possible: ", answers=wish)
         raise ValueError(text + _clause(of_replay[0].text))

@@ -45,25 +45,8 @@ _MOST_RESAMPLES, _MOST_SIZE_RESAMPLES = 199, 99
 _MISFIT = 1.2
 #: These doubt the service rate, which every route rests on.
 _OF_THE_RATE = {"wrong_service_rate", "wrong_drift"}
-#: After these findings the readings are still the queue's, so its waits can be read off them.
-_LEAVE_THE_WAITS = {
-    "changing_input",
-    "dependent_input",
-    "family_misfit",
-    "feedback",
-    "few_cycles",
-    "idle_time_mismatch",
-    "method_does_not_apply",
-    "model_misfit",
-    "no_replay",
-    "noise_ignored",
-    "not_poisson",
-    "on_boundary",
-    "sparse_readings",
-    "too_short",
-    "unchecked",
-    "work_lost",
-}
+#: These errors rule out a route, but leave the readings a queue's, whose waits can be read off.
+_OF_A_ROUTE = {"brownian_part", "method_does_not_apply", "no_replay", "too_short", "work_lost"}
 
 
 def read_data(source: Any, analysis: Analysis[WorkloadOptions]) -> None:
@@ -156,13 +139,15 @@ def _question_of_servers(fit: WorkloadModel, is_sound: bool) -> Notice | None:
 
 def _readings_are_waits(fit: WorkloadModel, evidence: Evidence) -> bool:
     """Tell whether the readings are a queue's, and the time that it takes to drain is known."""
-    report = fit.analysis.report
-    codes = {each.code for each in objections(evidence.model + (evidence.replay or []))}
-    if fit.analysis.units.typed and report.service_rate == 1:
-        codes -= _OF_THE_RATE  # A delay is a wait, however its queue drains.
-    if report.model is None or fit.analysis.estimator.service_rate_method_ == "idle_share":
+    analysis, report = fit.analysis, fit.analysis.report
+    if report.model is None or analysis.estimator.service_rate_method_ == "idle_share":
         return False
-    return codes <= _LEAVE_THE_WAITS
+    found = evidence.model + (evidence.replay or [])
+    # A delay is a wait, however its queue drains.
+    are_delays = analysis.units.typed and report.service_rate == 1
+    if not are_delays and any(each.code in _OF_THE_RATE for each in found):
+        return False
+    return all(each.severity != "error" or each.code in _OF_A_ROUTE for each in found)
 
 
 def _add_waits_as_read(fit: WorkloadModel) -> None:
@@ -317,7 +302,12 @@ def _add_jobs(route: Route, fit: WorkloadModel) -> None:
         analysis.omit("jobs", "The noise in the readings hides the single jobs.")
         return
     settings = {name: value for name, value in fit.settings.items() if name != "buffer"}
-    sizes = JobSizeEstimator(**fit.spacing, **settings).fit(fit.workloads)
+    sizes = JobSizeEstimator(**fit.spacing, **settings)
+    found = attempt(partial(sizes.fit, fit.workloads))
+    if doubts := [each for each in found if each not in analysis.estimator.diagnosis_.findings]:
+        pass_on(replace(doubts[0], severity="error"))
+        analysis.omit("jobs", doubts[0].text)
+        return
     about_sizes = Questions(analysis, sizes, fit.workloads, _MOST_SIZE_RESAMPLES)
     report.jobs, report._drawing.sizes = ask_about_arrivals(about_sizes), sizes
     draw_sizes(about_sizes)

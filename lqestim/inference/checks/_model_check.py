@@ -72,16 +72,17 @@ def check_model(fitted: Any, X: Any) -> ModelCheck:
     Returns
     -------
     ModelCheck
-        ``passed`` is true if no check failed. Print it for a table, or index it by name for a
-        check's ``verdict``, ``pvalue``, ``finding`` and ``advice``:
+        ``passed`` is true if no check failed, and neither "independence" nor "distribution" had
+        to be skipped. Print it for a table, or index it by name for a check's ``verdict``,
+        ``pvalue``, ``finding`` and ``advice``:
 
         - "independence": neither the past nor the queue's length says what work comes next.
         - "constant_input": the input is the same throughout.
         - "service_rate": the workload drains at the service rate. Not for job logs.
         - "timing": probes or arrivals are Poisson where that is assumed, and ignore the workload.
         - "cycles": the queue empties often enough.
-        - "distribution": the fitted queue spends as much time above each level as the record
-          does. Only for the readings that it was fitted to, or a log of up to 2,000 jobs.
+        - "distribution": the fitted system could have made the record. Another record than the
+          one that was fitted, or an estimator without a model, gets a fit by the default method.
 
     See Also
     --------
@@ -91,23 +92,29 @@ def check_model(fitted: Any, X: Any) -> ModelCheck:
     Notes
     -----
     A check fails if its test is significant at 1% and the departure is large enough to matter,
-    so a long record does not fail on measurement jitter. Only "distribution" uses the fitted
-    law of the input; :func:`goodness_of_fit` tests a stated one.
+    so a long record does not fail on measurement jitter.
+
+    "distribution" simulates 40 records from the fitted queue, at the record's own times and with
+    its noise, rounding and buffer. It compares the idle share, three quantiles of the busy readings
+    and their ratio, the mean rises and falls, and the correlation at lags 1 and 10. A summary must
+    be off by more than 10% on a scale, or 0.03 on a share or a correlation, and by more than the
+    noise. For a log it compares the work that the jobs find. A long record is thinned to 8,192
+    readings, and cut short at 65,536 jobs.
 
     Each change of the workload is capped, and what the level and the gap explain is regressed out.
     In a Lévy queue the residuals are uncorrelated, with mean 0 throughout. "independence"
-    regresses them on their sums over the last 1 to 1,024 readings, and fails if the long-run
-    variance is off by a factor over 1.25, or if a long queue gets more or less work than a short
-    one. "constant_input" holds their CUSUM against a Brownian bridge, and fails if the mean shifts
-    by over 5% of a typical change or the variance by over 20%.
+    regresses them on their sums over windows of several lengths, and fails if the long-run
+    variance is off by a factor over 1.25. It also fails if the inflow of a long queue is unlike
+    that of the simulations, or falls with the level. "constant_input" holds the residuals' CUSUM
+    against a Brownian bridge, and fails if the mean shifts by over 5% of a typical change or the
+    variance by over 20%.
 
-    "service_rate" fails if the top speed of the falls is over 3% from the rate, if over 1% of the
-    capacity vanishes in falls that are too fast, or if the drift and the idle time need a rate
-    over 10% from it. It allows for jitter, rounding and a poor clock, so pass the whole pipeline
-    and the raw delays. "timing" fails if the gaps are over 10% from exponential ones, or over 15%
-    longer or shorter after a long queue. "cycles" fails if the method rests on idle readings and
-    the queue empties under 5 times. "distribution" fails if the time above a level is over 6% off,
-    even with the level moved by 20% and by the noise.
+    "service_rate" fails if the top speed of the falls is over 3% from the rate, or if over 1% of
+    the capacity vanishes in falls that are too fast. Where the falls do not vouch for the rate, it
+    takes the blame for a long queue's inflow too. It allows for jitter, rounding and a poor clock,
+    so pass the whole pipeline and the raw delays. "timing" fails if the gaps are over 10% from
+    exponential ones, or over 15% longer or shorter after a long queue. "cycles" fails if the
+    method rests on idle readings and the queue empties under 5 times.
 
     A pass is absence of evidence. Bursts shorter than a gap look like large jobs. An error of 10%
     in the service rate shows only if some gaps are known and bring no input, and a lightly loaded
@@ -203,6 +210,9 @@ def _check_workloads(estimator: Any, X: Any, idle_band: float) -> ModelCheck:
         check_constant_input(series),
     )
     distribution = check_readings(ensemble) if ensemble else not_compared(reason)
+    if ensemble and not distribution.passed and hasattr(estimator, "family_"):
+        # A wrong family would feign the signs that follow, so they are held against any input.
+        ensemble = simulate_readings(_fitted_system(None, diagnosis)[0], diagnosis, instrument)
     if ensemble and independence.passed:
         inflow = compare_inflow(ensemble)
         # A slighter sign of feedback will do to explain a misfit than to allege one.

@@ -274,7 +274,7 @@ def by_likelihood(
                 "The load and the waits are not affected. Take readings more often. If work flows "
                 "in all the time rather than in jobs, {remedy}.",
                 remedy=either(
-                    "use an exponent estimator or ParametricEstimator", "pass over the job sizes"
+                    "use an exponent estimator or ParametricEstimator", "it has no job sizes"
                 ),
             ),
         )
