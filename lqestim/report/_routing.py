@@ -30,6 +30,7 @@ _FAULTS = {
     "unchecked": "the record shows too little to check a model",
     "wrong_service_rate": "the queue drains at another rate",
     "sparse_readings": "the readings are too far apart",
+    "replay_misfit": "the replay misses the readings",
     "wrong_drift": "a long queue drains otherwise than the model has it",
 }
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lqestim._base import Notice, find_unit, message, message_of, notice, pass_on, silenced, warn
 from lqestim.estimators import JobSizeEstimator, ParametricEstimator
-from lqestim.inference import service_level, stability_test, wait_as_read
+from lqestim.inference import service_level, stability_test, stages, wait_as_read
 from lqestim.io import read_workload, seconds_of
 from lqestim.methods import feedback_in, shows_one_server
 from lqestim.models import CompoundPoisson
@@ -79,12 +79,17 @@ def analyze(analysis: Analysis[WorkloadOptions]) -> None:
     if report.answers_from is None:
         withhold_answers(analysis, why_withheld(evidence))
         if _readings_are_waits(fit, evidence):
-            _add_waits_as_read(fit)
+            del report.omitted["wait"]
+            with analysis.part("wait"):
+                report.wait = waits_as_read(analysis, fit.workloads, **_as_read(fit))
+                report.answers_reason += " The present waits are those that were read."
         elif report.service_rate_interval is not None:
             report.service_rate = report.service_rate_interval = None
-        return
-    report.replay = fit.replay if report.answers_from == "replay" else None
-    _answer(fit, next((each for each in evidence.model if each.code == "feedback"), None))
+    else:
+        report.replay = fit.replay if report.answers_from == "replay" else None
+        _answer(fit, next((each for each in evidence.model if each.code == "feedback"), None))
+    if report.wait is not None:
+        _allow_for_the_instrument(fit)
 
 
 def _gather_evidence(fit: WorkloadModel) -> Evidence:
@@ -108,6 +113,8 @@ def _gather_evidence(fit: WorkloadModel) -> Evidence:
     if wish != "model" and choose_route(evidence, wish) is None:
         of_drain = [each for each in of_check if each.code in _OF_THE_RATE - codes]
         evidence.replay = attempt(fit.fit_replay) + of_drain
+        if not objections(evidence.replay):
+            evidence.replay += _misfit_of_replay(fit)
     return evidence
 
 
@@ -150,12 +157,17 @@ def _readings_are_waits(fit: WorkloadModel, evidence: Evidence) -> bool:
     return all(each.severity != "error" or each.code in _OF_A_ROUTE for each in found)
 
 
-def _add_waits_as_read(fit: WorkloadModel) -> None:
-    analysis = fit.analysis
-    analysis.report.omitted.pop("wait", None)
-    with analysis.part("wait"):
-        analysis.report.wait = waits_as_read(analysis, fit.workloads, **_as_read(fit))
-        analysis.report.answers_reason += " The present waits are those that were read."
+def _allow_for_the_instrument(fit: WorkloadModel) -> None:
+    """Widen the waits' intervals by the errors of the readings that resampling cannot see."""
+    report, noise = fit.analysis.report, fit.analysis.estimator.diagnosis_.noise
+    # Only the model sees through noise.
+    error = noise.reach if noise and report.answers_from != "model" else 0.0
+    changed = [(report.what_if.wait, report.what_if.service_rate)] if report.what_if else []
+    for waits, rate in [(report.wait, report.service_rate), *changed]:
+        margins = np.divide([-error, error + fit.unseen_backlog], rate or 1.0)
+        for estimate in (waits.values, waits.mean) if waits and margins.any() else ():
+            if estimate.interval is not None and None not in estimate.interval:
+                estimate.interval = np.maximum(estimate.interval + margins, 0.0).tolist()
 
 
 def _answer(fit: WorkloadModel, feedback: Notice | None) -> None:
@@ -177,15 +189,11 @@ def _answer(fit: WorkloadModel, feedback: Notice | None) -> None:
         with analysis.part("jobs"):
             _add_jobs(route, fit)
 
-    if misfit := _misfit_of_replay(route, fit):
-        pass_on(replace(misfit, severity="error"))
-        _add_waits_as_read(fit)
-    else:
-        ask_about_waits(route)
+    ask_about_waits(route)
     if report.buffer is not None:
         report.buffer.found = fit.ceiling
-    if obstacle := feedback or misfit:
-        analysis.omit_questions(obstacle.text)
+    if feedback:
+        analysis.omit_questions(feedback.text)
     else:
         ask_about_target(route)
         ask_what_if(route)
@@ -205,19 +213,19 @@ def _as_read(fit: WorkloadModel) -> dict[str, Any]:
     return {"service_rate": fit.analysis.report.service_rate, "idle_tol": fit.settings["idle_tol"]}
 
 
-def _misfit_of_replay(route: Route, fit: WorkloadModel) -> Notice | None:
+def _misfit_of_replay(fit: WorkloadModel) -> list[Notice]:
     """Hold a replay's waits, which it fills in between exact readings, against the readings."""
-    queue = route.questions.queue(route.present)
-    if not route.is_replay or fit.noise or queue.buffer is not None or not queue.is_stable:
-        return None
+    queue = fit.replay and stages(fit.replay)[1].queue_
+    if queue is None or fit.noise or queue.buffer is not None or not queue.is_stable:
+        return []
     seen, replayed = wait_as_read(fit.workloads, **_as_read(fit)), queue.waiting_time(over="time")
     rare = 0.02 * seen.sf(0.0)
     ratios = replayed.mean() / seen.mean(), replayed.isf(rare) / seen.isf(rare)
     ratio = max(ratios, key=lambda each: max(each, 1 / each))
     if 1 / _MISFIT < ratio < _MISFIT:
-        return None
+        return []
     text = f"Between the readings, the replay has waits {ratio:.2f} times as long as those read."
-    return notice("replay_misfit", text, "Read the queue more often.", ratio=ratio)
+    return [notice("replay_misfit", text, "Read the queue more often.", ratio=ratio)]
 
 
 def _route(questions: Questions, fit: WorkloadModel) -> Route:

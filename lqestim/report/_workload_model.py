@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from lqestim._base import cannot_tell, message
+from lqestim._base import cannot_tell, collecting, message, pass_on
 from lqestim.estimators import (
     DelayToWorkload,
     GridProbeExponentEstimator,
@@ -47,6 +47,8 @@ class WorkloadModel:
     ----------
     workloads : array-like
         The readings without their base delay, as the estimators see them.
+    unseen_backlog : float
+        How much of the base delay may be a queue that never emptied.
     replay : estimator, Pipeline or None
         The replay, once it is fitted.
     settings : dict
@@ -60,10 +62,15 @@ class WorkloadModel:
         idle_tol = units.to_work("idle_tol", options.idle_tol)
         self._delay, self.workloads = None, report.data
         self.replay: Any = None
+        self.unseen_backlog = 0.0
         if _holds_delays(analysis):
             baseline = units.to_work("baseline", options.baseline)
             base, band = ("auto" if value is None else value for value in (baseline, idle_tol))
-            step = self._delay = DelayToWorkload(base, band).fit(report.data)
+            with collecting() as found:
+                step = self._delay = DelayToWorkload(base, band).fit(report.data)
+            pass_on(*found)
+            if any(each.code == "idle_level_unclear" for each in found):
+                self.unseen_backlog = max(step.baseline_, 0.0)
             report.delay = Delay(step.baseline_, step.idle_tol_, step.idle_share_)
             if step.base_varies_:
                 report.delay.baseline_range = list(step.baseline_range_)
@@ -115,6 +122,12 @@ class WorkloadModel:
                 raise
             estimator = self._fitted(censors)
         self.ceiling, self.noise = estimator.buffer_, estimator.noise_
+        if (
+            (model := estimator.diagnosis_.noise_model)
+            and model.idle_mode
+            and model.idle_mode.is_sharp
+        ):
+            self.unseen_backlog = 0.0
         # Some methods find that they cannot give a queue only when it is asked for.
         if estimator.cannot_tell_ is None:
             estimator.queue_  # noqa: B018

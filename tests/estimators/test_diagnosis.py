@@ -75,8 +75,9 @@ def test_a_method_for_exact_readings_warns_of_noise(model, fault):
         values = 0.3 * np.round(values / 0.3)
     else:
         values = np.maximum(values + np.random.default_rng(0).normal(0, 0.1, len(values)), 0)
-    with warns_of("noise_ignored"):
+    with collecting() as found:
         model.fit(np.column_stack([times, values]))
+    assert found[0].code == "noise_ignored"
     assert poisson_model().fit(np.column_stack([times, values])).method_ == "noisy"
 
 

@@ -50,7 +50,7 @@ def check_readings(ensemble: Ensemble) -> Check:
         return not_compared(f"This needs {FEWEST} readings, and {FEWEST // 5} that are busy.")
     levels, error = ensemble.levels, ensemble.instrument.error
     departures = [*_of_levels(levels, ensemble.instrument.floor, error, "workload")]
-    departures += [*_of_changes(ensemble), *_of_memory(levels)]
+    departures += [*_of_changes(ensemble), *_of_memory(levels, error)]
     return _verdict(
         departures, "The fitted queue reproduces the levels and the movement of the readings."
     )
@@ -181,17 +181,19 @@ def _of_changes(ensemble: Ensemble) -> Iterator[Departure]:
         ("The mean rise of a short queue", changes, ~long),
     ):
         means = _mean_where(np.maximum(sizes, 0.0), rows)
-        yield _of_scale(what, means, offset, ensemble.instrument.error / 2)
+        yield _of_scale(what, means, offset, ensemble.instrument.error)
 
 
-def _of_memory(levels: Array) -> Iterator[Departure]:
+def _of_memory(levels: Array, error: float) -> Iterator[Departure]:
     # Like ranks, these keep a few large jobs from deciding.
     bounded = levels / (levels + _median_busy(levels))
     bounded -= bounded.mean(axis=1, keepdims=True)
     squares = np.maximum(np.sum(bounded**2, axis=1), 1e-300)
+    # The size of the noise is itself a guess, and it weakens any correlation.
+    slack = _SHARE_SLACK + error**2 / (levels[0].var() + error**2 or 1.0) / 2
     for lag in _LAGS:
         memory = np.sum(bounded[:, lag:] * bounded[:, :-lag], axis=1) / squares
-        yield _departure(f"The correlation of readings {lag} apart", memory, _SHARE_SLACK)
+        yield _departure(f"The correlation of readings {lag} apart", memory, slack)
 
 
 def _transitions(ensemble: Ensemble) -> tuple[Array, Array]:

@@ -199,7 +199,9 @@ def _check_workloads(estimator: Any, X: Any, idle_band: float) -> ModelCheck:
             reason = message_of(error)
     # Errors of the clock, too slight for the fit to mind, show in the falls alone.
     jitter = np.sqrt(drainage.noise_variance / 2) if drainage else 0.0
-    instrument = Instrument(noise or ReadingNoise(jitter, 0.0, 0.0, 0.0), idle_band)
+    instrument = Instrument(
+        noise or ReadingNoise(jitter, 0.0, 0.0, 0.0), idle_band, diagnosis.counts_jobs
+    )
     ensemble = queue and simulate_readings(queue, diagnosis, instrument)
 
     series = workload_residuals(above_base(record, instrument), service_rate, buffer)

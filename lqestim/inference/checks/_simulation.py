@@ -25,6 +25,8 @@ class Instrument(NamedTuple):
     noise: ReadingNoise
     #: Readings up to this are 0.
     idle_band: float = 0.0
+    #: Whether they count jobs. Their jitter is then that of the service times, and in the path.
+    counts: bool = False
 
     @property
     def floor(self) -> float:
@@ -39,7 +41,7 @@ class Instrument(NamedTuple):
     def read(self, workloads: Array, rng: np.random.Generator) -> Array:
         """The readings of some workloads, above their base."""
         noise = self.noise
-        if noise.jitter:
+        if noise.jitter and not self.counts:
             workloads = workloads + rng.normal(0.0, noise.jitter, workloads.shape)
         if noise.step:
             workloads = noise.step * np.round(workloads / noise.step)

@@ -145,6 +145,19 @@ def _components(result: BootstrapResult, rows: slice) -> BootstrapResult:
     return replace(result, **cut)
 
 
+def _allowing_for_bias(result: BootstrapResult) -> tuple[Array, Array]:
+    """The percentile limits, stretched to where they lie once the replicates' bias is undone.
+
+    Replicates that fall short of the estimate show that the estimate falls short of the truth,
+    whereas percentile limits follow them further down.
+    """
+    (low, high), middle = result.confidence_interval, np.median(result.bootstrap_distribution, -1)
+    with np.errstate(all="ignore"):
+        shift = np.square(result.estimate / middle)
+    shift = np.where(np.isfinite(shift) & (shift > 0) & (np.asarray(low) > 0), shift, 1.0)
+    return low * np.minimum(shift, 1.0), high * np.maximum(shift, 1.0)
+
+
 def _fill(asked: _Asked, result: BootstrapResult) -> bool:
     """Give an estimate the limits that the record supports, and tell whether it got all."""
 
@@ -158,6 +171,8 @@ def _fill(asked: _Asked, result: BootstrapResult) -> bool:
         return both.reshape(*np.shape(asked.estimate.value), 2).tolist()
 
     limits: Any = result.confidence_interval
+    if asked.limits == "interval":
+        limits = _allowing_for_bias(result)
     if asked.limits == "varied":
         [replicates] = result.bootstrap_distribution
         stable = replicates[np.isfinite(replicates)]

@@ -30,22 +30,16 @@ def withhold_answers(analysis: Analysis[Any], reason: str, *, timed: bool = True
 
 
 def waits_as_read(analysis: Analysis[Any], workloads: Any, **settings: Any) -> Waits:
-    """Return the present waits from the workloads alone. Any noise widens their intervals."""
+    """Return the present waits from the workloads alone."""
     diagnosis, workloads = analysis.estimator.diagnosis_, pd.DataFrame(workloads).copy()
-    model = diagnosis.noise_model
-    base, reach = (
-        (model.noise.base * bool(model.idle_mode), model.noise.reach) if model else (0, 0.0)
-    )
     # Only a glitch lies above a ceiling.
-    above = workloads.iloc[:, -1].clip(upper=diagnosis.ceiling) - base
-    workloads[workloads.columns[-1]] = above.mask(above <= reach, 0.0)
-    reach /= diagnosis.service_rate
+    values = workloads.iloc[:, -1].clip(upper=diagnosis.ceiling)
+    if (model := diagnosis.noise_model) is not None and model.idle_mode is not None:
+        values = (values - model.noise.base).mask(values <= model.noise.base + model.noise.reach, 0)
+    workloads[workloads.columns[-1]] = values.clip(lower=0.0)
     levels, law = levels_of(analysis), wait_as_read(workloads, **settings)
-    values = _percentiles(workloads, analysis, **settings)
-    values.interval = np.maximum(np.add(values.interval, [-reach, reach]), 0.0).tolist()
-    seen = summary_of(law, levels)
-    mean = Estimate(seen.mean, [max(seen.mean - reach, 0.0), seen.mean + reach] if reach else None)
-    return Waits("time", percentiles_of(levels), values, mean, observed=seen)
+    seen, found = summary_of(law, levels), _percentiles(workloads, analysis, **settings)
+    return Waits("time", percentiles_of(levels), found, Estimate(seen.mean), observed=seen)
 
 
 def _percentiles(workloads: Any, analysis: Analysis[Any], **settings: Any) -> Estimate:

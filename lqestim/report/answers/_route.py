@@ -56,7 +56,10 @@ class Route:
         """Mark the figures, exceeded with a ``chance``, that a heavy tail makes lower limits."""
         if self.analysis.report.tail is not None and not self.is_replay:
             tail, queue = self.questions.estimator.tail_, self.questions.queue(scenario)
-            estimate.lower_limit = np.asarray(tail.is_lower_limit(queue, chance)).tolist()
+            marked = tail.is_lower_limit(queue, chance)
+            if chance is None and tail.infinite_variance != "no" and np.isfinite(estimate.value):
+                marked = True  # A moment may be infinite, whatever tail stands in for the sizes.
+            estimate.lower_limit = np.asarray(marked).tolist()
         return estimate
 
 
