@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -70,7 +71,9 @@ class _WorkloadEstimator(_QueueEstimator):
         rate = resolve_service_rate(self.service_rate, sampled.record, sampled.gap)
         diagnosis = diagnose(sampled, rate.value, rate.method, getattr(self, "buffer", None))
         warm_start = self.__dict__.pop("_warm_start", None)
-        # A resample has the findings of its record, so they are not looked for again.
+        # A resample inherits the diagnosis of its record, so nothing is looked for again.
+        if getattr(warm_start, "is_exact", False):
+            diagnosis = replace(diagnosis, is_exact=True)
         with nullcontext() if warm_start is None else silenced():
             method = choose_method(diagnosis, *self._methods(diagnosis))
             if is_heard():

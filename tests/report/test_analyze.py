@@ -60,7 +60,9 @@ def test_a_frame_an_array_and_a_series_give_the_same(report):
     for data in (frame.to_numpy(), frame.to_numpy().tolist()):
         found = lq.analyze_workload(data, service_rate="250", n_resamples=0)
         assert (found.load, found.wait.values.value) == (report.load, report.wait.values.value)
-    found = lq.analyze_workload(frame["backlog"], service_rate=250, sampling_rate=5, n_resamples=0)
+    found = lq.analyze_workload(
+        frame["backlog"], service_rate=250, sampling_rate=5, answers="model", n_resamples=0
+    )
     assert found.load.interval[0] < running.LOAD < found.load.interval[1]
     assert frame.equals(readings(1500)) and not frame.attrs
 

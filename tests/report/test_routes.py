@@ -52,7 +52,7 @@ def test_bursty_readings_are_replayed():
 def test_the_model_answers_bursty_readings_only_on_request_and_with_a_warning():
     report = lq.analyze_workload(read(bursty_jobs(3000), 0.4), answers="model", **QUICK)
     assert "dependent_input" in codes(report, "warning")
-    assert len(report.warnings) == len(report.findings)
+    assert report.warnings == [each.text for each in report.findings if each.severity == "warning"]
 
 
 def test_readings_too_far_apart_say_how_often_to_read():

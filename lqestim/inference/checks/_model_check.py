@@ -197,8 +197,9 @@ def _check_workloads(estimator: Any, X: Any, idle_band: float) -> ModelCheck:
             queue, noise = _fitted_system(estimator if is_own else None, diagnosis)
         except ValueError as error:
             reason = message_of(error)
-    # Errors of the clock, too slight for the fit to mind, show in the falls alone.
-    jitter = np.sqrt(drainage.noise_variance / 2) if drainage else 0.0
+    # Errors of the clock, and others too slight for the fit to mind, show in the falls alone.
+    falls = record.assessment.falls(service_rate)
+    jitter = falls.deviation if falls and falls.are_noise else 0.0
     instrument = Instrument(
         noise or ReadingNoise(jitter, 0.0, 0.0, 0.0), idle_band, diagnosis.counts_jobs
     )
@@ -225,7 +226,7 @@ def _check_workloads(estimator: Any, X: Any, idle_band: float) -> ModelCheck:
             # Unless the falls vouch for the service rate, that may be at fault.
             if not (drainage and drainage.confirms_rate) and constancy.passed:
                 drain = check_drift(inflow.is_above, 2 * inflow.pvalue)
-            elif distribution.passed or not inflow.is_above:
+            else:
                 independence = check_inflow(inflow.is_above, 2 * inflow.pvalue)
     checks = [
         independence,

@@ -15,6 +15,8 @@ from lqestim.records import Diagnosis, ReadingNoise, Record
 N_SIMULATIONS = 40
 #: Each has at most so many readings and jobs. A longer record is thinned, and then cut short.
 _MOST_READINGS, MOST_JOBS = 2**13, 2**16
+#: Jitter takes a change no further than this many standard deviations of one reading's.
+_NOISE_REACH = 5
 #: A verdict must not change from one call to the next.
 _SEED = 20190701
 
@@ -42,7 +44,9 @@ class Instrument(NamedTuple):
         """The readings of some workloads, above their base."""
         noise = self.noise
         if noise.jitter and not self.counts:
-            workloads = workloads + rng.normal(0.0, noise.jitter, workloads.shape)
+            # Noise that reaches no higher than 0 leaves an idle queue alone.
+            errors = rng.normal(0.0, noise.jitter, workloads.shape)
+            workloads = workloads + errors * (noise.reach > 0 or workloads > 0)
         if noise.step:
             workloads = noise.step * np.round(workloads / noise.step)
         return workloads
@@ -91,7 +95,8 @@ def simulate_readings(queue: LevyQueue, diagnosis: Diagnosis, instrument: Instru
     if record.steps is not None:
         # A spike of the instrument is higher than the next reading allows. The drain has its own
         # check, so here each is cut down to that, in all rows alike.
-        allowed = levels[:, 1:] + drains + diagnosis.fall_error + instrument.floor
+        error = max(diagnosis.fall_error + instrument.floor, _NOISE_REACH * instrument.noise.jitter)
+        allowed = levels[:, 1:] + drains + error
         levels[:, :-1] = np.minimum(levels[:, :-1], allowed)
     return Ensemble(
         record, levels, drains if record.linked is None else drains[record.linked], instrument

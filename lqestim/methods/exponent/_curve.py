@@ -22,6 +22,8 @@ class WarmStart(NamedTuple):
 
     #: Whether the tail is extended. A resample repeats the largest rises, and so looks heavier.
     extends: bool
+    #: Whether the readings were taken as exact. A resample may look noisy by chance.
+    is_exact: bool
     #: The α and the metric of ``queue``, and the method's own tuning, if they are taken over.
     alpha: Array | None = None
     metric: Array | None = None
@@ -88,7 +90,7 @@ class ExponentCurve(Persistent, ABC):
 
     def warm_start(self) -> WarmStart:
         """What the estimates from resamples of this record take over."""
-        return WarmStart(self._tail.can_extend)
+        return WarmStart(self._tail.can_extend, self.noise is None)
 
     def follow(self, start: WarmStart | None) -> Self:
         """Take over the decisions of another fit, before anything has been worked out."""

@@ -425,7 +425,7 @@ class EfficientCurve(ExponentCurve):
         weights = {a: self._tuned(a).weights for a in alpha.tolist() if a > self._base_alpha}
         kind = self.use_idle, self.poisson
         tuning = _Tuning(kind, self._base_alpha, weights | {self._base_alpha: self._base_weights})
-        return WarmStart(self._tail.can_extend, alpha, metric, tuning)
+        return super().warm_start()._replace(alpha=alpha, metric=metric, tuning=tuning)
 
     def follow(self, start: WarmStart | None) -> Self:
         if start is not None and start.tuning is not None:

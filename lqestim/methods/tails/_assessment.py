@@ -131,7 +131,7 @@ class TailAssessment(Persistent):
     def is_heavy(self) -> bool:
         if self._fit is None or self.index >= 1 / MILD_SHAPE or self.pvalue >= _LEVEL:
             return False
-        if self._fit.gain_over_lumps <= math.log(self._fit.count) / 2:  # Schwarz's price.
+        if self._fit.gain_over_lumps <= 1:  # Akaike's price for the shape.
             return False
         if self._gap is not None and self._fit.gain_over_tempered <= 0:
             return False

@@ -63,6 +63,8 @@ class Diagnosis(Persistent):
     #: The buffer that was stated, or that was looked for and found.
     buffer: Buffer | None = None
     is_shuffled: bool = False
+    #: Whether these are resampled from readings that were found exact, and so are exact too.
+    is_exact: bool = False
 
     @property
     def gap(self) -> float:
@@ -96,7 +98,7 @@ class Diagnosis(Persistent):
     @property
     def noise_model(self) -> NoiseModel | None:
         """The noise, with what it leaves of the idle readings."""
-        return self.record.assessment.noise_model(self.service_rate)
+        return None if self.is_exact else self.record.assessment.noise_model(self.service_rate)
 
     @property
     def noise(self) -> ReadingNoise | None:
@@ -249,7 +251,8 @@ def _of_drain(diagnosis: Diagnosis) -> Notice | None:
 
 
 def _wrong_drain(diagnosis: Diagnosis) -> Notice | None:
-    if diagnosis.record.steps is None or diagnosis.is_shuffled:
+    falls = diagnosis.record.assessment.falls(diagnosis.service_rate)
+    if falls is None or falls.vouch_for_rate or diagnosis.is_shuffled:
         return None
     drainage = diagnosis.drainage
     if drainage.fault in (None, "noise") or (diagnosis.noise and drainage.fault == "lost_work"):

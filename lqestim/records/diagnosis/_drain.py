@@ -156,13 +156,6 @@ class Drainage:
         return assess_exactness([self._transitions]).shortfall if self._timed else 0.0
 
     @property
-    def noise_variance(self) -> float:
-        """What errors add to the variance of a change, if they are all that is at fault."""
-        inputs = self._transitions.timed_inputs
-        negative = inputs[inputs < 0]
-        return float(np.mean(negative**2)) if self.fault == "noise" and len(negative) else 0.0
-
-    @property
     def finding(self) -> Message:
         """What was seen, in a sentence."""
         fault, speed = self.fault, self.speed / self._service_rate

@@ -73,6 +73,12 @@ class Falls:
         self.deviation, self.reach = (0.0, 0.0) if rounded else self._size
 
     @property
+    def vouch_for_rate(self) -> bool:
+        """Whether many falls are at just the service rate, and none is beyond it."""
+        n_at_rate = np.count_nonzero(self._at_rate & (self._drains > 0))
+        return bool(self.are_exact and n_at_rate >= FEWEST_FALLS and not len(self._excess))
+
+    @property
     def uneven(self) -> bool:
         """Whether the gaps vary so much that some are far shorter than others."""
         return bool(self._drains.std() > self._drains.mean() / 2)
