@@ -98,7 +98,9 @@ def false_alarm_run(checkers, names, n, rng):
     """Whether a true Lévy queue fails, with its input, load, scheme and gap drawn at random."""
     scheme, gap = list(checkers)[rng.integers(len(checkers))]
     queue = make_queue(rng.choice(names), rng.choice(LOADS))
-    return not lq.check_model(checkers[scheme, gap], levy_record(queue, scheme, gap, n, rng)).passed
+    return bool(
+        lq.check_model(checkers[scheme, gap], levy_record(queue, scheme, gap, n, rng)).failures
+    )
 
 
 def job_alarm_run(n, rng):
@@ -106,7 +108,7 @@ def job_alarm_run(n, rng):
     times = lq.poisson_times(rng.choice(LOADS), n, rng)
     # Half of the logs have their times rounded, so that many are tied.
     X = np.column_stack([times.round(rng.choice([0, 9])), law.rvs(n, random_state=rng)])
-    return not lq.check_model(lq.MG1Estimator().fit(X), X).passed
+    return bool(lq.check_model(lq.MG1Estimator().fit(X), X).failures)
 
 
 def false_alarm_rows(measure):
@@ -128,8 +130,8 @@ def false_alarm_rows(measure):
 def detection_run(jobs, fitted, scheme, gap, rng):
     if scheme == "job log":
         X = jobs(5000.0, rng)
-        return not lq.check_model(lq.MG1Estimator().fit(X), X).passed
-    return not lq.check_model(fitted, cases.fed_record(jobs, scheme, gap, 5000, rng)).passed
+        return bool(lq.check_model(lq.MG1Estimator().fit(X), X).failures)
+    return bool(lq.check_model(fitted, cases.fed_record(jobs, scheme, gap, 5000, rng)).failures)
 
 
 def detection_rows(measure):
@@ -153,7 +155,7 @@ def detection_rows(measure):
 def delay_run(scheme, jitter, clock_error, rng):
     X = cases.measured_delays(scheme, rng.uniform(0.2, 0.9), jitter, clock_error, rng)
     last = lq.GridProbeExponentEstimator if scheme == "grid" else lq.PoissonProbeExponentEstimator
-    return not lq.check_model(make_pipeline(lq.DelayToWorkload(), last()).fit(X), X).passed
+    return bool(lq.check_model(make_pipeline(lq.DelayToWorkload(), last()).fit(X), X).failures)
 
 
 def delay_rows(measure):

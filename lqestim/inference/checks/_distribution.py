@@ -1,8 +1,10 @@
 """Could the fitted system have made this record? Its summaries, among those of simulated ones.
 
 A wrong model often has the right levels and the wrong movement, so both are compared. The test is
-of each summary being off by more than a slack, within which no answer would suffer. The fit has
-followed the record, so the scatter of the simulations errs on the wide side.
+of each summary being off by more than a slack, within which no answer would suffer. The scatter of
+the simulations is itself learnt from the record, through the fit. So Student's law is used with as
+many degrees of freedom as the record has events behind the summary, if those are fewer than the
+simulations.
 """
 
 from __future__ import annotations
@@ -132,25 +134,30 @@ def _verdict(departures: Iterable[Departure], passed: str) -> Check:
 
 
 def _departure(
-    what: str, values: Array, slack: float, show: Callable[[float], Any] = "{:.2f}".format
+    what: str,
+    values: Array,
+    slack: float,
+    show: Callable[[float], Any] = "{:.2f}".format,
+    events: float = np.inf,
 ) -> Departure:
-    """Test the first of ``values`` against the others."""
+    """Test the first of ``values``, which rests on so many ``events``, against the others."""
     seen, usual = values[0], values[1:].mean()
     error = values[1:].std(ddof=1) * np.sqrt(1 + 1 / N_SIMULATIONS)
     score = (abs(seen - usual) - slack) / max(error, 1e-12)
     text = "{what} is {seen}, but {usual} in the fitted queue."
     finding = message(text, what=what, seen=show(seen), usual=show(usual))
-    return Departure(float(special.stdtr(N_SIMULATIONS - 1, -score)), seen > usual, finding)
+    freedom = np.clip(events, 1, N_SIMULATIONS - 1)
+    return Departure(float(special.stdtr(freedom, -score)), seen > usual, finding)
 
 
-def _of_scale(what: str, sizes: Array, offset: float, error: float) -> Departure:
+def _of_scale(what: str, sizes: Array, offset: float, error: float, events: float) -> Departure:
     """Test an amount of work by its logarithm. ``offset`` keeps that of 0 finite."""
 
     def show(logarithm: float) -> Message:
         return message("{x:.3g}", x=quantity(max(np.exp(logarithm) - offset, 0.0), "work"))
 
     slack = _SCALE_SLACK + np.log1p(error / (sizes[0] + offset))
-    return _departure(what, np.log(sizes + offset), slack, show)
+    return _departure(what, np.log(sizes + offset), slack, show, events)
 
 
 def _of_levels(levels: Array, floor: float, error: float, name: str) -> Iterator[Departure]:
@@ -162,13 +169,14 @@ def _of_levels(levels: Array, floor: float, error: float, name: str) -> Iterator
     if busy[0]:
         shares, offset = 1 - busy[0] * (1 - _QUANTILES), _SCALE_SLACK * _median_busy(levels)
         quantiles = np.quantile(levels, shares, axis=1)
-        for share, sizes in zip(shares, quantiles, strict=True):
-            yield _of_scale(f"The {share:.1%} quantile of the {name}", sizes, offset, error)
+        beyond = levels.shape[1] * (1 - shares)
+        for share, sizes, events in zip(shares, quantiles, beyond, strict=True):
+            yield _of_scale(f"The {share:.1%} quantile of the {name}", sizes, offset, error, events)
         # They rise and fall together by chance, so their ratio shows a short tail sooner.
         ratios = np.log((quantiles[-1] + offset) / (quantiles[0] + offset))
         what = f"The ratio of a long to a typical {name}"
         slack = _SCALE_SLACK + np.log1p(error / (quantiles[0, 0] + offset))
-        yield _departure(what, ratios, slack, lambda ratio: f"{np.exp(ratio):.3g}")
+        yield _departure(what, ratios, slack, lambda ratio: f"{np.exp(ratio):.3g}", beyond[-1])
 
 
 def _of_changes(ensemble: Ensemble) -> Iterator[Departure]:
@@ -180,8 +188,11 @@ def _of_changes(ensemble: Ensemble) -> Iterator[Departure]:
         ("The mean rise of a long queue", changes, long),
         ("The mean rise of a short queue", changes, ~long),
     ):
-        means = _mean_where(np.maximum(sizes, 0.0), rows)
-        yield _of_scale(what, means, offset, ensemble.instrument.error)
+        sizes = np.maximum(sizes, 0.0)
+        # Kish's effective number, by which a few large changes count as few.
+        seen = sizes[0][rows[0]]
+        events = seen.sum() ** 2 / max(seen @ seen, 1e-300)
+        yield _of_scale(what, _mean_where(sizes, rows), offset, ensemble.instrument.error, events)
 
 
 def _of_memory(levels: Array, error: float) -> Iterator[Departure]:

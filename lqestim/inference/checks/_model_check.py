@@ -215,7 +215,10 @@ def _check_workloads(estimator: Any, X: Any, idle_band: float) -> ModelCheck:
     distribution = check_readings(ensemble) if ensemble else not_compared(reason)
     if ensemble and not distribution.passed and hasattr(estimator, "family_"):
         # A wrong family would feign the signs that follow, so they are held against any input.
-        ensemble = simulate_readings(_fitted_system(None, diagnosis)[0], diagnosis, instrument)
+        try:
+            ensemble = simulate_readings(_fitted_system(None, diagnosis)[0], diagnosis, instrument)
+        except ValueError:
+            ensemble = None
     if ensemble and independence.passed:
         inflow = compare_inflow(ensemble)
         # A slighter sign of feedback will do to explain a misfit than to allege one.
@@ -258,11 +261,14 @@ def _check_drain(
 
 def _fitted_system(estimator: Any, diagnosis: Diagnosis) -> tuple[LevyQueue, ReadingNoise | None]:
     """The estimator's model and noise, or if it has no model those of the default method."""
-    if isinstance(queue := getattr(estimator, "queue_", None), LevyQueue):
-        return queue, getattr(estimator, "noise_", None) or diagnosis.noise
-    with silenced():
-        curve = best_curve(diagnosis, brownian=True)
-        return curve.queue, curve.noise or diagnosis.noise
+    queue, noise = getattr(estimator, "queue_", None), getattr(estimator, "noise_", None)
+    if not isinstance(queue, LevyQueue):
+        with silenced():
+            curve = best_curve(diagnosis, brownian=True)
+            queue, noise = curve.queue, curve.noise
+    if not queue.load and not queue.input.cumulant(2):
+        raise ValueError("The fit finds no input, so there is nothing to simulate.")
+    return queue, noise or diagnosis.noise
 
 
 def _check_jobs(estimator: Any, X: Any) -> ModelCheck:
