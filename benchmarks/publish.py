@@ -25,6 +25,7 @@ TITLES = {
     "bootstrap": "Bootstrap intervals",
     "brownian": "Brownian input",
     "chung-coverage": "Intervals from a job log",
+    "core": "The four core estimators",
     "cross-validation": "Cross-validation",
     "decisions": "Tests, checks and plans",
     "gauges": "Unknown service rates and full buffers",

@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from lqestim.inference import check_model as check_model
     from lqestim.inference import goodness_of_fit as goodness_of_fit
     from lqestim.inference import optimal_sampling_rate as optimal_sampling_rate
+    from lqestim.inference import precision_scorer as precision_scorer
     from lqestim.inference import required_observations as required_observations
     from lqestim.inference import service_level as service_level
+    from lqestim.inference import sparsest_within as sparsest_within
     from lqestim.inference import stability_test as stability_test
     from lqestim.io import read_jobs as read_jobs
     from lqestim.io import read_workload as read_workload
@@ -69,10 +71,12 @@ _HOMES = {
     "optimal_admission": "models",
     "optimal_sampling_rate": "inference",
     "poisson_times": "models",
+    "precision_scorer": "inference",
     "read_jobs": "io",
     "read_workload": "io",
     "required_observations": "inference",
     "service_level": "inference",
+    "sparsest_within": "inference",
     "stability_test": "inference",
     "workload_from_jobs": "models",
 }

@@ -13,6 +13,7 @@ from lqestim._base._array_arguments import (
     check_amounts,
     check_flat,
     check_numbers,
+    check_weights,
     refuse,
 )
 from lqestim._base._chunks import CHUNK, chunks

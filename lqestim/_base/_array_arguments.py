@@ -49,3 +49,13 @@ def refuse(name: str, array: Array, wrong: Array, wanted: str) -> None:
         position = int(np.argmax(wrong))
         where = f" at position {position}" if array.ndim else ""
         raise _refusal(name, f"must be {wanted}, got {array.flat[position]:g}{where}.")
+
+
+def check_weights(weights: ArrayLike, count: int, name: str = "weights") -> Array:
+    """Return ``count`` relative frequencies that are not negative and not all zero."""
+    mass = check_flat(name, check_amounts(name, weights))
+    if len(mass) != count:
+        raise ValueError(f"{name} must have {count} elements, got {len(mass)}.")
+    if not mass.any():
+        raise ValueError(f"{name} are all zero. At least one must be positive.")
+    return mass

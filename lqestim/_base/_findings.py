@@ -23,7 +23,7 @@ from lqestim.persistence import Persistent
 _CODES_BY_WARNING: dict[type[Warning], str] = {
     kinds.AccuracyWarning: "changing_input dependent_input family_misfit feedback "
     "inexact_inversion model_misfit noise_ignored replay_misfit rough_approximation "
-    "small_jobs_unseen unchecked",
+    "small_jobs_unseen threshold_bias unchecked",
     kinds.BootstrapWarning: "few_blocks few_replicates replicates_failed",
     kinds.BoundaryWarning: "all_idle infinite_mean no_pareto_tail on_boundary",
     kinds.CannotTellWarning: "brownian_part lost_in_noise method_does_not_apply moving_base "
@@ -35,7 +35,8 @@ _CODES_BY_WARNING: dict[type[Warning], str] = {
     kinds.NoIntervalWarning: "no_interval",
     kinds.ReadingWarning: "missing_sizes reading",
     kinds.RowOrderWarning: "shuffled_rows",
-    kinds.SamplingWarning: "hole_in_log mistaken_column not_poisson sparse_readings",
+    kinds.SamplingWarning: "hole_in_log mistaken_column not_poisson sparse_readings "
+    "undetermined_rate",
     kinds.ServiceRateWarning: "idle_time_mismatch wrong_drift wrong_service_rate",
     kinds.WildRowsWarning: "outliers",
 }

@@ -10,8 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lqestim._base import Array, Seed, check_count, check_generator
+from lqestim.distributions._expectation import integrate_quantiles
 from lqestim.distributions._roots import solve_decreasing
 from lqestim.persistence import Persistent
+
+#: A lower bound is moved down by this factor, so that an atom on it counts.
+_SHORT_OF = 1 - 1e-8
 
 
 class Law(Persistent):
@@ -81,6 +85,18 @@ class Law(Persistent):
         """Return the density of the continuous part of the law. Atoms are left out."""
         return _evaluate(self._pdf, x, below=0.0, at_infinity=0.0, ceiling=math.inf)
 
+    def logsf(self, x: ArrayLike) -> Any:
+        """Return log P(X > x)."""
+        return _log(self.sf(x))
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """Return log P(X ≤ x)."""
+        return _log(self.cdf(x))
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """Return the logarithm of ``pdf``."""
+        return _log(self.pdf(x))
+
     def ppf(self, q: ArrayLike) -> Any:
         """Return the quantile: the least x with P(X ≤ x) ≥ q."""
         return self._quantile(self._ppf, q, top=1.0)
@@ -113,6 +129,59 @@ class Law(Persistent):
         """Return the standard deviation, which may be ``inf``."""
         return math.sqrt(self.var())
 
+    def stats(self, moments: str = "mv") -> Any:
+        """Return those of the mean, variance, skewness and excess kurtosis that "mvsk" name.
+
+        They come in that order, and one alone comes as a number. The last two are ``inf`` if their
+        moment is. They are not defined if the variance is 0 or infinite, and then raise.
+        """
+        if not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must consist of the letters of 'mvsk', got {moments!r}.")
+        formulas = {
+            "m": self.mean,
+            "v": self.var,
+            "s": lambda: self._standardised_moment(3),
+            "k": lambda: self._standardised_moment(4) - 3,
+        }
+        values = tuple(formula() for letter, formula in formulas.items() if letter in moments)
+        return values if len(values) > 1 else values[0]
+
+    def _standardised_moment(self, order: int) -> float:
+        if not 0 < (spread := self.std()) < math.inf:
+            raise ValueError(f"Skewness and kurtosis are not defined: the variance is {spread:g}.")
+        terms = (
+            math.comb(order, k) * self.moment(k) * (-self.mean()) ** (order - k)
+            for k in range(order + 1)
+        )
+        return math.inf if math.isinf(self.moment(order)) else math.fsum(terms) / spread**order
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> float:
+        """Return the mean of ``func(X)`` over ``lb`` ≤ X ≤ ``ub``, atoms included.
+
+        With ``conditional``, it is the mean given that X lies there. ``func`` takes one number, and
+        is X itself by default. A mean that does not settle, as under a heavy tail, raises.
+        """
+        if func is None and lb is None and ub is None:
+            return self.mean()
+        above = 0.0 if ub is None else float(self.sf(ub))
+        within = 1.0 if lb is None else float(self.sf(np.nextafter(lb * _SHORT_OF, -np.inf)))
+        if within <= above:
+            if conditional:
+                raise ValueError(f"The law has no mass from lb={lb} to ub={ub} to condition on.")
+            return 0.0
+        values = np.vectorize(func or float, otypes=[float])
+        busy = min(max(float(self.sf(0)), above), within)
+        total = (within - busy) * float(values(0.0)) if within > busy else 0.0
+        if busy > above:
+            total += integrate_quantiles(lambda p: values(self._isf(p)), above, busy)
+        return total / (within - above) if conditional else total
+
     def median(self) -> float:
         """Return the median."""
         return float(self.ppf(0.5))
@@ -134,6 +203,11 @@ class Law(Persistent):
         if inside.any():
             result[inside] = hook(p[inside])
         return result[()]
+
+
+def _log(values: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
 
 
 def _probabilities(name: str, values: ArrayLike) -> Array:

@@ -16,7 +16,7 @@ from lqestim.persistence import Persistent
 from lqestim.records import (
     Columns,
     Extent,
-    as_pandas,
+    as_table,
     check_not_fitted_times,
     extent_of,
     keep_holes,
@@ -75,8 +75,8 @@ class Estimator(Persistent, BaseEstimator):
 
     def _remember_columns(self, X: Any, columns: Columns) -> None:
         self.__dict__.pop("feature_names_in_", None)
-        X = as_pandas(X)
-        if hasattr(X, "columns"):
+        is_named, X = not isinstance(X, list | tuple), as_table(X)
+        if is_named and hasattr(X, "columns"):
             validate_data(self, X, skip_check_array=True)
         self._extent = extent_of(columns)
         self.n_features_in_ = _n_columns(X)
@@ -84,8 +84,8 @@ class Estimator(Persistent, BaseEstimator):
     def _check_columns(self, X: Any) -> None:
         """Require a fit, and the same column names. The times may be added or left out."""
         check_is_fitted(self)
-        X = as_pandas(X)
-        names = list(getattr(self, "feature_names_in_", ()))
+        names = [] if isinstance(X, list | tuple) else list(getattr(self, "feature_names_in_", ()))
+        X = as_table(X)
         if names and hasattr(X, "columns") and _n_columns(X) == self.n_features_in_:
             validate_data(self, X, reset=False, skip_check_array=True)
         columns = split_columns(X, self._value_name, allow_nan=True)

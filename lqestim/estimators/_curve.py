@@ -56,8 +56,11 @@ class _CurveEstimator(_WorkloadEstimator):
             return None
         return at_service_rate(self._curve, self._rate.value + self._rate.standard_error)
 
+    def _allows_brownian(self) -> bool:
+        return self._curve.allows_brownian
+
     def _lowest_load(self) -> float:
-        return -np.inf if self._curve.allows_brownian else 0.0
+        return -np.inf if self._allows_brownian() else 0.0
 
     def _alphas(self, alpha: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         values = check_amounts("alpha", alpha)

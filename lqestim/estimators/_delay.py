@@ -24,7 +24,7 @@ from lqestim.records import (
     MIN_READINGS,
     Columns,
     Record,
-    as_pandas,
+    as_table,
     far_below,
     follow_base,
     idle_ceiling,
@@ -165,7 +165,7 @@ class DelayToWorkload(TransformerMixin, Estimator):
             one seen in ``fit``. Readings whose index states their holes come back as a DataFrame,
             whose index does too.
         """
-        X = as_pandas(X)
+        X = as_table(X)
         self._check_columns(X)
         columns = split_columns(X, "delay", origin=self._origin)
         excess = columns.values - self._shift(columns) - self.baseline_

@@ -49,7 +49,7 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         With a buffer, "auto" and "efficient" become "censored", and the others are refused.
     n_resamples : int, default 1
         How many draws of the Poisson times "probe" averages over.
-    random_state : int, Generator, RandomState or None
+    random_state : int, Generator, RandomState or None, default 0
         Draws those times.
     service_rate : float or "auto", default 1.0
         Work served per unit of time. "auto" estimates it, and its error enters the intervals.
@@ -117,7 +117,7 @@ class GridProbeExponentEstimator(_ExponentEstimator):
         sampling_rate: float | None = None,
         method: str = "auto",
         n_resamples: int = 1,
-        random_state: Seed = None,
+        random_state: Seed = 0,
         *,
         service_rate: float | str = 1.0,
         idle_tol: float = 0.0,

@@ -6,19 +6,28 @@ import math
 from typing import Any, Self
 
 import numpy as np
+from scipy import special, stats
+from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import (
     Array,
     check_choice,
     check_count,
     check_positive,
+    check_probability,
+    check_weights,
     either,
     message,
     parameter,
     quantity,
     warn,
 )
-from lqestim.estimators._queue import _QueueEstimator, interval_in_logarithm, kept_half_width
+from lqestim.estimators._queue import (
+    Likelihood,
+    _QueueEstimator,
+    interval_in_logarithm,
+    kept_half_width,
+)
 from lqestim.estimators._summary import Rows, job_rows
 from lqestim.methods import (
     TailAssessment,
@@ -29,6 +38,7 @@ from lqestim.methods import (
     pareto_load_interval,
     rate_discrepancy,
     size_discrepancy,
+    sojourn_errors,
     with_pareto_tail,
 )
 from lqestim.models import CompoundPoisson, DiscreteSizes, GammaSizes, JobSizeLaw, LevyQueue
@@ -80,6 +90,8 @@ class MG1Estimator(_QueueEstimator):
         Whether the sizes are heavy-tailed, their tail index, and which answers are lower limits.
     erlang_shape_ : int or None
         The number of phases, if ``sizes="erlang"``.
+    log_likelihood_, aic_ : float
+        Those of the gaps and the sizes, if ``sizes="erlang"`` and no size is 0.
     load_ : float
         It may exceed 1. The stationary laws of ``queue_`` then raise ``UnstableQueueError``.
         It is ``inf``, with a warning, if a Pareto tail has an infinite mean.
@@ -151,7 +163,7 @@ class MG1Estimator(_QueueEstimator):
         X : array-like of shape (n, 2), (n, 1) or (n,)
             Rows of ``[arrival time, size]`` in any order, or sizes alone. Times may be tied, and
             dates become seconds. A row whose size is masked or ``pandas.NA`` counts as an
-            arrival only; a plain NaN is an error.
+            arrival only; a plain NaN is an error. A list of such logs has a hole between each two.
         y : None
             Ignored.
         """
@@ -172,6 +184,12 @@ class MG1Estimator(_QueueEstimator):
         self.arrival_rate_, self.size_, self.erlang_shape_ = rate, size, shape
         self.load_, self.tail_ = self.queue_.load, tail
         self._load_influence = job_load_influence(sizes, gaps)
+        self._n_gaps = 0 if gaps is None else len(gaps)
+        self._log_likelihood = None
+        if shape is not None and sizes.all():
+            of_gaps = self._n_gaps * (math.log(rate) - 1)
+            of_sizes = stats.gamma.logpdf(sizes, shape, scale=sizes.mean() / shape).sum()
+            self._log_likelihood = float(of_gaps + of_sizes)
         self.n_observations_, self.n_sizes_ = log.n_arrivals, len(sizes)
         self._remember_columns(X, columns)
         return self
@@ -206,6 +224,48 @@ class MG1Estimator(_QueueEstimator):
         shape = shape or erlang_shape(sizes)
         return GammaSizes(shape, sizes.mean() / shape), shape
 
+    def _likelihood(self) -> Likelihood | None:
+        if self._log_likelihood is None:
+            return None
+        fitted = 1 + (self.arrival_rate is None) + (self.erlang_shape is None)
+        return Likelihood(self._log_likelihood, fitted)
+
+    def sojourn_interval(
+        self, moment: str = "mean", confidence_level: float = 0.95
+    ) -> tuple[float, float]:
+        """Give Chung's interval (4.1.1) for the mean or the variance of the sojourn time.
+
+        It is the estimate plus and minus so many standard errors, cut off at 0. The estimates are
+        skewed, so on a short log or near load 1 it is too low, as Chung shows. There
+        :func:`lqestim.bootstrap` does better. It needs ``sizes="observed"``, and sizes with four
+        finite moments for the mean, or six for the variance.
+
+        Parameters
+        ----------
+        moment : {"mean", "variance"}, default "mean"
+        confidence_level : float, default 0.95
+
+        Returns
+        -------
+        low, high : float
+        """
+        check_choice("moment", moment, ("mean", "variance"))
+        level = check_probability("confidence_level", confidence_level)
+        check_is_fitted(self)
+        if not isinstance(self.size_, DiscreteSizes):
+            raise ValueError(
+                "sojourn_interval is for the sample's own moments. Fit with sizes='observed', or "
+                "use lqestim.bootstrap."
+            )
+        law, orders = self.queue_.sojourn_time(), range(1, 7)
+        moments = np.array([self.size_.moment(k) / self.service_rate_**k for k in orders])
+        errors = sojourn_errors(
+            moments, 1 / self.arrival_rate_, self.n_sizes_, self._n_gaps or np.inf
+        )
+        estimate, error = (law.mean(), errors[0]) if moment == "mean" else (law.var(), errors[1])
+        width = float(special.ndtri((1 + level) / 2) * error)
+        return max(estimate - width, 0.0), estimate + width
+
     def _load_interval(self, level: float) -> tuple[float, float]:
         width = kept_half_width(self._load_influence, level)
         if self._is_extended:
@@ -234,6 +294,12 @@ class MG1Estimator(_QueueEstimator):
         if "queue_" in state:
             state["_load_influence"] = state["tail_"] = None
 
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        if "queue_" in state:
+            state["_log_likelihood"] = None
+            state["_n_gaps"] = (state["n_observations_"] - 1) * (state["arrival_rate"] is None)
+
     def predict(self, X: Any) -> Array:
         """Return each job's expected wait before its service starts, in the order of the rows.
 
@@ -252,21 +318,28 @@ class MG1Estimator(_QueueEstimator):
         )
         return waits
 
-    def score(self, X: Any, y: None = None) -> float:
+    def score(self, X: Any, y: None = None, sample_weight: Any = None) -> float:
         """Return how well the fit predicts the gaps and sizes in ``X``. The best score is 0.
 
         It is minus the sum of two losses, each measured from the best that any fit could do on
         ``X``: the log-likelihood per gap, and the squared error of the predicted ``exp(−α size)``
         at three ``α`` set by the mean size in ``X``. A rate or a mean size that is off by a share
-        ``ε`` costs about ``ε² / 2``.
+        ``ε`` costs about ``ε² / 2``. A row's ``sample_weight`` goes to its size and the gap
+        before it.
         """
         self._check_columns(X)
         log = JobLog.from_table(X)
         loss, sizes = 0.0, log.sizes
+        weights = np.ones(log.n_arrivals)
+        if sample_weight is not None:
+            weights = check_weights(sample_weight, log.n_arrivals, "sample_weight")[log.rows]
+        of_sizes = weights[~np.isnan(log.logged_sizes)]
         if log.spans_time:
-            loss += rate_discrepancy(log.recorded_gaps("auto"), self.arrival_rate_)
-        if sizes.any():
-            loss += size_discrepancy(sizes, self.size_.transform)
+            gaps, of_gaps = log.recorded_gaps("auto"), weights[log.after_recorded_gap("auto")]
+            if of_gaps.any():
+                loss += rate_discrepancy(np.average(gaps, weights=of_gaps), self.arrival_rate_)
+        if sizes @ of_sizes:
+            loss += size_discrepancy(sizes, of_sizes, self.size_.transform)
         elif not log.spans_time:
             raise ValueError(
                 message("{X} has neither a positive size nor a gap to score. Pass more rows.")
@@ -315,7 +388,8 @@ def _warn_of_pareto_tail(size: JobSizeLaw, tail: TailAssessment) -> None:
 
 
 def _warn_of_lone_gap(log: JobLog) -> None:
-    gaps, holes = log.instants()[0], log.holes("auto")
+    unstated = ~log.holes(np.inf)
+    gaps, holes = log.instants()[0][unstated], log.holes("auto")[unstated]
     if not holes.any():
         return
     warn(

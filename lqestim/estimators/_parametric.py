@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -11,32 +12,35 @@ from sklearn.utils.validation import check_is_fitted
 from lqestim._base import (
     Array,
     Seed,
+    cannot_tell,
     check_generator,
     check_probability,
     either,
     message,
     warn,
 )
-from lqestim.estimators._queue import interval_in_logarithm
+from lqestim.estimators._queue import Likelihood, interval_in_logarithm
 from lqestim.estimators._summary import Rows, with_interval
 from lqestim.estimators._workload import Task, _WorkloadEstimator
 from lqestim.methods import (
-    JUMP_FAMILIES,
     ExponentCurve,
+    Family,
     FamilyFit,
     ServiceRate,
     at_service_rate,
     best_curve,
+    brownian_log_likelihood,
     covariance,
     family_name,
     fit_brownian,
     fit_family,
     half_width,
     job_sums,
+    jump_family,
     why_no_load,
     with_further_error,
 )
-from lqestim.models import LevyQueue
+from lqestim.models import LevyInput, LevyQueue
 from lqestim.records import (
     Diagnosis,
     Record,
@@ -56,7 +60,7 @@ class ParametricEstimator(_WorkloadEstimator):
 
     Parameters
     ----------
-    family : str or type
+    family : str, type or function
         Case and punctuation are ignored, so "M/M/1" works, and so do the names and the classes
         of the last three models.
 
@@ -65,6 +69,10 @@ class ParametricEstimator(_WorkloadEstimator):
         - "gamma": ``GammaProcess(shape, rate)``.
         - "inverse_gaussian": ``InverseGaussianProcess(mean, shape)``.
         - "brownian": ``BrownianMotion(sigma, drift)``.
+
+        A family of your own is a function of up to four positive parameters that returns an input
+        without a Brownian part. Its defaults start the search, which stays within a factor of
+        1,000 of them. To pickle the estimator, define the function at the top of a module.
     sampling_rate : float, optional
         The rate of readings that were taken at Poisson times. With times, a lower value thins them.
     grid_step : float, optional
@@ -90,7 +98,9 @@ class ParametricEstimator(_WorkloadEstimator):
     queue_ : LevyQueue
         The queue with the fitted input.
     family_ : str
-        The family's name as it is spelled above.
+        The family's name as it is spelled above, or "custom".
+    log_likelihood_, aic_ : float
+        For Brownian input, those of the readings, each given the one before.
     method_ : str
         "likelihood" for Brownian input, otherwise "minimum_distance".
     grid_step_, sampling_rate_ : float or None
@@ -149,7 +159,7 @@ class ParametricEstimator(_WorkloadEstimator):
 
     def __init__(
         self,
-        family: str | type,
+        family: str | type | Callable[..., LevyInput],
         sampling_rate: float | None = None,
         grid_step: float | None = None,
         *,
@@ -167,7 +177,8 @@ class ParametricEstimator(_WorkloadEstimator):
         self.random_state = random_state
 
     def _check_settings(self) -> None:
-        family_name(self.family)
+        if family_name(self.family) != "brownian":
+            jump_family(self.family)
 
     def _methods(self, diagnosis: Diagnosis) -> tuple[tuple[str, ...], str | None]:
         family = family_name(self.family)
@@ -188,9 +199,9 @@ class ParametricEstimator(_WorkloadEstimator):
             record, noise, verdict = curve.record, curve.noise, why_no_load(diagnosis, curve)
             guessed = curve if noise or diagnosis.buffer else None
             if verdict is not None and not curve.load > 0:
-                fit = _next_to_nothing(family, diagnosis.record, service_rate)
+                fit = _next_to_nothing(jump_family(self.family), diagnosis.record, service_rate)
             else:
-                fit = _fit_jumps(family, curve, diagnosis.gap, task.rate)
+                fit = _fit_jumps(jump_family(self.family), curve, diagnosis.gap, task.rate)
         if verdict is None:
             _warn_of_misfit(family, fit, 0.0 if guessed is None else _GUESSED_MISFIT)
 
@@ -229,12 +240,11 @@ class ParametricEstimator(_WorkloadEstimator):
         if self._guessed is not None and self.cannot_tell_ is None:
             curve = self._guessed.redrawn(check_generator(random_state))
             gap = self.grid_step_ or 1 / (self.sampling_rate_ or np.inf)
+            family = jump_family(self.family)
             if curve.load > 0:
-                self._adopt(
-                    _fit_jumps(self.family_, curve, gap, ServiceRate(rate)), rate, self.buffer_
-                )
+                self._adopt(_fit_jumps(family, curve, gap, ServiceRate(rate)), rate, self.buffer_)
             else:
-                self._adopt(_next_to_nothing(self.family_, curve.record, rate), rate, self.buffer_)
+                self._adopt(_next_to_nothing(family, curve.record, rate), rate, self.buffer_)
         return self
 
     def params_interval(self, confidence_level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -259,6 +269,15 @@ class ParametricEstimator(_WorkloadEstimator):
             name: _interval(value, width, positive=name != "drift")
             for (name, value), width in zip(self.params_.items(), widths, strict=True)
         }
+
+    def _allows_brownian(self) -> bool:
+        return self.family_ == "brownian"
+
+    def _likelihood(self) -> Likelihood | None:
+        if self.family_ != "brownian" or (diagnosis := self.diagnosis_) is None:
+            return None
+        trend, sigma = self.params_["drift"] - self.service_rate_, self.params_["sigma"]
+        return Likelihood(brownian_log_likelihood(diagnosis.record, trend, sigma, diagnosis.gap), 2)
 
     def _load_interval(self, level: float) -> tuple[float, float]:
         if self.cannot_tell_ is not None:
@@ -292,14 +311,14 @@ class ParametricEstimator(_WorkloadEstimator):
             state["_guessed"] = None
 
 
-def _fit_jumps(family: str, curve: ExponentCurve, gap: float, rate: ServiceRate) -> FamilyFit:
+def _fit_jumps(family: Family, curve: ExponentCurve, gap: float, rate: ServiceRate) -> FamilyFit:
     """Fit a family of jump inputs, with the error of an estimated service rate."""
 
     def fitted_to(curve: ExponentCurve) -> tuple[FamilyFit, Array]:
         sums = job_sums(curve.record, curve.service_rate)
         if curve.noise is not None:
             sums = sums._replace(floor=_UNRESOLVED * curve.noise.reach, offset=0.0)
-        fit = fit_family(JUMP_FAMILIES[family], curve, gap, sums)
+        fit = fit_family(family, curve, gap, sums)
         # The mean input stands for the load, so it is scaled to the one rate.
         mean = fit.input.cumulant(1) * rate.value / curve.service_rate
         return fit, np.array([*fit.parameters.values(), mean])
@@ -312,13 +331,14 @@ def _fit_jumps(family: str, curve: ExponentCurve, gap: float, rate: ServiceRate)
     return fit._replace(covariance=covariance(influence), influence=influence)
 
 
-def _next_to_nothing(family: str, record: Record, service_rate: float) -> FamilyFit:
+def _next_to_nothing(family: Family, record: Record, service_rate: float) -> FamilyFit:
     """The member of a family that would bring about as little work as a record can show."""
-    kind, load = JUMP_FAMILIES[family], 1 / len(record.values)
-    guess = (service_rate * load, record.work_scale or 1.0, 1.0)[: len(kind.names)]
-    values = [float(value) for value in kind.parameters(*guess)]
+    if family.start is not None:
+        raise cannot_tell("no_input", "The readings show no input to fit the family to.")
+    guess = family.guess(service_rate / len(record.values), record.work_scale or 1.0)
+    values = [float(value) for value in family.parameters(*guess)]
     unknown = np.full((len(values) + 1,) * 2, np.inf)
-    return FamilyFit(kind.build(*values), dict(zip(kind.names, values, strict=True)), unknown)
+    return FamilyFit(family.build(*values), dict(zip(family.names, values, strict=True)), unknown)
 
 
 def _interval(value: float, width: float, positive: bool) -> tuple[float, float]:

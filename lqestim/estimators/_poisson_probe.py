@@ -182,7 +182,7 @@ class PoissonProbeExponentEstimator(_ExponentEstimator):
             fitted = clone(template).fit(diagnosis.record.as_table())
             psi = _psi_of(fitted, template, diagnosis.record)
         if isinstance(fitted, _PsiEstimator):
-            fitted._warn_of_boundary(diagnosis.record, fitted._curve.first_step)
+            fitted._warn_of_estimate()
         self.psi_estimator_ = fitted
         assert diagnosis.sampling_rate is not None
         return TwoStepCurve(diagnosis.record, diagnosis.service_rate, diagnosis.sampling_rate, psi)

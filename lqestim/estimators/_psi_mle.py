@@ -8,6 +8,7 @@ import numpy as np
 
 from lqestim._base import Array, either, message
 from lqestim.estimators._psi import _PsiEstimator
+from lqestim.estimators._queue import Likelihood
 from lqestim.methods import LikelihoodPsi
 from lqestim.models import idle_probability
 from lqestim.records import DELAY_ADVICE, Record
@@ -36,10 +37,14 @@ class PsiMLE(_PsiEstimator):
     ----------
     psi_, standard_error_ : float
         The estimate of ψ(ξ), per unit of work, and its standard error.
+    log_likelihood_, aic_ : float
+        Those of which readings are idle, each given the reading before.
     boundary_ : {None, "lower", "upper"}
         The end of its range on which the estimate lies, if any. A ``BoundaryWarning`` says why.
     load_ : float
         The load that ``psi_`` implies.
+    queue_ : LevyQueue
+        A true Lévy queue fitted to the exponent that ``psi_`` gives, to simulate or to ask.
     sampling_rate_ : float
         The rate ξ that was used.
     service_rate_, service_rate_standard_error_ : float
@@ -98,6 +103,11 @@ class PsiMLE(_PsiEstimator):
 
     def _estimate_psi(self, record: Record, rate: float, service_rate: float) -> LikelihoodPsi:
         return LikelihoodPsi(record, rate, service_rate)
+
+    def _likelihood(self) -> Likelihood:
+        estimate = self._curve.first_step
+        assert isinstance(estimate, LikelihoodPsi)
+        return Likelihood(estimate.log_likelihood(), 1 + (self.service_rate_method_ != "given"))
 
     def _standard_error(self) -> float:
         estimate = self._curve.first_step

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,12 +20,15 @@ class _NoIntervalError(ValueError):
     """The fit did not keep what an interval needs."""
 
 
+class Likelihood(NamedTuple):
+    """The maximum of a likelihood."""
+
+    logarithm: float
+    n_parameters: int
+
+
 class _QueueEstimator(Estimator):
     """Once fitted, subclasses have ``load_``, ``n_observations_`` and a queue."""
-
-    # With metadata routing on, Pipeline.score passes sample_weight=None, and fails unless some step
-    # knows that name. Real weights are still refused.
-    __metadata_request__score: ClassVar = {"sample_weight": None}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -37,6 +40,30 @@ class _QueueEstimator(Estimator):
         """The service rate that the fit used."""
         check_is_fitted(self)
         return self._service_rate()
+
+    @property
+    def log_likelihood_(self) -> float:
+        """The greatest log-likelihood, where the fit has one. Its class says of what."""
+        return self._required_likelihood().logarithm
+
+    @property
+    def aic_(self) -> float:
+        """Akaike's criterion. Lower is better, among likelihoods of the same observations."""
+        likelihood = self._required_likelihood()
+        return 2 * (likelihood.n_parameters - likelihood.logarithm)
+
+    def _likelihood(self) -> Likelihood | None:
+        return None
+
+    def _required_likelihood(self) -> Likelihood:
+        check_is_fitted(self)
+        if (likelihood := self._likelihood()) is None:
+            raise AttributeError(
+                f"This fit of {type(self).__name__} has no likelihood. PsiMLE has one, and so have "
+                "ParametricEstimator('brownian') and MG1Estimator(sizes='erlang'). Compare other "
+                "fits by score."
+            )
+        return likelihood
 
     def exponent(self, alpha: ArrayLike) -> Any:
         """Estimate the exponent φ(α) = log E exp(−α X(1)) of the net input X.
@@ -94,7 +121,10 @@ class _QueueEstimator(Estimator):
             text = with_interval(load, self.load_interval(level), level)
         except _NoIntervalError:
             text = f"{load:.4g}"
-        return [("load", text), ("service rate", f"{self.service_rate_:g}")]
+        rows = [("load", text), ("service rate", f"{self.service_rate_:g}")]
+        if self._likelihood() is not None:
+            rows.append(("log-likelihood", f"{self.log_likelihood_:,.1f}, AIC {self.aic_:,.1f}"))
+        return rows
 
 
 def kept_half_width(influence: Array | None, level: float) -> float:

@@ -35,6 +35,8 @@ class RegressionPsi(_PsiEstimator):
         The end of its range on which the estimate lies, if any. A ``BoundaryWarning`` says why.
     load_ : float
         The load that ``psi_`` implies.
+    queue_ : LevyQueue
+        A true Lévy queue fitted to the exponent that ``psi_`` gives, to simulate or to ask.
     sampling_rate_ : float
         The rate ξ that was used.
     service_rate_, service_rate_standard_error_ : float

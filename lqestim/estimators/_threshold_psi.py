@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from lqestim._base import (
@@ -10,13 +11,18 @@ from lqestim._base import (
     check_count,
     check_positive,
     either,
+    is_heard,
     message,
+    quantity,
+    warn,
 )
 from lqestim.estimators._psi import _PsiEstimator
 from lqestim.estimators._summary import Rows
-from lqestim.estimators._workload import Task
-from lqestim.methods import DriftPsi, choose_threshold
+from lqestim.methods import DriftPsi, LeastSquaresPsi, TwoStepCurve, choose_threshold
 from lqestim.records import Record
+
+#: So often at most does an unbiased estimate draw the warning of bias.
+_BIAS_LEVEL = 0.005
 
 
 class ThresholdPsi(_PsiEstimator):
@@ -49,6 +55,8 @@ class ThresholdPsi(_PsiEstimator):
         The end of its range on which the estimate lies, if any. A ``BoundaryWarning`` says why.
     load_ : float
         The load that ``psi_`` implies.
+    queue_ : LevyQueue
+        A true Lévy queue fitted to the exponent that ``psi_`` gives, to simulate or to ask.
     sampling_rate_ : float
         The rate ξ that was used.
     service_rate_, service_rate_standard_error_ : float
@@ -75,8 +83,10 @@ class ThresholdPsi(_PsiEstimator):
 
     Notes
     -----
-    The default threshold minimises the variance plus eight times the squared bias (70).
-    ``load_interval`` allows for the bias.
+    The default threshold minimises the variance plus eight times the squared bias (70). Where
+    the queue drains between most readings, no threshold is high enough. ``fit`` warns if the
+    estimate is above that of ``RegressionPsi`` by more than chance. ``psi_interval`` and
+    ``load_interval`` allow for the bias in any case.
 
     References
     ----------
@@ -107,14 +117,13 @@ class ThresholdPsi(_PsiEstimator):
         )
         self.threshold = threshold
 
-    def _estimate(self, task: Task) -> Record:
-        record = super()._estimate(task)
-        estimate, rate = self._curve.first_step, self._curve.sampling_rate
+    def _adopt(self, curve: TwoStepCurve) -> None:
+        super()._adopt(curve)
+        estimate, rate = curve.first_step, curve.sampling_rate
         assert isinstance(estimate, DriftPsi)
         self.threshold_, self.n_above_ = estimate.threshold, estimate.n_above
         self.drift_ = rate * estimate.mean_change
         self.bias_, self.bias_bound_ = rate * estimate.bias(), rate * estimate.bias_bound()
-        return record
 
     def expected_sample_size(self, n_above: int) -> float:
         """Estimate how many readings it takes to get ``n_above`` at or above the threshold.
@@ -133,10 +142,39 @@ class ThresholdPsi(_PsiEstimator):
         check_is_fitted(self)
         return check_count("n_above", n_above) * self._curve.record.n_transitions / self.n_above_
 
-    def _load_interval(self, level: float) -> tuple[float, float]:
-        low, high = super()._load_interval(level)
-        # The bias only ever raises the load.
-        return low - self.bias_ / self.service_rate_, high
+    def _fault(self) -> str | None:
+        return super()._fault() or ("is biased" if self._consistent_rival() else None)
+
+    def _consistent_rival(self) -> float | None:
+        """The least-squares ψ, if it shows ``psi_`` to be too high by more than chance."""
+        if self.boundary_ is not None:
+            return None
+        rival = LeastSquaresPsi(self._curve.record)
+        # The rival is the more precise, so the difference varies less than psi_ does (Hausman).
+        reach = special.ndtri(1 - _BIAS_LEVEL) * self._standard_error()
+        return rival.psi if self.psi_ - rival.psi > reach else None
+
+    def _warn_of_estimate(self) -> None:
+        super()._warn_of_estimate()
+        if is_heard() and (rival := self._consistent_rival()):
+            warn(
+                "threshold_bias",
+                message(
+                    "The queue often empties between two readings even from the threshold, "
+                    "{threshold:.4g}, so ψ comes out as {psi:.4g} where the readings as a whole "
+                    "say {rival:.4g}. The load is too high as well.",
+                    threshold=quantity(self.threshold_, "work"),
+                    psi=self.psi_,
+                    rival=rival,
+                ),
+                message(
+                    "The readings are too sparse for {which} threshold. Use PsiMLE or "
+                    "RegressionPsi, or read more often.",
+                    which="any" if self.threshold == "auto" else "this",
+                ),
+                psi=self.psi_,
+                consistent_psi=rival,
+            )
 
     def _summary_rows(self, level: float) -> Rows:
         threshold = f"{self.threshold_:.4g}, with {self.n_above_:,} readings at or above it"

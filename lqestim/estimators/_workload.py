@@ -9,7 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from lqestim._base import Array, check_positive, check_probability, is_heard, pass_on, silenced
+from lqestim._base import (
+    Array,
+    check_positive,
+    check_probability,
+    is_heard,
+    pass_on,
+    silenced,
+    warn,
+)
 from lqestim.estimators._queue import _QueueEstimator
 from lqestim.estimators._summary import Rows, with_interval
 from lqestim.methods import (
@@ -29,6 +37,7 @@ from lqestim.records import (
     prepare,
     read_columns,
     refuse_job_log,
+    split_columns,
 )
 
 
@@ -52,12 +61,13 @@ class _WorkloadEstimator(_QueueEstimator):
     _rate: ServiceRate | None = None
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Fit the estimator to one record.
+        """Fit the estimator to the readings of one queue.
 
         Parameters
         ----------
         X : array-like of shape (n,), (n, 1) or (n, 2)
-            Workloads in order, or rows of [time, workload] in any order.
+            Workloads in order, or rows of [time, workload] in any order. Or a list of such
+            records, such as days or replications, between which the queue was not read.
         y : None
             Ignored.
 
@@ -181,12 +191,13 @@ class _WorkloadEstimator(_QueueEstimator):
         workload = self._workloads(X)
         return np.maximum(self._expected_next(workload), 0.0)
 
-    def score(self, X: Any, y: None = None) -> float:
+    def score(self, X: Any, y: None = None, sample_weight: Any = None) -> float:
         """Measure the one-step-ahead predictive skill on held-out readings.
 
         The skill is the R² of the predicted exp(−αV′) given the reading before, averaged over
         three α. The targets and the α are set by ``X`` alone, so scores compare across sampling
-        rates, methods and estimators.
+        rates, methods and estimators. For Poisson readings without times, whether the next one is
+        idle is a fourth target, as only that tells their rate. Where nothing can, this warns.
 
         Parameters
         ----------
@@ -194,6 +205,8 @@ class _WorkloadEstimator(_QueueEstimator):
             Readings, as for ``fit``. With times, the prediction is for each actual gap.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n,), optional
+            How much it counts that each row is predicted well.
 
         Returns
         -------
@@ -202,7 +215,26 @@ class _WorkloadEstimator(_QueueEstimator):
         """
         self._check_columns(X)
         rate, step = self._scheme()
-        return skill(self._queue(), X, sampling_rate=rate, grid_step=step, idle_tol=self.idle_tol)
+        settings = {"idle_tol": self.idle_tol, "sample_weight": sample_weight}
+        result = skill(self._queue(), X, sampling_rate=rate, grid_step=step, **settings)
+        if split_columns(X).times is None and (cause := self._why_any_pace_fits()):
+            warn(
+                "undetermined_rate",
+                f"Without times, the score is the same at any sampling rate or grid step: {cause}.",
+                "A search over those picks by rounding error. Give the times, or the true value.",
+            )
+        return result
+
+    def _why_any_pace_fits(self) -> str | None:
+        """Why the readings cannot tell how far apart they are, if they cannot."""
+        if self.service_rate_method_ != "given":
+            return "the readings show the service per gap, and the service rate is not given"
+        if self._allows_brownian():
+            return "the drift of a Brownian input can make up for any drain"
+        return None
+
+    def _allows_brownian(self) -> bool:
+        return False
 
     def _check_record(self, X: Any, y: Any) -> Columns:
         columns = super()._check_record(X, y)

@@ -6,6 +6,7 @@ from lqestim.inference._planning import (
     optimal_sampling_rate,
     required_observations,
 )
+from lqestim.inference._rate_search import precision_scorer, sparsest_within
 from lqestim.inference._refitting import stages, transform
 from lqestim.inference._service_level import ServiceLevel, service_level, wait_as_read
 from lqestim.inference._stability import StabilityResult, stability_test

@@ -24,7 +24,7 @@ from lqestim.inference.resampling._result import ConfidenceInterval
 from lqestim.methods import Timeline
 from lqestim.models import DiscreteSizes
 from lqestim.persistence import Persistent
-from lqestim.records import Columns, Record, as_pandas, prepare
+from lqestim.records import Columns, Record, as_table, prepare
 
 #: A record without a long busy period understates both the probability and the dependence. So the
 #: upper limit counts on only m² / (m + this) of the m independent readings that it seems to hold.
@@ -168,7 +168,7 @@ def service_level(
         for part, time in zip(rows, memory, strict=True)
     ]
     table = pd.DataFrame(
-        [vars(each) for each in results], index=_like_times(starts, columns, as_pandas(X))
+        [vars(each) for each in results], index=_like_times(starts, columns, as_table(X))
     )
     return table.drop(columns="effective_size").rename_axis("start")
 

@@ -11,6 +11,7 @@ from lqestim.methods._job_log_fit import (
 from lqestim.methods._load_error import busy_share_influence, job_load_influence
 from lqestim.methods._pool import shows_one_server
 from lqestim.methods._prediction import skill
+from lqestim.methods._sojourn_moments import sojourn_errors
 from lqestim.methods._variance import (
     block_starts,
     covariance,
@@ -33,10 +34,17 @@ from lqestim.methods.exponent._balance_equation import (
 from lqestim.methods.exponent._curve import ExponentCurve, WarmStart
 from lqestim.methods.exponent._estimate import best_curve, estimate_curve, jump_methods, why_no_load
 from lqestim.methods.exponent._two_step import PsiEstimate, TwoStepCurve
-from lqestim.methods.parametric._brownian import fit_brownian
-from lqestim.methods.parametric._families import JUMP_FAMILIES, FamilyFit, family_name
+from lqestim.methods.parametric._brownian import brownian_log_likelihood, fit_brownian
+from lqestim.methods.parametric._families import (
+    JUMP_FAMILIES,
+    Family,
+    FamilyFit,
+    family_name,
+    jump_family,
+)
 from lqestim.methods.parametric._minimum_distance import fit_family
 from lqestim.methods.psi._critical_load import critical_load_ratio
+from lqestim.methods.psi._drift_test import PsiByDrift
 from lqestim.methods.psi._likelihood import LikelihoodPsi
 from lqestim.methods.psi._regression import LeastSquaresPsi
 from lqestim.methods.psi._sectioned import SectionedPsi

@@ -53,18 +53,18 @@ def expected_waits(times: Array, service_times: Array, arrival_rate: float) -> A
     return np.concatenate([[0.0], np.maximum(waits, 0.0)])
 
 
-def rate_discrepancy(gaps: Array, arrival_rate: float) -> float:
+def rate_discrepancy(mean_gap: float, arrival_rate: float) -> float:
     """The log-likelihood per gap that ``arrival_rate`` loses against the gaps' own rate."""
-    ratio = arrival_rate * gaps.mean()
+    ratio = arrival_rate * mean_gap
     return float(ratio - 1 - np.log(ratio))
 
 
-def size_discrepancy(sizes: Array, transform: Callable[[Array], Array]) -> float:
+def size_discrepancy(sizes: Array, weights: Array, transform: Callable[[Array], Array]) -> float:
     """How far the Laplace transform ``transform(alpha)`` is from that of ``sizes``.
 
     It is scaled like :func:`rate_discrepancy`: both are about ``ε² / 2`` for exponential data
     and a mean that is off by a share ``ε``.
     """
-    alphas = _SCORE_ALPHAS / sizes.mean()
-    observed = np.array([np.exp(-alpha * sizes).mean() for alpha in alphas])
+    alphas = _SCORE_ALPHAS / np.average(sizes, weights=weights)
+    observed = np.array([np.average(np.exp(-alpha * sizes), weights=weights) for alpha in alphas])
     return float(np.mean(((transform(alphas) - observed) / (observed * (1 - observed))) ** 2) / 2)

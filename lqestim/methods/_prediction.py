@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from lqestim._base import chunks, message
+from lqestim._base import Array, check_weights, chunks, message
 from lqestim.models import LevyQueue
-from lqestim.records import Record, read_columns, record_from_columns
+from lqestim.records import Record, read_columns, record_from_columns, split_columns
 
 # The values of α that are scored, times the held-out record's work scale.
 _SCORED = np.array([0.25, 1.0, 4.0])
+# At so large a one, e^{−αV} tells whether the queue is idle.
+_IDLE = 1e6
 
 
 def held_out_record(X: Any, idle_tol: float = 0.0) -> Record:
@@ -29,17 +31,22 @@ def skill(
     sampling_rate: float | None = None,
     grid_step: float | None = None,
     idle_tol: float = 0.0,
+    sample_weight: Any = None,
 ) -> float:
     """R² of the predicted e^{−αV′} given the reading before, averaged over three α.
 
     The targets and the α come from ``X`` alone, so scores compare across hyperparameters. If ``X``
     has times, the prediction is for each actual gap; if not, for the rate or the step given.
+    Poisson readings without times show their rate only in how often they are idle, as small jobs
+    can make up for any drain, so that is a fourth target. A row's weight is that of its prediction.
     """
     record = held_out_record(X, idle_tol)
     if record.steps is None and sampling_rate is None and grid_step is None:
         raise ValueError(message("{X} has no times. Pass [time, workload], as was passed to fit."))
     unit = record.work_scale or record.values.max() or queue.service_rate
-    alpha = _SCORED[:, None] / unit
+    shows_rate = record.steps is None and sampling_rate is not None and record.n_cycles > 0
+    alpha = np.append(_SCORED, [_IDLE] * shows_rate)[:, None] / unit
+    weights = _transition_weights(X, record, sample_weight)
     # From well above the largest fall the queue does not empty, so the level makes no difference.
     # Lowering such transitions to that level keeps a long or growing backlog from scoring as 0.
     ceiling = max((record.before - record.after).max(), 0.0) + 2 * unit
@@ -55,7 +62,21 @@ def skill(
             predicted = queue.conditional_transform(alpha, start, sampling_rate=sampling_rate)
         else:
             predicted = queue.conditional_transform(alpha, start, gap=grid_step)
-        sums += target.sum(axis=1), (target**2).sum(axis=1), ((target - predicted) ** 2).sum(axis=1)
-    mean, square, error = sums / record.n_transitions
+        sums += np.array([target, target**2, (target - predicted) ** 2]) @ weights[rows]
+    mean, square, error = sums / weights.sum()
     variance = square - mean**2
     return float(np.mean(1 - error / np.where(variance > 1e-12, variance, 1.0)))
+
+
+def _transition_weights(X: Any, record: Record, sample_weight: Any) -> Array:
+    """The weight of the row at which each transition of ``record`` ends."""
+    if sample_weight is None:
+        return np.ones(record.n_transitions)
+    columns = split_columns(X)
+    order = columns.order()
+    weights = check_weights(sample_weight, len(order), "sample_weight")[order]
+    if len(order) > len(record.values):  # Wild rows were left out.
+        clock = np.arange(len(order)) if columns.clock is None else columns.clock[order]
+        weights = weights[np.searchsorted(clock, record.clock)]
+    weights = weights[1:] if record.linked is None else weights[1:][record.linked]
+    return check_weights(weights, len(weights), "sample_weight")

@@ -32,7 +32,14 @@ from lqestim.records._sampling import (
     mostly_tied,
     share_to_keep,
 )
-from lqestim.records._table import Columns, holds_dates, keep_holes, split_columns, state_holes
+from lqestim.records._table import (
+    Columns,
+    as_table,
+    holds_dates,
+    keep_holes,
+    split_columns,
+    state_holes,
+)
 from lqestim.records.diagnosis._ceiling import Buffer, check_buffer_setting, find_ceiling
 from lqestim.records.diagnosis._diagnosis import Diagnosis, diagnose, outlier_finding
 from lqestim.records.diagnosis._drain import Drainage

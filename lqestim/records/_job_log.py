@@ -16,9 +16,8 @@ from lqestim._base import (
 )
 from lqestim.records._arrival_gaps import find_lone_gap
 from lqestim.records._closures import find_closures
-from lqestim.records._frames import as_pandas
 from lqestim.records._mistaken_columns import refuse_gaps_for_times
-from lqestim.records._table import split_columns
+from lqestim.records._table import as_table, split_columns
 
 #: Ends the advice to raise ``max_gap``. The analysis shows the unit with the number instead.
 MAX_GAP_UNIT = either(": it is in the unit of the times, seconds for dates")
@@ -34,6 +33,8 @@ class JobLog:
     logged_sizes: Array
     #: The row of ``X`` that each job came from.
     rows: Array
+    #: The stretch of the log that each job belongs to, if ``X`` states them.
+    segments: Array | None = None
 
     @classmethod
     def from_table(cls, X: Any, *, allow_nan: bool = True) -> JobLog:
@@ -45,7 +46,7 @@ class JobLog:
         refuse_gaps_for_times(columns, "size")
         sizes, times = columns.values, columns.times
         if not allow_nan:
-            _refuse_stray_nan(as_pandas(X), sizes)
+            _refuse_stray_nan(as_table(X), sizes)
         negative = np.flatnonzero(sizes < 0)
         if negative.size:
             raise ValueError(
@@ -59,9 +60,9 @@ class JobLog:
                 )
             )
         if times is None or np.all(times[1:] >= times[:-1]):
-            return cls(times, sizes, np.arange(len(sizes)))
+            return cls(times, sizes, np.arange(len(sizes)), columns.segments)
         rows = np.argsort(times, kind="stable")
-        return cls(times[rows], sizes[rows], rows)
+        return cls(times[rows], sizes[rows], rows, columns.take(rows).segments)
 
     @property
     def n_arrivals(self) -> int:
@@ -103,9 +104,14 @@ class JobLog:
 
     def holes(self, max_gap: float | str) -> Array:
         """Mark the gaps of :meth:`instants` during which the log was not kept."""
-        gaps = self.instants()[0]
-        limit = check_max_gap(max_gap)
-        return find_lone_gap(gaps) if limit is None else gaps > limit
+        gaps, counts = self.instants()
+        limit, holes = check_max_gap(max_gap), np.zeros(len(gaps), dtype=bool)
+        if self.segments is not None:
+            holes = np.diff(self.segments[np.cumsum(counts) - 1]) != 0
+        kept = gaps[~holes]
+        if len(kept):
+            holes[~holes] = find_lone_gap(kept) if limit is None else kept > limit
+        return holes
 
     def sessions(self, max_gap: float | str, *, in_seconds: bool = False) -> Array:
         """Return the start and end of each stretch between the holes, nights and closures.
@@ -134,6 +140,10 @@ class JobLog:
         self._require_kept_gap(~kept, max_gap)
         sharing = counts[1:][kept]
         return np.repeat(gaps[kept] / sharing, sharing)
+
+    def after_recorded_gap(self, max_gap: float | str) -> Array:
+        """Return whether each arrival has one of the ``recorded_gaps``."""
+        return np.repeat(np.append(False, ~self.holes(max_gap)), self.instants()[1])
 
     def _require_kept_gap(self, holes: Array, max_gap: float | str) -> None:
         if holes.all():

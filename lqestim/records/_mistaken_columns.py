@@ -103,7 +103,7 @@ def check_not_fitted_times(values: Array, extent: Extent, name: str, named_first
                 name=name,
             )
         )
-    spaced_alike = gap / 2 < (high - low) / (len(values) - 1) < 2 * gap
+    spaced_alike = gap / 2 < (high - low) / max(len(values) - 1, 1) < 2 * gap
     if in_order and high > 2 * largest and (spaced_alike or low >= max(last, largest)):
         warn(
             "mistaken_column",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import sys
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,65 @@ def time_order(times: Array, values: Array, segments: Array | None = None) -> Ar
     return np.lexsort((values, times) if segments is None else (values, segments, times))
 
 
+def as_table(X: Any) -> Any:
+    """Return ``X`` as ``as_pandas`` does, with a list of records joined into one that has holes."""
+    if isinstance(X, list | tuple) and X and _is_record(X[0]) and all(map(_is_record, X)):
+        return _joined(X)
+    return as_pandas(X)
+
+
+def _is_record(item: Any) -> bool:
+    """Whether an item of a list is more than a row."""
+    if isinstance(item, list | tuple):
+        return len(item) > 2
+    return len(getattr(item, "shape", ())) > 1 or max(getattr(item, "shape", ()), default=0) > 2
+
+
+def _joined(records: Any) -> Any:
+    """The records' rows in the order given. One whose times overlap another's is moved later."""
+    import pandas as pd
+
+    parts = [split_columns(each, "value", allow_nan=True) for each in records]
+    _refuse_to_join(records, parts)
+    origins = [part.origin for part in parts if part.origin is not None]
+    if origins:
+        parts = [split_columns(x, allow_nan=True, origin=min(origins)) for x in records]
+    values = np.concatenate([part.values for part in parts])
+    segments, count = [], 0
+    for part in parts:
+        order, own = part.order(), np.zeros(len(part.values), int)
+        if (holes := part.take(order).stated_holes()) is not None:
+            own[order[1:]] = np.cumsum(holes)
+        segments.append(count + own)
+        count += own.max() + 1
+    index = pd.Index(np.concatenate(segments), name=SEGMENT_INDEX)
+    # A missing value stays missing, which a plain NaN among sizes is not taken for.
+    table = {"value": pd.array(values, "Float64") if np.isnan(values).any() else values}
+    if parts[0].times is None:
+        return pd.DataFrame(table, pd.Index(np.arange(len(index)) + index, name=READING_INDEX))
+    clocks = [np.array(part.times) for part in parts]
+    for earlier, later in pairwise(sorted(clocks, key=np.min)):
+        if later.min() <= earlier.max():
+            later += earlier.max() - later.min() + (np.ptp(earlier) or 1.0)
+    times: Any = np.concatenate(clocks)
+    if origins:
+        times = min(origins) + pd.to_timedelta(times, unit="s").to_numpy()
+    return pd.DataFrame({"time": times} | table, index)
+
+
+def _refuse_to_join(records: Any, parts: list[Columns]) -> None:
+    if len({(part.times is None, part.origin is None) for part in parts}) > 1:
+        raise ValueError(
+            message("The records in {X} differ in form. Give all dates, all times, or all neither.")
+        )
+    lengths, first = {len(part.values) for part in parts}, parts[0].values
+    if parts[0].times is None and len(lengths) == 1:
+        # Many short items are the rows of a table, and times before values its columns.
+        is_transposed = len(parts) == 2 and (np.diff(first) >= 0).all()
+        if is_transposed or (len(parts) > len(first) and np.ndim(records[0]) == 1):
+            _check_shape((len(parts), len(first)), "value")
+
+
 def state_holes(X: Any, holes: Array) -> Any:
     """Return ``X``, whose rows are in time order, as a pandas object that states its holes.
 
@@ -69,7 +129,7 @@ def state_holes(X: Any, holes: Array) -> Any:
     """
     import pandas as pd
 
-    X = as_pandas(X)
+    X = as_table(X)
     if not isinstance(X, pd.Series | pd.DataFrame):
         X = (pd.Series if np.ndim(X) == 1 else pd.DataFrame)(X, copy=False)
     X, segments = _without_segments(X)[0], np.append(0, np.cumsum(holes))
@@ -127,7 +187,7 @@ def split_columns(
     count from ``origin``, by default the earliest: a float could not hold their nanoseconds
     as Unix time.
     """
-    X, pandas = as_pandas(X), sys.modules.get("pandas")
+    X, pandas = as_table(X), sys.modules.get("pandas")
     numbers = segments = None
     if pandas is not None and isinstance(X, pandas.Series | pandas.DataFrame):
         X, segments = _without_segments(X)

@@ -165,6 +165,8 @@ def results_and_displays():
         "model check of a log": lq.check_model(mg1, jobs),
         "stability": lq.stability_test(X, service_rate=SERVICE_RATE),
         "service level": lq.service_level(X, 0.5, service_rate=SERVICE_RATE),
+        "precision scorer": lq.precision_scorer(100.0, probe_cost=1e-5),
+        "sparsest rule": lq.sparsest_within(0.02),
         "goodness of fit": lq.goodness_of_fit(queue, X),
         "DiagnosticsDisplay": plotting.DiagnosticsDisplay.from_estimator(model, X, **later),
         "ExponentDisplay": plotting.ExponentDisplay.from_estimator(model, **later),

@@ -280,15 +280,17 @@ class _Options:
         return [self._block_plan(matched, max(memory, length))]
 
     def simulation(self) -> Plan:
-        if not hasattr(self.final, "queue_"):
+        try:
+            queue = self.final.queue_
+        except AttributeError as error:
             raise ValueError(
                 message(
-                    "{scheme=} needs a fitted queue_, which {name} does not have. Use {auto}.",
+                    "{scheme=} needs a fitted queue_: {cause} Or use {auto}.",
                     scheme="simulation",
-                    name=type(self.final).__name__,
+                    cause=str(error).rstrip(".") + ".",
                     auto=setting("scheme", "auto"),
                 )
-            )
+            ) from error
         step, rate = (getattr(self.final, name, None) for name in ("grid_step_", "sampling_rate_"))
         if self.record.times is None and step is None and rate is None:
             raise ValueError(
@@ -300,7 +302,7 @@ class _Options:
                 )
             )
         rows: Any = self.best()[0].scheme
-        scheme = SimulationScheme(rows, self.final.queue_, step or 1 / (rate or 1), step is None)
+        scheme = SimulationScheme(rows, queue, step or 1 / (rate or 1), step is None)
         return Plan("simulation", scheme, rows.n_units, np.inf)
 
     def _block_plan(self, scheme: BlockScheme, memory: float) -> Plan:

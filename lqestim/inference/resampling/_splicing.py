@@ -11,7 +11,7 @@ from lqestim._base import SECONDS, Array
 from lqestim.records import (
     READING_INDEX,
     SEGMENT_INDEX,
-    as_pandas,
+    as_table,
     find_holes,
     holds_dates,
     split_columns,
@@ -42,7 +42,7 @@ class Splicer:
     """
 
     def __init__(self, X: Any) -> None:
-        X = as_pandas(X)
+        X = as_table(X)
         columns = split_columns(X, allow_nan=True)
         order = columns.order()
         columns = columns.take(order)

@@ -149,3 +149,14 @@ def fit_brownian(record: Record, service_rate: float, gap: float) -> FamilyFit:
         if flat
         else None,
     )
+
+
+def brownian_log_likelihood(record: Record, trend: float, sigma: float, gap: float) -> float:
+    """The log density of the readings, each given the one before."""
+    if record.steps is None:
+        logs = poisson_gap_log_density(record.before, record.after, 1 / gap, trend, sigma)
+    else:
+        apart = record.gaps > 0
+        ends = record.before[apart], record.after[apart]
+        logs = fixed_gap_log_density(*ends, record.gaps[apart], trend, sigma)
+    return float(logs.sum())

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
+import numbers
 import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from lqestim._base import Array, either, message
 from lqestim.models import (
@@ -27,6 +31,12 @@ class Family(NamedTuple):
     build: Callable[..., LevyInput]
     #: Whether some gaps bring no work at all. If not, a cluster of tiny inputs is real input.
     has_jobs: bool = False
+    #: A user's own first guess. ``parameters`` then leaves the parameters as they are.
+    start: tuple[float, ...] | None = None
+
+    def guess(self, mean: float, spread: float) -> Array:
+        """Where the search starts, in the arguments of ``parameters``."""
+        return np.array(self.start or (mean, spread, 1.0)[: len(self.names)])
 
 
 def _gamma_jobs(rate: float, shape: float, scale: float) -> LevyInput:
@@ -53,6 +63,8 @@ JUMP_FAMILIES = {
         ("mean", "shape"), lambda mean, spread: (mean, mean**2 / spread), InverseGaussianProcess
     ),
 }
+#: A family is matched to the exponent at five α, and one is left to test it.
+_MOST_PARAMETERS = 4
 NAMES = (*JUMP_FAMILIES, "brownian")
 
 _CLASSES: dict[type, str] = {
@@ -81,8 +93,39 @@ class FamilyFit(NamedTuple):
     misfit: float = 0.0
 
 
+def jump_family(family: Any) -> Family:
+    """The family of jump inputs that is named, or that a user's function builds."""
+    if not _is_own(family):
+        return JUMP_FAMILIES[family_name(family)]
+    start = {name: each.default for name, each in inspect.signature(family).parameters.items()}
+    usable = all(isinstance(x, numbers.Real) and 0 < float(x) < np.inf for x in start.values())
+    if not (usable and 0 < len(start) <= _MOST_PARAMETERS):
+        raise ValueError(
+            f"A family of your own is a function of 1 to {_MOST_PARAMETERS} positive parameters, "
+            f"each with a first guess as its default. Got {inspect.signature(family)}."
+        )
+
+    def build(*values: float) -> LevyInput:
+        return family(**dict(zip(start, map(float, values), strict=True)))
+
+    first = build(*start.values())
+    if not isinstance(first, LevyInput) or first.sigma or not np.isfinite(first.cumulant(1)):
+        raise ValueError(
+            "A family of your own must return an input with a finite mean and no Brownian part, "
+            f"such as a CompoundPoisson. With its defaults, it returned {first!r}."
+        )
+    has_jobs = isinstance(first, CompoundPoisson)
+    return Family(tuple(start), lambda *values: values, build, has_jobs, tuple(start.values()))
+
+
+def _is_own(family: Any) -> bool:
+    return callable(family) and not isinstance(family, type)
+
+
 def family_name(family: Any) -> str:
     """The canonical name of a family that is given in any spelling, or as a model class."""
+    if _is_own(family):
+        return "custom"
     name = _CLASSES.get(family) if isinstance(family, type) else None
     if isinstance(family, str):
         name = _SPELLINGS.get(re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", family).lower()))
@@ -94,7 +137,8 @@ def family_name(family: Any) -> str:
             advice = " To test an input whose parameters are known, use goodness_of_fit."
         raise ValueError(
             message(
-                "{family} must be one of {names}, got {given!r}.{advice}",
+                "{family} must be one of {names}{own}, got {given!r}.{advice}",
+                own=either(" or a function that builds an input"),
                 names=", ".join(map(repr, NAMES)),
                 given=family,
                 advice=either(advice),

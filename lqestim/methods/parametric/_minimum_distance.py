@@ -53,7 +53,7 @@ def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) 
     slope, influence = curve.influence(alpha)
     inflow = capacity - slope
     whiten = _weights(influence, inflow)
-    guess = np.array([mean, 2 / halfway, 1.0])[: len(family.names)]
+    guess = family.guess(mean, 2 / halfway)
 
     def parameters(logs: Array) -> Array:
         return np.array(family.parameters(*guess * np.exp(logs)))
@@ -81,7 +81,7 @@ def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) 
     if boundary is None and np.abs(step).max() < 1:
         logs = logs + step
     values = parameters(logs)
-    outputs = jacobian(lambda at: np.append(parameters(at), guess[0] * np.exp(at[0])), logs)
+    outputs = np.vstack([jacobian(parameters, logs), jacobian(misfit, logs)[0]])
     return FamilyFit(
         family.build(*values),
         dict(zip(family.names, values.tolist(), strict=True)),

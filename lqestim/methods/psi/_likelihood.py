@@ -65,6 +65,13 @@ class LikelihoodPsi(PsiEstimate):
             for rows in chunks(len(before))
         )
 
+    def log_likelihood(self) -> float:
+        """The log probability of which readings are idle, each given the reading before."""
+        before, idle = self.record.before, self.record.after == 0
+        # The chance of an idle reading is taken in its logarithm, as it can underflow.
+        of_idle = np.log(self._idle(self.psi, np.zeros(1))) - self.psi * before[idle]
+        return float(of_idle.sum() + np.log1p(-self._idle(self.psi, before[~idle])).sum())
+
     def influence(self, rows: slice) -> Array:
         before, after = self.record.before[rows], self.record.after[rows]
         if self.boundary is not None:

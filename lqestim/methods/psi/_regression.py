@@ -10,18 +10,14 @@ import numpy as np
 
 from lqestim._base import Array, chunks, coarse_bins
 from lqestim.methods._search import refine_root
-from lqestim.methods.exponent._two_step import PsiEstimate, expected_unused, unused_sensitivity
+from lqestim.methods.exponent._two_step import expected_unused, unused_sensitivity
+from lqestim.methods.psi._drift_test import PsiByDrift, psi_grid
 from lqestim.models import transition_mean, transition_second_moment
 from lqestim.persistence import stored_result
 from lqestim.records import Record
 
 # No transition weighs more than this many times one far from idle.
 _MAX_WEIGHT = 10.0
-
-
-def psi_grid(record: Record) -> Array:
-    """Every ψ that the record could tell apart, a few to the octave."""
-    return np.geomspace(1e-2 / record.values.max(), 1e4 / record.mean_change, 120)
 
 
 def scan_psi(record: Record) -> float:
@@ -36,7 +32,7 @@ def _best(grid: Array, levels: Array, weights: Array, weighted_changes: Array) -
     return int(np.argmin(curves**2 @ weights - 2 * curves @ weighted_changes))
 
 
-class LeastSquaresPsi(PsiEstimate):
+class LeastSquaresPsi(PsiByDrift):
     """The ψ whose curve of mean changes fits the record best. It needs no idle readings.
 
     A rough unweighted fit sets the weights of the final one.
@@ -76,6 +72,10 @@ class LeastSquaresPsi(PsiEstimate):
         if descent(2 * self.psi) == 0:
             # The curve has underflowed at every reading: any larger ψ fits as well.
             self.boundary = "upper"
+
+    def instrument(self) -> tuple[Array, Array]:
+        weights, _, gradient = self._terms(slice(None))
+        return gradient, weights
 
     def influence(self, rows: slice) -> Array:
         fall, mean_gradient, information = self._linearisation

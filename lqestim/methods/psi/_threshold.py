@@ -8,12 +8,12 @@ from lqestim._base import Array, chunks, coarse_bins, either, message, quantity,
 from lqestim.methods._search import refine_root
 from lqestim.methods._variance import block_starts
 from lqestim.methods.exponent._two_step import (
-    PsiEstimate,
     TwoStepCurve,
     expected_unused,
     unused_sensitivity,
 )
-from lqestim.methods.psi._regression import psi_grid, scan_psi
+from lqestim.methods.psi._drift_test import PsiByDrift, psi_grid
+from lqestim.methods.psi._regression import scan_psi
 from lqestim.persistence import stored_result
 from lqestim.records import Record
 
@@ -44,7 +44,7 @@ def choose_threshold(record: Record) -> float:
     return float(levels[np.flatnonzero(allowed)[error[allowed].argmin()]])
 
 
-class DriftPsi(PsiEstimate):
+class DriftPsi(PsiByDrift):
     """The ψ at which the capacity that goes unused makes up for the drift of a long queue.
 
     This is the moment estimator (66)-(67) of Ravner, Boxma and Mandjes (2019). ``mean_change`` is
@@ -92,6 +92,9 @@ class DriftPsi(PsiEstimate):
         """The bound (68) on the bias of ``mean_change``. By (6), E[V′ | 0] = 1/ψ + ϑ/ξ."""
         from_idle = max(1 / self.psi + self.mean_change, 0.0)
         return float(from_idle * np.exp(-self.psi * self.threshold))
+
+    def instrument(self) -> tuple[Array, Array]:
+        return 1.0 * (self.record.before >= self.threshold), np.ones(self.record.n_transitions)
 
     def blocks(self, curve: TwoStepCurve) -> Array:
         # The bias keeps the terms from being martingale differences.

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lqestim._base import Array, check_amounts, check_flat
+from lqestim._base import Array, check_amounts, check_flat, check_weights
 from lqestim.distributions import Lines
 from lqestim.models.sizes._size_law import JobSizeLaw
 
@@ -150,13 +150,3 @@ class DiscreteSizes(JobSizeLaw):
             block = slice(start, start + step)
             result[block] = function(-alpha[block, None] * self.values) @ weights
         return result
-
-
-def check_weights(weights: ArrayLike, count: int) -> Array:
-    """Return ``count`` relative frequencies that are not negative and not all zero."""
-    mass = check_flat("weights", check_amounts("weights", weights))
-    if len(mass) != count:
-        raise ValueError(f"weights must have {count} elements, got {len(mass)}.")
-    if not mass.any():
-        raise ValueError("weights are all zero. At least one must be positive.")
-    return mass

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lqestim._base import Array, check_flat, check_numbers, refuse
-from lqestim.models.sizes._discrete import check_weights
+from lqestim._base import Array, check_flat, check_numbers, check_weights, refuse
 from lqestim.models.sizes._size_law import JobSizeLaw
 
 # With more, logarithms are quicker.
