@@ -11,6 +11,7 @@ from lqestim._base import Array, check_amounts
 from lqestim.estimators._workload import _WorkloadEstimator
 from lqestim.methods import (
     ExponentCurve,
+    PsiByDrift,
     at_service_rate,
     half_width,
     load_influence,
@@ -58,6 +59,10 @@ class _CurveEstimator(_WorkloadEstimator):
 
     def _allows_brownian(self) -> bool:
         return self._curve.allows_brownian
+
+    def _ignores_idle_share(self) -> bool:
+        first_step = getattr(self._curve, "first_step", None)
+        return isinstance(first_step, PsiByDrift) and not first_step.allows_brownian
 
     def _lowest_load(self) -> float:
         return -np.inf if self._allows_brownian() else 0.0

@@ -168,9 +168,8 @@ class ThresholdPsi(_PsiEstimator):
                     rival=rival,
                 ),
                 message(
-                    "The readings are too sparse for {which} threshold. Use PsiMLE or "
-                    "RegressionPsi, or read more often.",
-                    which="any" if self.threshold == "auto" else "this",
+                    "{remedy}, or use PsiMLE or RegressionPsi.",
+                    remedy="Read more often" if self.threshold == "auto" else "Raise the threshold",
                 ),
                 psi=self.psi_,
                 consistent_psi=rival,

@@ -196,8 +196,11 @@ class _WorkloadEstimator(_QueueEstimator):
 
         The skill is the R² of the predicted exp(−αV′) given the reading before, averaged over
         three α. The targets and the α are set by ``X`` alone, so scores compare across sampling
-        rates, methods and estimators. For Poisson readings without times, whether the next one is
-        idle is a fourth target, as only that tells their rate. Where nothing can, this warns.
+        rates, methods and estimators.
+
+        Without times, a wrong sampling rate shows in the share of idle readings. A fit by the drift
+        alone ignores that share, so it loses the squared error of its prediction of it. Where
+        nothing can show the rate, this warns.
 
         Parameters
         ----------
@@ -216,7 +219,8 @@ class _WorkloadEstimator(_QueueEstimator):
         self._check_columns(X)
         rate, step = self._scheme()
         settings = {"idle_tol": self.idle_tol, "sample_weight": sample_weight}
-        result = skill(self._queue(), X, sampling_rate=rate, grid_step=step, **settings)
+        settings |= {"sampling_rate": rate, "grid_step": step}
+        result = skill(self._queue(), X, by_idleness=self._ignores_idle_share(), **settings)
         if split_columns(X).times is None and (cause := self._why_any_pace_fits()):
             warn(
                 "undetermined_rate",
@@ -234,6 +238,10 @@ class _WorkloadEstimator(_QueueEstimator):
         return None
 
     def _allows_brownian(self) -> bool:
+        return False
+
+    def _ignores_idle_share(self) -> bool:
+        """Whether the record has idle readings, and the fit makes no use of their number."""
         return False
 
     def _check_record(self, X: Any, y: Any) -> Columns:

@@ -126,7 +126,16 @@ def sparsest_within(half_width: float) -> Callable[[dict[str, Any]], int]:
 
     See Also
     --------
-    precision_scorer : Has an example.
+    precision_scorer : Shows a whole search.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lqestim as lq
+    >>> candidates = [{"sampling_rate": rate} for rate in (1, 2, 4)]
+    >>> results = {"params": candidates, "mean_test_score": -np.array([0.03, 0.019, 0.015])}
+    >>> candidates[lq.sparsest_within(0.02)(results)]
+    {'sampling_rate': 2}
     """
     return SparsestRule(check_positive("half_width", half_width))
 

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from lqestim._base import Array, check_weights, chunks, message
-from lqestim.models import LevyQueue
+from lqestim.models import LevyQueue, idle_probability
 from lqestim.records import Record, read_columns, record_from_columns, split_columns
 
 # The values of α that are scored, times the held-out record's work scale.
 _SCORED = np.array([0.25, 1.0, 4.0])
-# At so large a one, e^{−αV} tells whether the queue is idle.
-_IDLE = 1e6
 
 
 def held_out_record(X: Any, idle_tol: float = 0.0) -> Record:
@@ -32,20 +30,20 @@ def skill(
     grid_step: float | None = None,
     idle_tol: float = 0.0,
     sample_weight: Any = None,
+    by_idleness: bool = False,
 ) -> float:
     """R² of the predicted e^{−αV′} given the reading before, averaged over three α.
 
     The targets and the α come from ``X`` alone, so scores compare across hyperparameters. If ``X``
     has times, the prediction is for each actual gap; if not, for the rate or the step given.
-    Poisson readings without times show their rate only in how often they are idle, as small jobs
-    can make up for any drain, so that is a fourth target. A row's weight is that of its prediction.
+    A row's weight is that of its prediction. With ``by_idleness``, Poisson readings without times
+    also cost the squared error of their predicted idle share, over an idle reading's variance.
     """
     record = held_out_record(X, idle_tol)
     if record.steps is None and sampling_rate is None and grid_step is None:
         raise ValueError(message("{X} has no times. Pass [time, workload], as was passed to fit."))
     unit = record.work_scale or record.values.max() or queue.service_rate
-    shows_rate = record.steps is None and sampling_rate is not None and record.n_cycles > 0
-    alpha = np.append(_SCORED, [_IDLE] * shows_rate)[:, None] / unit
+    alpha = _SCORED[:, None] / unit
     weights = _transition_weights(X, record, sample_weight)
     # From well above the largest fall the queue does not empty, so the level makes no difference.
     # Lowering such transitions to that level keeps a long or growing backlog from scoring as 0.
@@ -65,7 +63,18 @@ def skill(
         sums += np.array([target, target**2, (target - predicted) ** 2]) @ weights[rows]
     mean, square, error = sums / weights.sum()
     variance = square - mean**2
-    return float(np.mean(1 - error / np.where(variance > 1e-12, variance, 1.0)))
+    result = float(np.mean(1 - error / np.where(variance > 1e-12, variance, 1.0)))
+    if by_idleness and record.steps is None and sampling_rate is not None:
+        result -= _idle_share_loss(queue, record, sampling_rate, weights)
+    return result
+
+
+def _idle_share_loss(queue: LevyQueue, record: Record, rate: float, weights: Array) -> float:
+    chances = idle_probability(
+        record.before, rate=rate, psi=queue.psi(rate), service_rate=queue.service_rate
+    )
+    predicted, seen = (np.average(x, weights=weights) for x in (chances, record.after == 0))
+    return float((predicted - seen) ** 2 / (seen * (1 - seen) or 1.0))
 
 
 def _transition_weights(X: Any, record: Record, sample_weight: Any) -> Array:

@@ -31,6 +31,7 @@ def test_a_search_does_not_throw_readings_away():
     assert best(probes, "sampling_rate", [0.05, 5.0], record(scheme="grid")) == 5.0
 
 
+@pytest.mark.filterwarnings("ignore::lqestim.exceptions.LqestimWarning")
 def test_a_search_avoids_a_badly_biased_threshold():
     model = poisson_model(RATE, psi_estimator=lq.ThresholdPsi())
     values = record("brownian", n=10_000)[:, 1]

@@ -48,6 +48,7 @@ def test_likelihood_psi():
     assert_allclose(model.predict_proba(before), np.c_[1 - chance(psi), chance(psi)], rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::lqestim.exceptions.AccuracyWarning")
 def test_threshold_psi():
     v, tau = record("brownian")[:, 1], 1.2
     before, above = v[:-1], v[:-1] >= tau

@@ -58,7 +58,8 @@ def test_never_idle_is_the_upper_boundary():
 
 def test_a_low_threshold_is_biased_by_what_bias_says():
     queue, values = QUEUES["brownian"], record("brownian", n=100_000)[:, 1]
-    model = lq.ThresholdPsi(RATE, 0.4, service_rate=SERVICE_RATE).fit(values)
+    with pytest.warns(lq.exceptions.AccuracyWarning):
+        model = lq.ThresholdPsi(RATE, 0.4, service_rate=SERVICE_RATE).fit(values)
     psi, above = queue.psi(RATE), values[values >= 0.4]
     bias = model.drift_ + queue.exponent(0.0, derivative=1)
     error = RATE * np.diff(values).std() / np.sqrt(len(above))

@@ -17,7 +17,7 @@ from lqestim.inference.resampling._splicing import Splicer
 QUEUE = lq.LevyQueue(lq.GammaProcess(shape=3.0, rate=2.0), service_rate=2.0)
 X = QUEUE.simulate(0.5 * np.arange(2000), random_state=0)
 #: "probe" draws random times of its own, and has no seed here.
-RANDOM = lq.GridProbeExponentEstimator(0.5, sampling_rate=1.0, service_rate=2.0)
+RANDOM = lq.GridProbeExponentEstimator(0.5, sampling_rate=1.0, service_rate=2.0, random_state=None)
 
 
 def run(estimator=RANDOM, statistic=lambda fit: fit.load_, random_state=1, **options):

@@ -205,7 +205,8 @@ def answers(example, X):
     parts = [results(example, X)]
     if hasattr(example, "confidence_interval") and hasattr(example, "exponent"):
         parts += [example.exponent(ALPHA), *example.confidence_interval(ALPHA)]
-    if hasattr(example, "queue_"):
+    # The released estimators of ψ had no queue_, so their stored answers hold none.
+    if hasattr(example, "queue_") and not hasattr(example, "psi_"):
         parts.append(answers(example.queue_, None))
     parts += [getattr(example, name, 0.0) for name in ("load_", "psi_", "arrival_rate_")]
     return np.hstack(parts)

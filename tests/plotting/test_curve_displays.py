@@ -212,10 +212,10 @@ def test_what_cannot_be_drawn_is_named(readings, queue):
     with pytest.raises(NotFittedError):
         ExponentDisplay.from_estimator(lq.GridProbeExponentEstimator())
     values = queue.simulate(lq.poisson_times(2.0, 300, random_state=0), random_state=1)
-    psi = lq.PsiMLE(2.0, service_rate=2.5).fit(values)
+    delays = lq.DelayToWorkload().fit(values)
     for call, message in [
         (lambda: ExponentDisplay.from_estimator(queue), "got LevyQueue"),
-        (lambda: ExponentDisplay.from_estimator(psi), "PsiMLE does not estimate the input"),
+        (lambda: ExponentDisplay.from_estimator(delays), "DelayToWorkload"),
         (lambda: ExponentDisplay.from_queue(model), "must be a LevyQueue"),
         (lambda: ExponentDisplay.from_queue(queue, [2, 1]), "point 1 is 1"),
         (lambda: ExponentDisplay.from_estimator(model, band="wide"), "band must be one of"),

@@ -8,6 +8,8 @@ and whatever the bias of an estimate.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize, special
 
@@ -24,12 +26,13 @@ def psi_grid(record: Record) -> Array:
 class PsiByDrift(PsiEstimate):
     """An estimate of ψ from the mean changes. Subclasses say what they correlate them with."""
 
-    record: Record
+    def __init__(self, record: Record) -> None:
+        # A queue with a Brownian part is never found idle.
+        self.record, self.allows_brownian = record, record.n_cycles == 0
 
-    @property
-    def allows_brownian(self) -> bool:  # type: ignore[override]
-        """A queue with a Brownian part is never found idle."""
-        return self.record.n_cycles == 0
+    @staticmethod
+    def _from_format_2(state: dict[str, Any]) -> None:
+        state["allows_brownian"] = True
 
     def instrument(self) -> tuple[Array, Array]:
         """The function of the reading before, and the weight of each transition."""

@@ -39,7 +39,7 @@ class LeastSquaresPsi(PsiByDrift):
     """
 
     def __init__(self, record: Record) -> None:
-        self.record = record
+        super().__init__(record)
         self.pilot = scan_psi(record)
         changes = record.after - record.before
         levels, counts = coarse_bins(record.before)

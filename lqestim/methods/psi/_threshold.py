@@ -52,7 +52,8 @@ class DriftPsi(PsiByDrift):
     """
 
     def __init__(self, record: Record, threshold: float) -> None:
-        self.record, self.threshold = record, threshold
+        super().__init__(record)
+        self.threshold = threshold
         before, changes = record.before, record.after - record.before
         above = before >= threshold
         self.n_above = int(above.sum())
