@@ -23,11 +23,12 @@ def stale_gauge(draw):
     return draw.readings(times, values, [truth], ("stated", "named", "unknown"))
 
 
-def averaged_gauge(draw):
-    """Each reading is the mean over the step before it."""
-    truth, times = Exact(draw.jobs((0.4, 0.85))), draw.times((0.3, 4), ["grid"])
-    fine = draw.workloads(truth, times[0] / 16 * np.arange(16 * len(times)))
-    return draw.readings(times, fine.reshape(-1, 16).mean(axis=1), [truth])
+def proportional_error(draw):
+    """A gauge whose error is a share of its reading."""
+    truth, times = Exact(draw.jobs((0.3, 0.85))), draw.times()
+    errors = draw.rng.normal(0.0, draw.scale("error", 0.005, 0.08), len(times))
+    values = draw.workloads(truth, times) * np.exp(errors)
+    return draw.readings(times, values, [truth], ("stated", "named", "unknown"))
 
 
 def scheduled_batches(draw):
@@ -72,4 +73,4 @@ def correlated_sizes(draw):
     return logged(draw, source)
 
 
-KINDS = (stale_gauge, averaged_gauge, scheduled_batches, fluid_and_two_scales, correlated_sizes)
+KINDS = (stale_gauge, proportional_error, scheduled_batches, fluid_and_two_scales, correlated_sizes)

@@ -95,5 +95,12 @@ def buffer_and_spikes(draw):
     return draw.readings(times, values, [truth], ("ms",), **details)
 
 
+def averaged_gauge(draw):
+    """Each reading is the mean over the step before it"""
+    truth, times = Exact(draw.jobs((0.4, 0.85))), draw.times((0.3, 4), ["grid"])
+    fine = draw.workloads(truth, times[0] / 16 * np.arange(16 * len(times)))
+    return draw.readings(times, fine.reshape(-1, 16).mean(axis=1), [truth])
+
+
 KINDS = (jitter, clipped_jitter, rounding, spikes, dropped_readings, moving_base, job_counts)
-KINDS += (buffer_and_spikes,)
+KINDS += (buffer_and_spikes, averaged_gauge)

@@ -26,9 +26,9 @@ _CODES_BY_WARNING: dict[type[Warning], str] = {
     "small_jobs_unseen threshold_bias unchecked",
     kinds.BootstrapWarning: "few_blocks few_replicates replicates_failed",
     kinds.BoundaryWarning: "all_idle infinite_mean no_pareto_tail on_boundary",
-    kinds.CannotTellWarning: "brownian_part lost_in_noise method_does_not_apply moving_base "
-    "negative_readings no_input no_replay not_a_queue one_server_or_pool pool tied_times "
-    "too_short unknown_service_rate work_lost",
+    kinds.CannotTellWarning: "averaged_readings brownian_part lost_in_noise method_does_not_apply "
+    "moving_base negative_readings no_input no_replay not_a_queue one_server_or_pool pool "
+    "tied_times too_short unknown_service_rate work_lost",
     kinds.FewCyclesWarning: "few_cycles",
     kinds.IdleReadingsWarning: "base_delay idle_level_unclear",
     kinds.LqestimWarning: "unclassified",

@@ -134,3 +134,16 @@ def test_sizes_without_a_mean_are_replayed():
     report = lq.analyze_jobs(log, load=0.5, n_resamples=0)
     assert report.answers_from == "replay" and "infinite_mean" in codes(report)
     assert report.wait.mean.value == pytest.approx(waits_of(log, report.service_rate).mean())
+
+
+@pytest.mark.parametrize(("load", "step", "parts"), [(0.7, 0.2, 16), (0.4, 0.3, 4), (0.8, 0.1, 60)])
+def test_means_over_the_gaps_give_no_load(load, step, parts):
+    queue, n = lq.LevyQueue(lq.CompoundPoisson(load / 0.28, stats.expon(scale=0.7)), 2.5), 4000
+    fine = queue.simulate(step / parts * np.arange(parts * n), random_state=0).reshape(n, parts)
+    means, last = (
+        analyze(step * np.arange(n), values, service_rate=2.5)
+        for values in (fine.mean(axis=1), fine[:, -1])
+    )
+    assert "averaged_readings" in codes(means, "error")
+    assert (means.answers_from, means.load.value) == (None, None)
+    assert last.answers_from == "model"

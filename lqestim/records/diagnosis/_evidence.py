@@ -30,6 +30,8 @@ _WANDERS = 0.6
 # Readings lie on two bases if they jump this often among the first so many, and less than the
 # third share of the upper ones is below half their median. For a queue it is a tenth or more.
 _FEWEST_JUMPS, _SAMPLE, _IN_BETWEEN = 40, 2048, 0.02
+# So often at most are the readings of a Lévy queue taken for means.
+_AVERAGING_LEVEL = 1e-3
 
 _RECORD_LONGER = Message(
     "Record for longer, until the queue has filled and emptied dozens of times."
@@ -80,6 +82,7 @@ def why_not_a_queue(
         _without_evidence(record, service_rate)
         or _too_short(record, service_rate)
         or _on_two_bases(record)
+        or _averaged(record, service_rate)
     )
 
 
@@ -177,6 +180,33 @@ def _on_two_bases(record: Record, step: float = 0.0) -> CannotTell | None:
     )
     remedy = Message("Check that they are of one queue or route, and not in step with its jobs.")
     return CannotTell(reason, remedy, (0.0, 1.0))
+
+
+def _averaged(record: Record, service_rate: float) -> CannotTell | None:
+    """Whether the readings are means over their gaps, which are 0 only if the whole gap is idle.
+
+    A gap without work empties the queue from any level up to its drain cT. But the mean of the gap
+    before an idle one is at most cT/2, or 2cT/3 if it is of three values.
+    """
+    if record.steps is None:
+        return None
+    exact = record.increments(service_rate)
+    ends_idle, is_high = exact.after == 0, exact.slack > -exact.drains / 3
+    if (ends_idle & is_high).any():
+        return None
+    n_high = np.count_nonzero(is_high & (exact.slack < 0))
+    is_quiet = np.abs(exact.timed_inputs) < _AT_RATE * exact.drains[exact.timed]
+    # Lower levels do end idle, and higher ones show that gaps without work are common.
+    for others in (ends_idle[~is_high & (exact.before > 0)], is_quiet):
+        # This bounds the p-value of Fisher's exact test.
+        if (1 - others.sum() / max(n_high + len(others), 1)) ** n_high > _AVERAGING_LEVEL:
+            return None
+    reason = Message(
+        "The readings seem to be means over the time between them: they never reach 0 from a level "
+        "that drains within that time. Means hide the short idle spells, and so overstate the load."
+    )
+    remedy = Message("Export the value at each instant, such as the last one, and not the average.")
+    return CannotTell(reason, remedy, (0.0, 1 - float(ends_idle.mean())), "averaged_readings")
 
 
 def on_a_moving_base(record: Record) -> CannotTell | None:
