@@ -133,8 +133,6 @@ class TailAssessment(Persistent):
             return False
         if self._fit.gain_over_lumps <= 1:  # Akaike's price for the shape.
             return False
-        if self._gap is not None and self._fit.gain_over_tempered <= 0:
-            return False
         return not self._in_bursts or self._shape_limits[0] > 1 / _INDEX_BEYOND_BURSTS
 
     @property

@@ -123,19 +123,6 @@ class ParetoFit:
             heavy = max(heavy, self.log_likelihood)
         return float(heavy - (below + _at_best_hazard(counts, exposures)).max())
 
-    @cached_property
-    def gain_over_tempered(self) -> float:
-        """The same against the jumps of inverse Gaussian input, x^(−3/2) e^(−βx), which are light.
-
-        Their power holds over decades, and is cut off within the range of the sample.
-        """
-        sizes, low = self.threshold + self.excesses, self.threshold
-        beta = np.geomspace(1 / sizes[FEWEST_EXCESSES // 2], 2 / self.excesses.mean(), 64)
-        root = np.sqrt(beta * low)
-        mass = 2 / np.sqrt(low) * (1 - np.sqrt(np.pi) * root * special.erfcx(root))
-        each = -1.5 * np.log(sizes).mean() - beta * self.excesses.mean() - np.log(mass)
-        return float(self.log_likelihood - self.count * each.max())
-
     def shape_interval(self, level: float) -> tuple[float, float]:
         """The profile-likelihood interval for ξ."""
         y, count = self.excesses / self.law.scale, self.count
