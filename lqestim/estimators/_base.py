@@ -75,8 +75,8 @@ class Estimator(Persistent, BaseEstimator):
 
     def _remember_columns(self, X: Any, columns: Columns) -> None:
         self.__dict__.pop("feature_names_in_", None)
-        is_named, X = not isinstance(X, list | tuple), as_table(X)
-        if is_named and hasattr(X, "columns"):
+        X = as_table(X)
+        if hasattr(X, "columns"):
             validate_data(self, X, skip_check_array=True)
         self._extent = extent_of(columns)
         self.n_features_in_ = _n_columns(X)
@@ -84,8 +84,8 @@ class Estimator(Persistent, BaseEstimator):
     def _check_columns(self, X: Any) -> None:
         """Require a fit, and the same column names. The times may be added or left out."""
         check_is_fitted(self)
-        names = [] if isinstance(X, list | tuple) else list(getattr(self, "feature_names_in_", ()))
         X = as_table(X)
+        names = list(getattr(self, "feature_names_in_", ()))
         if names and hasattr(X, "columns") and _n_columns(X) == self.n_features_in_:
             validate_data(self, X, reset=False, skip_check_array=True)
         columns = split_columns(X, self._value_name, allow_nan=True)

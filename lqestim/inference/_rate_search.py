@@ -163,7 +163,7 @@ class SparsestRule(Persistent):
             least = np.nanmin(widths)
             raise ValueError(
                 f"No sampling rate gives a half-width of {self.half_width:g}: the least is "
-                f"{least:.3g}. Plan a duration {(least / self.half_width) ** 2:.2g} times as "
+                f"{least:.3g}. Plan a duration {(least / self.half_width) ** 2:,.3g} times as "
                 "long, or try higher rates."
             )
         return chosen

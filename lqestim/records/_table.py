@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import sys
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import sparse
 
 from lqestim._base import Array, message
 from lqestim.records._frames import READING_INDEX, SEGMENT_INDEX, as_pandas, with_column
+from lqestim.records._joining import is_list_of_records, join
 
 
 class Columns(NamedTuple):
@@ -64,48 +64,16 @@ def time_order(times: Array, values: Array, segments: Array | None = None) -> Ar
 
 def as_table(X: Any) -> Any:
     """Return ``X`` as ``as_pandas`` does, with a list of records joined into one that has holes."""
-    if isinstance(X, list | tuple) and X and _is_record(X[0]) and all(map(_is_record, X)):
-        return _joined(X)
-    return as_pandas(X)
-
-
-def _is_record(item: Any) -> bool:
-    """Whether an item of a list is more than a row."""
-    if isinstance(item, list | tuple):
-        return len(item) > 2
-    return len(getattr(item, "shape", ())) > 1 or max(getattr(item, "shape", ()), default=0) > 2
-
-
-def _joined(records: Any) -> Any:
-    """The records' rows in the order given. One whose times overlap another's is moved later."""
-    import pandas as pd
-
-    parts = [split_columns(each, "value", allow_nan=True) for each in records]
-    _refuse_to_join(records, parts)
-    origins = [part.origin for part in parts if part.origin is not None]
-    if origins:
-        parts = [split_columns(x, allow_nan=True, origin=min(origins)) for x in records]
-    values = np.concatenate([part.values for part in parts])
-    segments, count = [], 0
-    for part in parts:
-        order, own = part.order(), np.zeros(len(part.values), int)
-        if (holes := part.take(order).stated_holes()) is not None:
-            own[order[1:]] = np.cumsum(holes)
-        segments.append(count + own)
-        count += own.max() + 1
-    index = pd.Index(np.concatenate(segments), name=SEGMENT_INDEX)
-    # A missing value stays missing, which a plain NaN among sizes is not taken for.
-    table = {"value": pd.array(values, "Float64") if np.isnan(values).any() else values}
-    if parts[0].times is None:
-        return pd.DataFrame(table, pd.Index(np.arange(len(index)) + index, name=READING_INDEX))
-    clocks = [np.array(part.times) for part in parts]
-    for earlier, later in pairwise(sorted(clocks, key=np.min)):
-        if later.min() <= earlier.max():
-            later += earlier.max() - later.min() + (np.ptp(earlier) or 1.0)
-    times: Any = np.concatenate(clocks)
-    if origins:
-        times = min(origins) + pd.to_timedelta(times, unit="s").to_numpy()
-    return pd.DataFrame({"time": times} | table, index)
+    if not is_list_of_records(X):
+        return as_pandas(X)
+    parts = [split_columns(each, "value", allow_nan=True) for each in X]
+    _refuse_to_join(X, parts)
+    if origins := [part.origin for part in parts if part.origin is not None]:
+        parts = [split_columns(each, allow_nan=True, origin=min(origins)) for each in X]
+    table, first = join(parts), as_pandas(X[0])
+    names = getattr(first, "columns", ())
+    keeps_names = len(names) == table.shape[1] and not holds_dates(first.iloc[:, -1])
+    return table.set_axis(names if keeps_names else range(table.shape[1]), axis=1)
 
 
 def _refuse_to_join(records: Any, parts: list[Columns]) -> None:

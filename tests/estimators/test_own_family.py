@@ -44,6 +44,17 @@ def test_it_is_fitted_pickled_and_simulated():
     assert fitted.queue_.input.size.support()[1] == pytest.approx(fitted.params_["largest"])
 
 
+def test_it_is_bootstrapped_by_simulation():
+    X = record(gamma_input(3.5, 2.0), 1500)
+    fitted = lq.ParametricEstimator(gamma_input, service_rate=2.5).fit(X)
+    result = lq.bootstrap(
+        fitted, X, lambda each: each.params_["shape"], 39, scheme="simulation", random_state=0
+    )
+    # The spread of 39 replicates is good to 12%, and one record's standard error to about as much.
+    ratio = result.standard_error / fitted.standard_errors_["shape"]
+    assert abs(np.log(ratio)) < 3.3 * np.hypot(0.12, 0.12)
+
+
 @pytest.mark.parametrize(
     ("family", "cause"),
     [

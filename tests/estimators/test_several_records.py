@@ -64,6 +64,13 @@ def test_records_go_through_pipelines_folds_checks_and_the_bootstrap():
     assert abs(result.estimate - 0.7) < 3.3 * result.standard_error
 
 
+def test_frames_keep_their_column_names():
+    frames = [pd.DataFrame(X, columns=["t", "backlog"]) for X in replications()]
+    fitted = clone(ESTIMATORS[0]).fit(frames)
+    assert list(fitted.feature_names_in_) == ["t", "backlog"]
+    assert fitted.predict(frames)[:900] == pytest.approx(fitted.predict(frames[0]))
+
+
 def test_the_time_between_job_logs_does_not_count():
     rng = np.random.default_rng(0)
     gaps = rng.exponential(0.4, (4, 300))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from lqestim._base import Array
-from lqestim.inference.checks._results import FEWEST
+from lqestim.inference.checks._results import FEWEST, Check, ModelCheck
 from lqestim.records import Record
 
 _MOST_KNOTS = 5
@@ -123,3 +123,9 @@ def _design(record: Record, level: Array, zone: float, service_rate: float) -> s
     rows = np.arange(n + 1) * len(columns)
     parts = np.column_stack(entries).ravel(), np.column_stack(columns).ravel(), rows
     return sparse.csr_array(parts, shape=(n, width))
+
+
+def collect(checks: list[Check], series: list[Residuals]) -> ModelCheck:
+    """The checks as one result, with the first of the residuals standardised."""
+    residuals = series[0].values / series[0].values.std() if series else np.empty(0)
+    return ModelCheck({check.name: check for check in checks}, residuals)
