@@ -113,7 +113,7 @@ class _PsiEstimator(_CurveEstimator, ABC):
         """
         level = check_probability("confidence_level", confidence_level)
         check_is_fitted(self)
-        curve, error = self._curve, self.standard_error_
+        curve = self._curve
         # Without a Brownian part φ(α) ≤ cα, so ψ(ξ) ≥ ξ/c.
         fastest = self.service_rate_interval(level)[1]
         lowest = 0.0 if curve.allows_brownian else curve.sampling_rate / fastest
@@ -122,7 +122,7 @@ class _PsiEstimator(_CurveEstimator, ABC):
         if isinstance(curve.first_step, PsiByDrift):
             low, high = curve.first_step.limits(level)
         else:
-            width = special.ndtri((1 + level) / 2) * error / self.psi_
+            width = special.ndtri((1 + level) / 2) * self.standard_error_ / self.psi_
             low, high = interval_in_logarithm(self.psi_, width)
         return min(max(float(low), lowest), self.psi_), float(high)
 

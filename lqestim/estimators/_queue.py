@@ -26,6 +26,11 @@ class Likelihood(NamedTuple):
     logarithm: float
     n_parameters: int
 
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * (self.n_parameters - self.logarithm)
+
 
 class _QueueEstimator(Estimator):
     """Once fitted, subclasses have ``load_``, ``n_observations_`` and a queue."""
@@ -49,8 +54,7 @@ class _QueueEstimator(Estimator):
     @property
     def aic_(self) -> float:
         """Akaike's criterion. Lower is better, among likelihoods of the same observations."""
-        likelihood = self._required_likelihood()
-        return 2 * (likelihood.n_parameters - likelihood.logarithm)
+        return self._required_likelihood().aic
 
     def _likelihood(self) -> Likelihood | None:
         return None
@@ -122,8 +126,8 @@ class _QueueEstimator(Estimator):
         except _NoIntervalError:
             text = f"{load:.4g}"
         rows = [("load", text), ("service rate", f"{self.service_rate_:g}")]
-        if self._likelihood() is not None:
-            rows.append(("log-likelihood", f"{self.log_likelihood_:,.1f}, AIC {self.aic_:,.1f}"))
+        if (found := self._likelihood()) is not None:
+            rows.append(("log-likelihood", f"{found.logarithm:,.1f}, AIC {found.aic:,.1f}"))
         return rows
 
 

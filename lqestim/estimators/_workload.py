@@ -33,6 +33,7 @@ from lqestim.records import (
     Record,
     SampledRecord,
     Scheme,
+    as_table,
     diagnose,
     prepare,
     read_columns,
@@ -76,6 +77,7 @@ class _WorkloadEstimator(_QueueEstimator):
         self
         """
         self._check_settings()
+        X = as_table(X)
         columns = self._check_record(X, y)
         sampled = self._prepare(X, columns)
         rate = resolve_service_rate(self.service_rate, sampled.record, sampled.gap)

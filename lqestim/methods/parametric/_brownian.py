@@ -85,13 +85,16 @@ class _Likelihood:
         sigma = self.unit * np.exp(point[1]) / np.sqrt(self.mean_gap)
         return np.array([point[0] / self.unit * sigma**2, sigma])
 
-    def terms(self, point: Array, rows: slice) -> Array:
+    def log_densities(self, trend: float, sigma: float, rows: slice) -> Array:
+        """Those of some transitions, per unit of work."""
         ends = self.before[rows], self.after[rows]
         if self.gaps is None:
-            logs = poisson_gap_log_density(*ends, 1 / self.mean_gap, *self.natural(point))
-        else:
-            logs = fixed_gap_log_density(*ends, self.gaps[rows], *self.natural(point))
-        return logs + np.log(self.unit)
+            return poisson_gap_log_density(*ends, 1 / self.mean_gap, trend, sigma)
+        return fixed_gap_log_density(*ends, self.gaps[rows], trend, sigma)
+
+    def terms(self, point: Array, rows: slice) -> Array:
+        trend, sigma = self.natural(point)
+        return self.log_densities(trend, sigma, rows) + np.log(self.unit)
 
     def derivatives(self, point: Array) -> tuple[Array, Array, Array]:
         """The gradient, the information, and the sum of the squared scores."""
@@ -153,10 +156,4 @@ def fit_brownian(record: Record, service_rate: float, gap: float) -> FamilyFit:
 
 def brownian_log_likelihood(record: Record, trend: float, sigma: float, gap: float) -> float:
     """The log density of the readings, each given the one before."""
-    if record.steps is None:
-        logs = poisson_gap_log_density(record.before, record.after, 1 / gap, trend, sigma)
-    else:
-        apart = record.gaps > 0
-        ends = record.before[apart], record.after[apart]
-        logs = fixed_gap_log_density(*ends, record.gaps[apart], trend, sigma)
-    return float(logs.sum())
+    return float(_Likelihood(record, gap).log_densities(trend, sigma, slice(None)).sum())

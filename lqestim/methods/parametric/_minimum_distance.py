@@ -58,6 +58,10 @@ def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) 
     def parameters(logs: Array) -> Array:
         return np.array(family.parameters(*guess * np.exp(logs)))
 
+    def with_mean(logs: Array) -> Array:
+        values = parameters(logs)
+        return np.append(values, family.build(*values).cumulant(1))
+
     def misfit(logs: Array) -> Array:
         model = family.build(*parameters(logs))
         # Served at its own drift, the input leaves only its jumps in the exponent.
@@ -81,7 +85,7 @@ def fit_family(family: Family, curve: ExponentCurve, gap: float, sums: JobSums) 
     if boundary is None and np.abs(step).max() < 1:
         logs = logs + step
     values = parameters(logs)
-    outputs = np.vstack([jacobian(parameters, logs), jacobian(misfit, logs)[0]])
+    outputs = jacobian(with_mean, logs)
     return FamilyFit(
         family.build(*values),
         dict(zip(family.names, values.tolist(), strict=True)),
