@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from lqestim._base import Array, message, parameter, quantity
@@ -52,7 +54,7 @@ def gaps_look_exponential(gaps: Array) -> bool:
     mean = gaps.mean()
     # The ratio has a standard deviation of about 0.49 / sqrt(n) for exponential gaps.
     slack = 0.08 + 2 / np.sqrt(len(gaps))
-    return bool(mean > 0 and abs(np.abs(gaps - mean).mean() / mean - 2 / np.e) < min(slack, 0.5))
+    return bool(mean > 0 and abs(np.abs(gaps - mean).mean() / mean - 2 / math.e) < min(slack, 0.5))
 
 
 def share_to_keep(gaps: Array, sampling_rate: float) -> float:
